@@ -1,0 +1,49 @@
+"""Fit a small neural signed distance field to a mesh, and extract its surface exactly.
+
+The names in `__all__` and `tetrasdf.nn` are the public interface; all other modules are private.
+They load on first use, so that the command line can answer before numba is imported.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tetrasdf.errors import InputError
+
+if TYPE_CHECKING:
+    from tetrasdf.field.model import Field
+    from tetrasdf.field.storage import load_field
+    from tetrasdf.mesh.measurement import Measurement, measure
+    from tetrasdf.mesh.model import Mesh
+    from tetrasdf.pipeline import extract, fit, remesh
+
+__version__ = "0.1.0"
+__all__ = [
+    "Field",
+    "InputError",
+    "Measurement",
+    "Mesh",
+    "extract",
+    "fit",
+    "load_field",
+    "measure",
+    "remesh",
+]
+
+_HOMES = {
+    "Field": "field.model",
+    "Measurement": "mesh.measurement",
+    "Mesh": "mesh.model",
+    "extract": "pipeline",
+    "fit": "pipeline",
+    "load_field": "field.storage",
+    "measure": "mesh.measurement",
+    "remesh": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "nn":
+        return import_module("tetrasdf.nn")
+    if name in _HOMES:
+        return getattr(import_module(f"tetrasdf.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'tetrasdf' has no attribute {name!r}")

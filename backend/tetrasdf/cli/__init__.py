@@ -1,0 +1,1 @@
+"""The command line, and the job protocol of the Blender add-on."""

@@ -1,0 +1,52 @@
+"""Compiling kernels with numba, and spreading them over threads.
+
+Work is cut into chunks by its size alone, never by the number of threads, so results do not depend
+on the machine. The caller's thread only waits, so Ctrl-C is heard within one chunk.
+"""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+
+Result = TypeVar("Result")
+
+_COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_REORDER = {"reassoc", "contract", "nsz", "arcp"}
+
+# Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined.
+kernel: Callable[..., Any] = numba.njit(**_COMMON)
+# For a helper that allocates nothing. Counting references to its arrays would cost more than its
+# work, and threads would contend for the counts.
+leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False)
+# A leaf whose sums may be reordered, which lets them use the vector units.
+vector_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, fastmath=_REORDER)
+# For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
+team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
+
+# numba's fallback threading layer aborts the process when two threads enter it at once.
+TEAM_LOCK = threading.Lock()
+
+
+def in_chunks(
+    work: Callable[[int, int], Result],
+    count: int,
+    chunk: int,
+    report: Callable[[float], None] | None = None,
+) -> list[Result]:
+    """Run `work(start, stop)` over `range(count)` on all threads; the results come in order."""
+    spans = [(start, min(start + chunk, count)) for start in range(0, count, chunk)]
+    if len(spans) <= 1:
+        return [work(0, count)]
+    pool = ThreadPoolExecutor(numba.get_num_threads())
+    try:
+        results = []
+        for future in [pool.submit(work, *span) for span in spans]:
+            results.append(future.result())
+            if report is not None:
+                report(len(results) / len(spans))
+        return results
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""The field: its lattice, network and file format, as plain arrays that both engines read."""

@@ -1,0 +1,46 @@
+"""The lattice: six tetrahedra to a cube, vertex keys, and where the lattice lies in space.
+
+The tetrahedron that holds a point is found by sorting its three coordinates within the cube: its
+vertices are the walk from the cube's lowest corner along the axes in that order, largest first.
+"""
+
+import numpy as np
+
+# The axis order of each tetrahedron, numbered as in the paper's neighbour tables.
+AXIS_ORDERS = np.array([[0, 2, 1], [0, 1, 2], [1, 0, 2], [1, 2, 0], [2, 1, 0], [2, 0, 1]])
+# (6, 4, 3): each tetrahedron's vertices, as corners of its cube.
+TETRAHEDRA = np.concatenate(
+    [np.zeros((6, 1, 3), np.int64), np.eye(3, dtype=np.int64)[AXIS_ORDERS].cumsum(1)], axis=1
+)
+# A vertex has an edge along each of these seven steps, and along their opposites.
+EDGE_STEPS = np.array([step for step in np.ndindex(2, 2, 2) if any(step)])
+HASH_PRIMES = (1, 2654435761, 805459861)
+
+# How much the preconditioner stretches the cube's diagonal. The paper makes three of the four
+# barycentric weights isotropic; all four give 2, which is the body-centred cubic lattice.
+PAPER_STRETCH = 7**0.5
+BCC_STRETCH = 2.0
+# The longest edge of that lattice, in cells. A wall any thinner can slip between its vertices.
+LONGEST_EDGE = 2 ** (1 / 3)
+
+
+def preconditioner(stretch: float) -> np.ndarray:
+    """The matrix of determinant 1 that stretches the direction (1, 1, 1) against all others."""
+    return (np.eye(3) + (stretch - 1) / 3) / np.cbrt(stretch)
+
+
+def vertex_keys(vertices: np.ndarray, resolution: int) -> np.ndarray:
+    """(..., 3) integer vertices to (...) keys."""
+    side = resolution + 1
+    return (vertices[..., 0].astype(np.int64) * side + vertices[..., 1]) * side + vertices[..., 2]
+
+
+def key_vertices(keys: np.ndarray, resolution: int) -> np.ndarray:
+    """(n,) keys to (n, 3) integer vertices."""
+    return np.stack(np.unravel_index(keys, (resolution + 1,) * 3), axis=-1)
+
+
+def spatial_hash(vertices: np.ndarray, rows: int) -> np.ndarray:
+    """The row of each of the (..., 3) integer vertices in a hashed table."""
+    products = vertices.astype(np.int64) * np.array(HASH_PRIMES)
+    return (np.bitwise_xor.reduce(products, axis=-1) & 0xFFFFFFFF) % rows

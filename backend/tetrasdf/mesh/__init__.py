@@ -1,0 +1,1 @@
+"""The result: triangulating, simplifying and measuring it."""

@@ -1,0 +1,51 @@
+"""The result as plain arrays."""
+
+import os
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.field.model import Field
+
+
+class Polygons(NamedTuple):
+    """Polygon p runs through the vertices `corners[starts[p]:starts[p + 1]]`; both are int64."""
+
+    corners: np.ndarray
+    starts: np.ndarray
+
+
+class Surface(NamedTuple):
+    """What an engine extracts: outward polygons over (n, 3) float64 vertices.
+
+    Every edge is run through equally often in both directions. Only a degenerate field can leave
+    it pinched at a vertex or an edge, which `mesh.seal` mends.
+    """
+
+    vertices: np.ndarray
+    polygons: Polygons
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """A closed, manifold surface, oriented outward."""
+
+    vertices: np.ndarray  # (n, 3) float64
+    faces: np.ndarray  # (m, 3) int64: triangles, always
+    polygons: Polygons | None = None  # the same surface with its polygons whole, if asked for
+    field: Field | None = None  # the field that it came from
+    offset: float = 0.0  # the field's value on it
+    exact: bool = True  # false once simplified
+    engine: str = "numba"
+    device: str = "cpu"
+    notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
+
+    def save(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
+        """Write OBJ, PLY, STL or GLB by the extension, atomically. Returns any warnings."""
+        from tetrasdf.files.write import write_mesh
+
+        return write_mesh(path, self)
+
+    def __repr__(self) -> str:
+        return f"Mesh(vertices={len(self.vertices)}, faces={len(self.faces)}, exact={self.exact})"

@@ -1,0 +1,1 @@
+"""The source: from any triangles to a solid with signed distances and samples."""
