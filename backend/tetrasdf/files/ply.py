@@ -158,7 +158,6 @@ def _text_runs(lines: Lines, element: Element) -> Iterator[Columns]:
             elif element.wants(column):
                 columns[column.name] = words.floats(place)
             place = place + 1
-        words.require(place == stop, first, fault)
         yield columns
 
 
