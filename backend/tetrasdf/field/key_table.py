@@ -1,0 +1,64 @@
+"""A hash table from non-negative int64 keys to their positions, as one array for kernels."""
+
+import numpy as np
+
+from tetrasdf.compiled import kernel, leaf
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@leaf
+def slot_of(slots: np.ndarray, key: int) -> int:
+    """The slot that holds `key`, or the empty one where it belongs."""
+    mask = len(slots) - 1
+    # Neighbouring keys share a cache line.
+    slot = (np.int64((np.uint64(key >> 2) * _GOLDEN) >> np.uint64(32)) + (key & 3)) & mask
+    while slots[slot, 0] != key and slots[slot, 0] >= 0:
+        slot = (slot + 1) & mask
+    return slot
+
+
+@leaf
+def find_key(slots: np.ndarray, key: int) -> int:
+    """The position of `key`, or -1."""
+    return slots[slot_of(slots, key), 1]
+
+
+@kernel
+def empty_key_table(count: int) -> np.ndarray:
+    size = 2
+    while size < 2 * count:
+        size *= 2
+    return np.full((size, 2), -1, np.int64)
+
+
+@kernel
+def build_key_table(keys: np.ndarray) -> np.ndarray:
+    slots = empty_key_table(len(keys))
+    for position in range(len(keys)):
+        slot = slot_of(slots, keys[position])
+        slots[slot, 0], slots[slot, 1] = keys[position], position
+    return slots
+
+
+@kernel
+def find_keys(slots: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    positions = np.empty(len(keys), np.int64)
+    for index in range(len(keys)):
+        positions[index] = find_key(slots, keys[index])
+    return positions
+
+
+@kernel
+def number_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct keys in order of appearance: each key's number, each number's first."""
+    slots = empty_key_table(len(keys) * 2 // 3 + 1)
+    numbers, firsts = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    count = 0
+    for index in range(len(keys)):
+        slot = slot_of(slots, keys[index])
+        if slots[slot, 0] < 0:
+            slots[slot, 0], slots[slot, 1], firsts[count] = keys[index], count, index
+            count += 1
+        numbers[index] = slots[slot, 1]
+    return numbers, firsts[:count]

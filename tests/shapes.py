@@ -1,0 +1,28 @@
+"""Test shapes, and independent measures of a result."""
+
+from pathlib import Path
+
+import igl
+import numpy as np
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def shared_file(name):
+    path = SHARED / name
+    if not path.exists():
+        pytest.skip(f"the reference models are not beside this checkout: no {name}")
+    return path
+
+
+def volume(mesh):
+    if len(mesh.faces) == 0:
+        return 0.0
+    return np.linalg.det((mesh.vertices - mesh.vertices.mean(axis=0))[mesh.faces]).sum() / 6
+
+
+def winding_numbers(mesh, points):
+    if len(mesh.faces) == 0:
+        return np.zeros(len(points))
+    return igl.winding_number(mesh.vertices, mesh.faces, points)
