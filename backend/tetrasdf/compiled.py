@@ -14,6 +14,7 @@ import numba
 Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_WORKER = "tetrasdf-chunk"
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
 # Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined.
@@ -23,6 +24,8 @@ kernel: Callable[..., Any] = numba.njit(**_COMMON)
 leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False)
 # A leaf whose sums may be reordered, which lets them use the vector units.
 vector_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, fastmath=_REORDER)
+# One that is compiled into each call, so that a constant argument unrolls its loops.
+inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, inline="always")
 # For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
 team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
 
@@ -38,9 +41,9 @@ def in_chunks(
 ) -> list[Result]:
     """Run `work(start, stop)` over `range(count)` on all threads; the results come in order."""
     spans = [(start, min(start + chunk, count)) for start in range(0, count, chunk)]
-    if len(spans) <= 1:
-        return [work(0, count)]
-    pool = ThreadPoolExecutor(numba.get_num_threads())
+    if len(spans) <= 1 or threading.current_thread().name.startswith(_WORKER):
+        return [work(*span) for span in spans or [(0, 0)]]
+    pool = ThreadPoolExecutor(numba.get_num_threads(), _WORKER)
     try:
         results = []
         for future in [pool.submit(work, *span) for span in spans]:

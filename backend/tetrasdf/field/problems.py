@@ -28,3 +28,29 @@ class Descent(NamedTuple):
 
 ADAM_BETAS = (0.9, 0.99)
 ADAM_EPSILON = 1e-12
+
+
+class Regression(NamedTuple):
+    """Move values at lattice vertices until a field is 0 at samples, with slope 1 along normals.
+
+    A tetrahedron has one or more *terms*, each with four unknowns x at its vertices. At the
+    barycentric weights w the first term is w·x. Each other is a hinge, which vanishes at the
+    vertices: sign * (relu(w·x) - w·relu(x)). The field is their sum.
+
+    A round fixes which ReLUs are on, weighs each sample by `softness / max(|field|, softness)`, so
+    that the loss approaches L1, and takes `iterations` Jacobi-preconditioned conjugate gradient
+    steps on weight * (field² + slope_weight * (slope - 1)²) + damping * (change of x)².
+    """
+
+    values: np.ndarray  # (unknowns,) float64, to start from
+    damping: np.ndarray  # (unknowns,) float64; infinite where the value is fixed
+    terms: np.ndarray  # (terms, 4) int32 unknowns
+    signs: np.ndarray  # (terms,) float64: 0 for a first term, else 1 or -1
+    term_starts: np.ndarray  # (tetrahedra + 1,) int64
+    sample_starts: np.ndarray  # (tetrahedra + 1,) int64
+    weights: np.ndarray  # (samples, 4) float32
+    slopes: np.ndarray  # (samples, 4) float32: the weights' derivatives along the normal
+    softness: np.ndarray  # (tetrahedra,) float64
+    slope_weight: float
+    rounds: int
+    iterations: int

@@ -1,5 +1,6 @@
 """Fitting and extraction on the CPU's threads and vector units."""
 
 from tetrasdf.numba_engine.extraction import extract
+from tetrasdf.numba_engine.regression import solve
 
-__all__ = ["extract"]
+__all__ = ["extract", "solve"]

@@ -1,0 +1,108 @@
+"""True distances on nested levels: everywhere on the coarsest, near the surface on the others.
+
+A level's vertices are its parent's, and the midpoints of its parent's edges. A distance changes no
+faster than position, so refining between the parent's vertices within one edge of the surface
+reaches every vertex within one edge on the next level. The work follows the area, not the volume.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.compiled import in_chunks
+from tetrasdf.field.key_table import build_key_table, find_keys
+from tetrasdf.field.lattice import (
+    BCC_STRETCH,
+    EDGE_STEPS,
+    LONGEST_EDGE,
+    key_vertices,
+    preconditioner,
+    vertex_keys,
+)
+from tetrasdf.field.model import Level
+from tetrasdf.fitting.frame import Frame, extent_under
+from tetrasdf.progress import Progress
+from tetrasdf.source.solid import Solid
+
+OFFSET_REACH = 3.0  # cells to either side at which the field may still be extracted
+COARSEST = 6
+# In a level's own cells, and more than its longest edge. The coarser levels serve the offsets.
+LAST_BAND, BAND = 1.4, 2.0
+
+
+class Band(NamedTuple):
+    """The finest level's vertices near the surface."""
+
+    keys: np.ndarray  # ascending
+    slots: np.ndarray  # their key table
+    distances: np.ndarray  # less the offset
+    inherited: np.ndarray  # what the coarser levels sum to
+
+
+def nested_frame(solid: Solid, offset: float, rng: np.random.Generator) -> Frame:
+    matrix = preconditioner(BCC_STRETCH)
+    centre, side = extent_under(matrix, solid, max(offset, 0.0) + OFFSET_REACH + 2)
+    doublings = max(int(np.log2((side + 1) / COARSEST)), 1)
+    resolution = int(np.ceil((side + 1) / 2**doublings)) << doublings
+    # The random shift keeps flat faces off the lattice's vertices.
+    corner = centre - resolution / 2 + rng.uniform(-0.5, 0.5, 3)
+    return Frame(matrix, np.linalg.solve(matrix, corner), resolution)
+
+
+def measure_levels(
+    solid: Solid, frame: Frame, offset: float, progress: Progress
+) -> tuple[list[Level], Band]:
+    """Every level but the finest, and the finest's band."""
+    resolution = frame.resolution // 2
+    while resolution % 2 == 0 and resolution // 2 >= COARSEST:
+        resolution //= 2
+    keys = np.arange((resolution + 1) ** 3)
+    places = key_vertices(keys, resolution) * (frame.resolution // resolution)
+    distances = solid.signed_distance(frame.to_solid(places)).astype(np.float32).astype(float)
+    levels = [Level(resolution, np.float32(distances[:, None]))]
+    while True:
+        progress("Measuring distances", (resolution / frame.resolution) ** 2)
+        spacing = frame.resolution // resolution
+        near = np.abs(distances - offset) < spacing * (LAST_BAND if spacing == 2 else BAND)
+        keys, ends = _refine(keys[near], resolution)
+        one, other = distances[near][ends]
+        inherited, resolution = (one + other) / 2, 2 * resolution
+
+        farther = np.where(np.abs(one) > np.abs(other), one, other)
+        hints = np.sign(farther) * (np.abs(farther) > spacing * LONGEST_EDGE / 2)
+        new, distances = ends[0] != ends[1], inherited.copy()
+        places = key_vertices(keys[new], resolution) * (spacing // 2)
+        distances[new] = solid.signed_distance(frame.to_solid(places), hints[new])
+        if resolution == frame.resolution:
+            return levels, Band(keys, build_key_table(keys), distances - offset, inherited - offset)
+        rest = np.float32(distances - inherited)
+        distances = inherited + rest
+        levels.append(Level(resolution, rest[new, None], "sparse", keys[new]))
+
+
+def neighbours_of(keys: np.ndarray, resolution: int, steps: np.ndarray) -> np.ndarray:
+    """(n, steps): the position in `keys` of each vertex's neighbours, or -1."""
+    slots, found = build_key_table(keys), np.empty((len(keys), len(steps)), np.int32)
+
+    def work(start: int, stop: int) -> None:
+        wanted = keys[start:stop, None] + vertex_keys(steps, resolution)
+        part = find_keys(slots, wanted.ravel()).reshape(wanted.shape)
+        places = key_vertices(keys[start:stop], resolution)
+        edge = np.flatnonzero(((places == 0) | (places == resolution)).any(axis=1))
+        beyond = places[edge, None] + steps
+        part[edge] = np.where(((beyond < 0) | (beyond > resolution)).any(axis=2), -1, part[edge])
+        found[start:stop] = part
+
+    in_chunks(work, len(keys), 8192)
+    return found
+
+
+def _refine(keys: np.ndarray, resolution: int) -> tuple[np.ndarray, np.ndarray]:
+    """The next level's ascending keys, and (2, n) the two vertices that each lies between."""
+    steps = np.concatenate([[[0, 0, 0]], EDGE_STEPS])
+    others = neighbours_of(keys, resolution, steps)
+    own, direction = np.nonzero(others >= 0)
+    doubled = vertex_keys(2 * key_vertices(keys, resolution), 2 * resolution)
+    children = doubled[own] + vertex_keys(steps, 2 * resolution)[direction]
+    order = np.argsort(children)
+    return children[order], np.stack([own[order], others[own, direction][order]])

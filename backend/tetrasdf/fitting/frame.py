@@ -1,0 +1,60 @@
+"""Where the lattice lies around a solid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.field.model import Field, Layer, Level
+from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.source.solid import Solid
+
+
+class Frame(NamedTuple):
+    """A point x of the solid lies at `matrix @ (x - origin)`, in finest cubes of the lattice."""
+
+    matrix: np.ndarray
+    origin: np.ndarray
+    resolution: int
+
+    def to_lattice(self, points: np.ndarray) -> np.ndarray:
+        return transform(self.matrix, points - self.origin)
+
+    def to_solid(self, places: np.ndarray) -> np.ndarray:
+        return transform(np.linalg.inv(self.matrix), places) + self.origin
+
+
+def transform(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Not by BLAS, whose rounding depends on its threads."""
+    return np.einsum("nk,ak->na", points, matrix)
+
+
+def extent_under(matrix: np.ndarray, solid: Solid, margin: float) -> tuple[np.ndarray, float]:
+    """The centre and the side of the least cube around the transformed solid and its margin."""
+    used = np.zeros(len(solid.vertices), bool)
+    used[solid.faces] = True
+    low, high = bounds_of(transform(matrix, solid.vertices[used]))
+    margin += solid.thickness / 2
+    sides = high - low + 2 * margin * np.linalg.norm(matrix, axis=1)
+    return (low + high) / 2, float(sides.max())
+
+
+def place_field(
+    solid: Solid,
+    frame: Frame,
+    network: tuple[tuple[Level, ...], tuple[Layer, ...]],
+    unit: float,
+    offset: float,
+    reach: float,
+) -> Field:
+    """A network as a field in the source's coordinates. `unit`, its output's, and `reach`, how
+    far from `offset` it may be extracted, are in cells."""
+    return Field(
+        *network,
+        matrix=frame.matrix / (frame.resolution * solid.cell),
+        origin=solid.centre + frame.origin * solid.cell,
+        scale=unit * solid.cell,
+        size=solid.size,
+        offset=offset,
+        offset_range=(offset - reach * solid.cell, offset + reach * solid.cell),
+        notes=solid.notes,
+    )

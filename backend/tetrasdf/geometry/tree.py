@@ -1,0 +1,223 @@
+"""A bounding volume hierarchy, for closest points and first hits.
+
+libigl has one too, but builds it several times more slowly, on one thread and deaf to Ctrl-C.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.compiled import in_chunks, kernel, vector_leaf
+from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.geometry.vectors import (
+    Vector,
+    closest_on_triangle,
+    corners_of,
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    put,
+    row,
+)
+
+LEAF_SIZE = 3
+DEPTH = 128  # 63 bits of Morton code, then halving
+
+
+class Nearest(NamedTuple):
+    distances: np.ndarray
+    faces: np.ndarray  # -1 where nothing lies within the limit
+    points: np.ndarray
+    sides: np.ndarray  # 1 in front of a face, -1 behind it, 0 where an edge or corner is closest
+
+
+class Nodes(NamedTuple):
+    triangles: np.ndarray  # in the leaves' order
+    boxes: np.ndarray  # (nodes, 6): lowest and highest corner
+    links: np.ndarray  # (nodes, 2): first triangle and count, or first of two children and 0
+
+
+class TriangleTree:
+    def __init__(self, triangles: np.ndarray) -> None:
+        self.triangles = triangles
+        self.order, codes = spatial_order(triangles)
+        self._nodes = _build(np.take(triangles, self.order, axis=0), codes)
+
+    def closest(self, points: np.ndarray, limit: float = np.inf) -> Nearest:
+        """Fastest where successive points are neighbours."""
+        points, count = np.require(points, np.float64, ["C", "W"]), len(points)
+        found = Nearest(
+            np.empty(count), np.empty(count, np.int64), np.empty((count, 3)), np.empty(count)
+        )
+
+        def work(start: int, stop: int) -> None:
+            part = Nearest(*(column[start:stop] for column in found))
+            _closest(self._nodes, self.order, points[start:stop], float(limit), part)
+
+        in_chunks(work, count, 1024 if count < 1 << 15 else 4096)
+        return found
+
+    def first_hits(
+        self, origins: np.ndarray, directions: np.ndarray, limit: float = np.inf
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """How far each unit ray gets, and the face that stops it: -1 if none within the limit."""
+        lengths, faces = np.full(len(origins), float(limit)), np.empty(len(origins), np.int64)
+
+        def work(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            rays = origins[part], directions[part]
+            _cast(self._nodes, self.order, *rays, lengths[part], faces[part])
+
+        in_chunks(work, len(origins), 4096)
+        return lengths, faces
+
+
+def spatial_order(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles' order along a Morton curve, and their ascending codes."""
+    low, high = bounds_of(triangles)
+    index_bits = len(triangles).bit_length()
+    keys = _morton_keys(triangles, low, float((high - low).max()) or 1.0, index_bits)
+    keys.sort()
+    return keys & ((1 << index_bits) - 1), keys >> index_bits
+
+
+@kernel
+def _morton_keys(triangles: np.ndarray, low: np.ndarray, size: float, spare: int) -> np.ndarray:
+    keys, steps = np.empty(len(triangles), np.int64), (1 << ((63 - spare) // 3)) - 1
+    for t in range(len(triangles)):
+        code = 0
+        for axis in range(3):
+            centre = (triangles[t, 0, axis] + triangles[t, 1, axis] + triangles[t, 2, axis]) / 3
+            bits = min(max(int((centre - low[axis]) / size * steps), 0), steps)
+            bits = (bits | bits << 32) & 0x1F00000000FFFF
+            bits = (bits | bits << 16) & 0x1F0000FF0000FF
+            bits = (bits | bits << 8) & 0x100F00F00F00F00F
+            bits = (bits | bits << 4) & 0x10C30C30C30C30C3
+            code |= ((bits | bits << 2) & 0x1249249249249249) << axis
+        keys[t] = code << spare | t
+    return keys
+
+
+@kernel
+def _build(triangles: np.ndarray, codes: np.ndarray) -> Nodes:
+    links = np.empty((2 * len(triangles) + 1, 2), np.int32)
+    links[0, 0], links[0, 1] = 0, len(triangles)
+    waiting, top, count = np.zeros(DEPTH, np.int64), 1, 1
+    while top:
+        top -= 1
+        node = waiting[top]
+        first, last = links[node, 0], links[node, 0] + links[node, 1] - 1
+        if last - first < LEAF_SIZE:
+            continue
+        middle, differing = (first + last + 1) // 2, codes[first] ^ codes[last]
+        if differing:
+            left, middle = first, last
+            while middle - left > 1:
+                probe = (left + middle) // 2
+                if codes[probe] ^ codes[first] < codes[probe] ^ codes[last]:
+                    left = probe
+                else:
+                    middle = probe
+        links[node, 0], links[node, 1] = count, 0
+        links[count, 0], links[count, 1] = first, middle - first
+        links[count + 1, 0], links[count + 1, 1] = middle, last + 1 - middle
+        waiting[top], waiting[top + 1] = count + 1, count
+        top, count = top + 2, count + 2
+
+    boxes = np.empty((count, 6))
+    for node in range(count - 1, -1, -1):
+        first, size = links[node, 0], links[node, 1]
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            for t in range(first, first + size):
+                for corner in range(3):
+                    low = min(low, triangles[t, corner, axis])
+                    high = max(high, triangles[t, corner, axis])
+            if size == 0 and count > 1:
+                low = min(boxes[first, axis], boxes[first + 1, axis])
+                high = max(boxes[first, axis + 3], boxes[first + 1, axis + 3])
+            boxes[node, axis], boxes[node, axis + 3] = low, high
+    return Nodes(triangles, boxes, links[:count].copy())
+
+
+@vector_leaf
+def _box_gap_squared(boxes: np.ndarray, node: int, p: Vector) -> float:
+    x = p[0] - min(max(p[0], boxes[node, 0]), boxes[node, 3])
+    y = p[1] - min(max(p[1], boxes[node, 1]), boxes[node, 4])
+    z = p[2] - min(max(p[2], boxes[node, 2]), boxes[node, 5])
+    return x * x + y * y + z * z
+
+
+@kernel
+def _closest(
+    nodes: Nodes, order: np.ndarray, points: np.ndarray, limit: float, found: Nearest
+) -> None:
+    triangles, boxes, links = nodes
+    waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    for index in range(len(points)):
+        p = row(points, index)
+        least, best, place, side = limit * limit, -1, p, 0.0
+        waiting[0], gaps[0], top = 0, 0.0, min(len(triangles), 1)
+        while top:
+            top -= 1
+            node, gap = waiting[top], gaps[top]
+            while gap < least and links[node, 1] == 0:
+                left = np.int64(links[node, 0])
+                one, other = _box_gap_squared(boxes, left, p), _box_gap_squared(boxes, left + 1, p)
+                node, gap = left + (other < one), min(one, other)
+                waiting[top], gaps[top] = left + (other >= one), max(one, other)
+                top += max(one, other) < least
+            if gap >= least:
+                continue
+            for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+                a, b, c = corners_of(triangles, t)
+                point, height = closest_on_triangle(p, a, b, c)
+                if gap_squared(p, point) < least:
+                    least, best, place, side = gap_squared(p, point), order[t], point, height
+        found.distances[index], found.faces[index] = np.sqrt(least), best
+        found.sides[index] = np.sign(side)
+        put(found.points, index, place)
+
+
+@vector_leaf
+def _enters(boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, length: float) -> bool:
+    near, far = 0.0, length
+    for axis in range(3):
+        one = (boxes[node, axis] - origin[axis]) * inverse[axis]
+        other = (boxes[node, axis + 3] - origin[axis]) * inverse[axis]
+        near, far = max(near, min(one, other)), min(far, max(one, other))
+    return near <= far * (1 + 1e-12)
+
+
+@kernel
+def _cast(
+    nodes: Nodes,
+    order: np.ndarray,
+    origins: np.ndarray,
+    directions: np.ndarray,
+    lengths: np.ndarray,
+    faces: np.ndarray,
+) -> None:
+    triangles, boxes, links = nodes
+    waiting = np.empty(DEPTH, np.int64)
+    for index in range(len(origins)):
+        origin, ray = row(origins, index), row(directions, index)
+        inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
+        waiting[0], top, faces[index] = 0, min(len(triangles), 1), -1
+        while top:
+            top -= 1
+            node = waiting[top]
+            if not _enters(boxes, node, origin, inverse, lengths[index]):
+                continue
+            if links[node, 1] == 0:
+                waiting[top], waiting[top + 1] = links[node, 0], links[node, 0] + 1
+                top += 2
+            for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+                a, b, c = corners_of(triangles, t)
+                u, v, w = minus(b, a), minus(c, a), minus(origin, a)
+                across, up = cross(ray, v), cross(w, u)
+                scale = 1 / dot(u, across)
+                at_b, at_c, reach = dot(w, across) * scale, dot(ray, up) * scale, dot(v, up) * scale
+                if min(at_b, at_c, 1 - at_b - at_c) >= -1e-9 and 0 < reach < lengths[index]:
+                    lengths[index], faces[index] = reach, order[t]

@@ -1,0 +1,83 @@
+"""Three-vectors as tuples, which kernels keep in registers."""
+
+import numpy as np
+
+from tetrasdf.compiled import vector_leaf
+
+Vector = tuple[float, float, float]
+
+
+@vector_leaf
+def row(array: np.ndarray, index: int) -> Vector:
+    return array[index, 0], array[index, 1], array[index, 2]
+
+
+@vector_leaf
+def put(array: np.ndarray, index: int, a: Vector) -> None:
+    array[index, 0], array[index, 1], array[index, 2] = a
+
+
+@vector_leaf
+def corners_of(triangles: np.ndarray, t: int) -> tuple[Vector, Vector, Vector]:
+    return (
+        (triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2]),
+        (triangles[t, 1, 0], triangles[t, 1, 1], triangles[t, 1, 2]),
+        (triangles[t, 2, 0], triangles[t, 2, 1], triangles[t, 2, 2]),
+    )
+
+
+@vector_leaf
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@vector_leaf
+def step(a: Vector, by: float, b: Vector) -> Vector:
+    return a[0] + by * b[0], a[1] + by * b[1], a[2] + by * b[2]
+
+
+@vector_leaf
+def times(a: Vector, by: float) -> Vector:
+    return a[0] * by, a[1] * by, a[2] * by
+
+
+@vector_leaf
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@vector_leaf
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@vector_leaf
+def gap_squared(a: Vector, b: Vector) -> float:
+    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
+
+
+@vector_leaf
+def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
+    along = minus(b, a)
+    length = dot(along, along)
+    share = min(max(dot(minus(p, a), along) / length, 0.0), 1.0) if length > 0 else 0.0
+    return step(a, share, along)
+
+
+@vector_leaf
+def closest_on_triangle(p: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vector, float]:
+    """The closest point, and the signed height above it if it is clear of the edges, else 0."""
+    u, v, w = minus(b, a), minus(c, a), minus(p, a)
+    normal = cross(u, v)
+    area = dot(normal, normal)
+    at_b, at_c = dot(cross(w, v), normal), dot(cross(u, w), normal)
+    if at_b > 0 and at_c > 0 and at_b + at_c < area:
+        height = dot(w, normal)
+        return step(p, -height / area, normal), height
+    best, least = a, gap_squared(p, a)
+    for wanted, tail, head in ((at_c <= 0, a, b), (at_b <= 0, a, c), (at_b + at_c >= area, b, c)):
+        if wanted:
+            point = closest_on_segment(p, tail, head)
+            if gap_squared(p, point) < least:
+                best, least = point, gap_squared(p, point)
+    return best, 0.0

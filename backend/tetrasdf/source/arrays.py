@@ -1,0 +1,38 @@
+"""Whatever a caller gives as a mesh, as checked arrays."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from tetrasdf.errors import InputError
+from tetrasdf.limits import check_source_size
+
+# A path, anything with `.vertices` and `.faces`, or the pair (vertices, faces).
+MeshLike = Any
+
+
+def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 3) finite float64 vertices, and at least one (m, 3) int64 triangle."""
+    if isinstance(mesh, str | os.PathLike):
+        from tetrasdf.files.read import read_mesh
+
+        return read_mesh(mesh)
+    try:
+        pair = (mesh.vertices, mesh.faces) if hasattr(mesh, "faces") else mesh
+        vertices, faces = map(np.asarray, pair)
+        vertices = np.require(vertices, np.float64, ["C", "W", "E"])
+    except (TypeError, ValueError):
+        raise InputError(
+            "That is not a mesh. Give a path, a Trimesh or the arrays (vertices, faces)."
+        ) from None
+    if faces.size == 0:
+        raise InputError("The mesh has no faces. Give a surface, not points or lines.")
+    if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
+        raise InputError("Give vertices of shape (n, 3), and integer triangles of shape (m, 3).")
+    check_source_size(len(faces))
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise InputError(f"A face has an index outside the {len(vertices):,} vertices. Mend it.")
+    if not np.isfinite(vertices).all():
+        raise InputError("A vertex has a coordinate that is not finite. Mend or delete it.")
+    return vertices, np.require(faces, np.int64, ["C", "W", "E"])

@@ -1,0 +1,125 @@
+"""From any mesh to the solid that it stands for, with one sentence on each repair."""
+
+import numpy as np
+
+from tetrasdf.errors import InputError
+from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, centres_of, gather
+from tetrasdf.limits import check_lattice_size
+from tetrasdf.progress import Progress
+from tetrasdf.source.classify import Pieces, find_narrows, is_simple, split_by_winding
+from tetrasdf.source.orient import orient
+from tetrasdf.source.solid import Solid
+from tetrasdf.source.stitch import stitch
+
+# In cells. No point is farther than 0.705 from a lattice vertex, so such a shell never tears.
+LEAST_THICKNESS = 1.5
+STAGE = "Repairing"
+
+
+def source_bounds(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, float]:
+    """The centre and the longest side of the faces that have an area."""
+    used, rough = np.zeros(len(vertices), bool), np.zeros(len(vertices), bool)
+    rough[faces] = True
+    low, high = bounds_of(vertices[rough])
+    with np.errstate(all="ignore"):
+        size = float((high - low).max())
+        if size and not 1e-100 < size < 1e100:
+            raise InputError(f"The mesh is {size:.3g} units across. Scale it nearer to 1.")
+        unit = (vertices - low) / (size or 1.0)
+    for start in range(0, len(faces), 1 << 20):
+        block = faces[start : start + (1 << 20)]
+        used[block[areas_and_normals(gather(unit, block))[0] > 1e-18]] = True
+    if not used.any():
+        raise InputError("Every face of the mesh has zero area. Give a surface, not lines.")
+    low, high = bounds_of(vertices[used])
+    return low / 2 + high / 2, float((high - low).max())
+
+
+def repair(
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    resolution: float,
+    thickness: float | None,
+    offset: float,
+    progress: Progress,
+) -> Solid:
+    progress(STAGE, 0.0)
+    centre, size = source_bounds(vertices, faces)
+    cell, notes = size / resolution, list[str]()
+    with np.errstate(over="ignore"):
+        vertices = (vertices - centre) / cell
+    within = (np.abs(vertices) < resolution / 2 + 1).all(axis=1)
+    if not within.all():
+        faces = faces[within[faces].all(axis=1)]
+        vertices[~within] = 0
+    areas = areas_and_normals(gather(vertices, faces))[0]
+    if degenerate := int((areas == 0).sum()):
+        notes.append(f"Ignored faces with no area ({degenerate:,}).")
+    grown = max(offset, 0.0) + (thickness or 0.0) / 2
+    if max(grown, -offset) > size:
+        raise InputError(f"The offset or thickness exceeds the source's size, {size:.4g}. Lower it.")
+    check_lattice_size(resolution, areas.sum() + 4 * np.pi * (grown / cell) ** 2, len(faces))
+
+    patches = stitch(vertices, faces, notes)
+    progress(STAGE, 0.2)
+    mesh = orient(patches, notes)
+    progress(STAGE, 0.5)
+    simple = len(patches.is_open) == 1 and not patches.is_open[0] and is_simple(mesh)
+    surface, sheets = Pieces(mesh.triangles, np.arange(len(mesh.faces))), mesh.triangles[:0]
+    if not simple:
+        surface, sheets, buried = split_by_winding(mesh, patches.labels)
+        if buried > 1:
+            share = _share(buried, areas.sum())
+            notes.append(f"Joined overlapping parts, leaving out buried faces ({share}).")
+    has_holes = bool(patches.is_open[patches.labels[~mesh.loose]].any())
+    if has_holes and not patches.watertight:
+        notes.append("Capped the holes in the surface.")
+    progress(STAGE, 0.8)
+
+    tree = TriangleTree(surface.triangles)
+    middles, gaps, rest = find_narrows(tree)
+    if len(gaps):
+        share = _share(areas_and_normals(gaps)[0].sum(), areas.sum())
+        notes.append(f"Filled gaps too narrow for this resolution ({share}).")
+        surface = Pieces(rest.triangles, surface.owners[rest.owners])
+        tree = TriangleTree(surface.triangles)
+    sheets = np.concatenate([sheets, middles])
+    shell = max(LEAST_THICKNESS, (thickness or 0.0) / cell)
+    if len(sheets):
+        share = _share(areas_and_normals(sheets)[0].sum(), areas.sum())
+        notes.append(f"Made sheets and thin walls {shell * cell:.3g} thick ({share}).")
+        if thickness and thickness < 0.999 * shell * cell:
+            notes.append(f"A thickness of {thickness:.3g} needs a higher resolution.")
+    spans = _patch_spans(mesh.triangles, patches.labels)[patches.labels[surface.owners]]
+    return Solid(
+        centre=centre,
+        cell=cell,
+        size=size,
+        vertices=vertices,
+        faces=mesh.faces,
+        surface=tree,
+        spans=spans,
+        winding=mesh.winding,
+        sheets=TriangleTree(sheets),
+        thickness=shell,
+        gaps=TriangleTree(gaps),
+        simple=simple and not len(gaps),
+        has_holes=has_holes,
+        notes=tuple(notes),
+    )
+
+
+def _share(area: float, total: float) -> str:
+    percent = min(100 * area / total, 100)
+    return f"{percent:.3g}% of the area" if percent >= 0.1 else "under 0.1% of the area"
+
+
+def _patch_spans(triangles: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    centres, spans = centres_of(triangles), np.zeros(labels.max() + 1)
+    for column in centres.T:
+        low, high = np.full(len(spans), np.inf), np.full(len(spans), -np.inf)
+        np.minimum.at(low, labels, column)
+        np.maximum.at(high, labels, column)
+        spans = np.maximum(spans, high - low)
+    return spans
