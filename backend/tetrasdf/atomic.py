@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from tetrasdf.errors import InputError
+
+_DRAFTS: set[Path] = set()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -26,6 +28,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     check_writable(path)
     target = Path(path).resolve()
     draft = target.with_name(f".tetrasdf-{os.urandom(6).hex()}.part")
+    _DRAFTS.add(draft)
     try:
         with draft.open("xb") as file:
             yield file
@@ -35,3 +38,11 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise InputError(f"Cannot write {path}: {reason}. Choose another place.") from error
     finally:
         draft.unlink(missing_ok=True)
+        _DRAFTS.discard(draft)
+
+
+def abandon_writes() -> None:
+    """Remove what any thread is writing, for a process that is about to end abruptly."""
+    for draft in list(_DRAFTS):
+        with suppress(OSError):
+            draft.unlink()

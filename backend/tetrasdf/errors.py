@@ -1,5 +1,17 @@
-"""The one error that is the user's to mend."""
+"""The one error that is the user's to mend, and how any error is put to the user."""
 
 
 class InputError(ValueError):
     """A bad file, array or setting. The message is one line with the cause and the remedy."""
+
+
+def explain(error: BaseException) -> str:
+    """Any failure as one line."""
+    if isinstance(error, InputError):
+        return " ".join(str(error).splitlines())
+    cause = str(error).strip().partition("\n")[0].rstrip(".")
+    if isinstance(error, MemoryError) or "bad_alloc" in cause:
+        return "The backend ran out of memory. Choose a lower resolution, or close other programs."
+    if isinstance(error, ImportError):
+        return f"The backend cannot load a library ({cause}). Install it or set it up again."
+    return f"The backend failed ({type(error).__name__}: {cause}). Please report this."

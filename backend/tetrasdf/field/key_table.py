@@ -62,3 +62,11 @@ def number_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             count += 1
         numbers[index] = slots[slot, 1]
     return numbers, firsts[:count]
+
+
+def number_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `number_keys`, for rows of keys."""
+    numbers, firsts = number_keys(rows[:, 0].copy())
+    for column in range(1, rows.shape[1]):
+        numbers, firsts = number_keys(numbers * len(rows) + number_keys(rows[:, column].copy())[0])
+    return numbers, firsts

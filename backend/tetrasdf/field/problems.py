@@ -30,6 +30,16 @@ ADAM_BETAS = (0.9, 0.99)
 ADAM_EPSILON = 1e-12
 
 
+def schedule(problem: Descent) -> list[tuple[int, float]]:
+    """Each step's first sample, and the factor on its rates, Adam's bias correction included."""
+    rng, firsts = np.random.default_rng(problem.seed), np.arange(len(problem.points))[:: problem.batch]
+    order = np.concatenate([rng.permutation(firsts) for _ in range(problem.epochs)])
+    done = np.arange(len(order))
+    correction = np.sqrt(1 - ADAM_BETAS[1] ** (done + 1)) / (1 - ADAM_BETAS[0] ** (done + 1))
+    factors = correction * (1 + np.cos(np.pi * done / len(order))) / 2
+    return list(zip(order.tolist(), factors.tolist(), strict=True))
+
+
 class Regression(NamedTuple):
     """Move values at lattice vertices until a field is 0 at samples, with slope 1 along normals.
 
@@ -44,6 +54,7 @@ class Regression(NamedTuple):
 
     values: np.ndarray  # (unknowns,) float64, to start from
     damping: np.ndarray  # (unknowns,) float64; infinite where the value is fixed
+    keep_sign: np.ndarray  # (unknowns,) bool: put back to ±SIGN_KEPT_AT after a round that flips it
     terms: np.ndarray  # (terms, 4) int32 unknowns
     signs: np.ndarray  # (terms,) float64: 0 for a first term, else 1 or -1
     term_starts: np.ndarray  # (tetrahedra + 1,) int64
@@ -54,3 +65,6 @@ class Regression(NamedTuple):
     slope_weight: float
     rounds: int
     iterations: int
+
+
+SIGN_KEPT_AT = 1e-3

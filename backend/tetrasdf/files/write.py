@@ -44,14 +44,32 @@ def write_mesh(
     `colours` are sRGB uint8, one row of three for each triangle or for each polygon.
     """
     check_format(path, colours=colours is not None)
-    extension = Path(path).suffix.lower()
+    extension, warnings = Path(path).suffix.lower(), tuple[str, ...]()
+    tints = None if colours is None else _vertex_colours(mesh, colours)
     with atomic_write(path) as file:
         if extension == ".obj":
             encode.write_obj(file, mesh)
         elif extension == ".ply":
-            encode.write_ply(file, mesh, None, None)
-        elif extension == ".stl":
-            encode.write_stl(file, mesh.vertices.astype(np.float32), mesh.faces)
+            encode.write_ply(file, mesh, tints, None if colours is None else np.uint8(colours))
         else:
-            encode.write_glb(file, mesh.vertices.astype(np.float32), mesh.faces, np.zeros(3), None)
-    return ()
+            from tetrasdf.files.rounding import round_to_float32
+
+            rounded = round_to_float32(mesh.vertices, mesh.faces, movable=extension == ".glb")
+            vertices, faces, kept, translation, warnings = rounded
+            if extension == ".stl":
+                encode.write_stl(file, vertices, faces)
+            else:
+                tints = None if tints is None else tints[kept]
+                encode.write_glb(file, vertices, faces, translation, tints)
+    return warnings
+
+
+def _vertex_colours(mesh: Mesh, colours: np.ndarray) -> np.ndarray:
+    """The mean over each vertex's faces, since most programs show no colours of faces."""
+    corners, starts = mesh.polygons or (mesh.faces.ravel(), np.arange(len(mesh.faces) + 1) * 3)
+    if np.shape(colours) != (len(starts) - 1, 3):
+        raise InputError(f"Give the colours as three bytes for each of {len(starts) - 1:,} faces.")
+    channels = np.repeat(colours, np.diff(starts), axis=0).T
+    uses = np.maximum(np.bincount(corners, minlength=len(mesh.vertices)), 1)
+    means = [np.bincount(corners, channel, len(uses)) / uses for channel in channels]
+    return np.rint(np.stack(means, axis=1)).astype(np.uint8)

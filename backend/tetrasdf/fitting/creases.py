@@ -22,11 +22,11 @@ from tetrasdf.source.solid import Solid
 
 CHANNEL_SIGNS = np.array([1, 1, 1, 1, 1, 1, -1, -1, -1, -1, -1])
 # A hinge adds vertices along its crease. Lower bounds follow a scan's noise, at that price.
-LEAST_ANGLE = np.radians(14)
+LEAST_ANGLE = np.radians(17)
 LEAST_LENGTH = 3.0  # cells
 LARGEST_TURN = np.radians(40)
 # In cells. Less leaves out vertices of tetrahedra that both faces cross; more crowds the features.
-SUPPORT = 1.8
+SUPPORT = 1.35
 
 
 class Creases(NamedTuple):

@@ -25,7 +25,7 @@ from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
 from tetrasdf.source.solid import Solid
 
-ROUNDS, ITERATIONS = 4, 12
+ROUNDS, ITERATIONS = 3, 8
 # Less lets the field flatten to lower its loss; more trades position for normals.
 SLOPE_WEIGHT = 0.004
 # Against one sample's weight. Less lets barely touched vertices run off; more slows the fit.
@@ -106,18 +106,24 @@ def _regress(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The unknowns are the vertices' values, then the hinges' values, then one fixed zero."""
     corners, laid = samples.corners, np.flatnonzero(hinges)
-    masks = np.zeros(len(values), np.int64)
-    np.add.at(masks, laid // hinges.shape[1], 1 << laid % hinges.shape[1])
-    a, b, c, d = masks[corners.T]
-    shared = (a & (b | c | d)) | (b & (c | d)) | (c & d)  # a hinge needs two vertices to fold
-    hinged = np.flatnonzero(shared)
-    owners, channels = np.nonzero(shared[hinged, None] >> np.arange(hinges.shape[1]) & 1)
+    rows, bits = laid // hinges.shape[1], 1 << laid % hinges.shape[1]
+    above, below = (
+        np.bitwise_or.reduce(np.bincount(rows, bits * side, len(values)).astype(np.int16)[corners.T])
+        for side in (hinges.ravel()[laid] > 0, hinges.ravel()[laid] < 0)
+    )
+    folding = above & below
+    hinged = np.flatnonzero(folding)
+    owners, channels = np.nonzero(folding[hinged, None] >> np.arange(hinges.shape[1]) & 1)
     entries = corners[hinged[owners]].astype(np.int64) * hinges.shape[1] + channels[:, None]
-    unknowns = np.where(hinges.ravel()[entries] != 0, np.searchsorted(laid, entries), len(laid))
+    present = hinges.ravel()[entries] != 0
+    laid, numbers = np.unique(entries[present], return_inverse=True)
+    unknowns = np.full(entries.shape, len(laid))
+    unknowns[present] = numbers
     sizes = np.bincount(hinged[owners], minlength=len(corners)) + 1
     problem = Regression(
         values=np.concatenate([values, hinges.ravel()[laid], [0.0]]),
         damping=np.r_[np.where(pinned, np.inf, DAMPING), np.full(len(laid), HINGE_DAMPING), np.inf],
+        keep_sign=np.r_[np.zeros(len(values), bool), np.ones(len(laid), bool), False],
         terms=np.insert(corners, hinged[owners] + 1, unknowns + len(values), axis=0),
         signs=np.insert(np.zeros(len(corners)), hinged[owners] + 1, CHANNEL_SIGNS[channels]),
         term_starts=np.concatenate([[0], np.cumsum(sizes)]),
@@ -130,6 +136,7 @@ def _regress(
         iterations=ITERATIONS,
     )
     solution = engine.solve(problem, progress)
+    hinges = np.zeros_like(hinges)
     hinges.ravel()[laid] = solution[len(values) : -1]
     values = solution[: len(values)]
     return np.where(np.abs(values) < 1e-5, np.where(values < 0, -1e-5, 1e-5), values), hinges

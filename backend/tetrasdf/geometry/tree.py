@@ -42,7 +42,7 @@ class TriangleTree:
     def __init__(self, triangles: np.ndarray) -> None:
         self.triangles = triangles
         self.order, codes = spatial_order(triangles)
-        self._nodes = _build(np.take(triangles, self.order, axis=0), codes)
+        self.nodes = _build(np.take(triangles, self.order, axis=0), codes)
 
     def closest(self, points: np.ndarray, limit: float = np.inf) -> Nearest:
         """Fastest where successive points are neighbours."""
@@ -53,7 +53,7 @@ class TriangleTree:
 
         def work(start: int, stop: int) -> None:
             part = Nearest(*(column[start:stop] for column in found))
-            _closest(self._nodes, self.order, points[start:stop], float(limit), part)
+            _closest(self.nodes, self.order, points[start:stop], float(limit), part)
 
         in_chunks(work, count, 1024 if count < 1 << 15 else 4096)
         return found
@@ -67,7 +67,7 @@ class TriangleTree:
         def work(start: int, stop: int) -> None:
             part = slice(start, stop)
             rays = origins[part], directions[part]
-            _cast(self._nodes, self.order, *rays, lengths[part], faces[part])
+            _cast(self.nodes, self.order, *rays, lengths[part], faces[part])
 
         in_chunks(work, len(origins), 4096)
         return lengths, faces
@@ -153,31 +153,39 @@ def _box_gap_squared(boxes: np.ndarray, node: int, p: Vector) -> float:
 def _closest(
     nodes: Nodes, order: np.ndarray, points: np.ndarray, limit: float, found: Nearest
 ) -> None:
-    triangles, boxes, links = nodes
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     for index in range(len(points)):
-        p = row(points, index)
-        least, best, place, side = limit * limit, -1, p, 0.0
-        waiting[0], gaps[0], top = 0, 0.0, min(len(triangles), 1)
-        while top:
-            top -= 1
-            node, gap = waiting[top], gaps[top]
-            while gap < least and links[node, 1] == 0:
-                left = np.int64(links[node, 0])
-                one, other = _box_gap_squared(boxes, left, p), _box_gap_squared(boxes, left + 1, p)
-                node, gap = left + (other < one), min(one, other)
-                waiting[top], gaps[top] = left + (other >= one), max(one, other)
-                top += max(one, other) < least
-            if gap >= least:
-                continue
-            for t in range(links[node, 0], links[node, 0] + links[node, 1]):
-                a, b, c = corners_of(triangles, t)
-                point, height = closest_on_triangle(p, a, b, c)
-                if gap_squared(p, point) < least:
-                    least, best, place, side = gap_squared(p, point), order[t], point, height
-        found.distances[index], found.faces[index] = np.sqrt(least), best
-        found.sides[index] = np.sign(side)
+        least, best, place, side = nearest_to(nodes, row(points, index), limit, waiting, gaps)
+        found.distances[index], found.sides[index] = np.sqrt(least), np.sign(side)
+        found.faces[index] = order[best] if best >= 0 else -1
         put(found.points, index, place)
+
+
+@vector_leaf
+def nearest_to(
+    nodes: Nodes, p: Vector, limit: float, waiting: np.ndarray, gaps: np.ndarray
+) -> tuple[float, int, Vector, float]:
+    """Squared distance, triangle or -1, point and side. The last two arguments are scratch."""
+    triangles, boxes, links = nodes
+    least, best, place, side = limit * limit, -1, p, 0.0
+    waiting[0], gaps[0], top = 0, 0.0, min(len(triangles), 1)
+    while top:
+        top -= 1
+        node, gap = waiting[top], gaps[top]
+        while gap < least and links[node, 1] == 0:
+            left = np.int64(links[node, 0])
+            one, other = _box_gap_squared(boxes, left, p), _box_gap_squared(boxes, left + 1, p)
+            node, gap = left + (other < one), min(one, other)
+            waiting[top], gaps[top] = left + (other >= one), max(one, other)
+            top += max(one, other) < least
+        if gap >= least:
+            continue
+        for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+            a, b, c = corners_of(triangles, t)
+            point, height = closest_on_triangle(p, a, b, c)
+            if gap_squared(p, point) < least:
+                least, best, place, side = gap_squared(p, point), t, point, height
+    return least, best, place, side
 
 
 @vector_leaf

@@ -57,6 +57,20 @@ def gap_squared(a: Vector, b: Vector) -> float:
 
 
 @vector_leaf
+def unit_normal(a: Vector, b: Vector, c: Vector) -> Vector:
+    normal = cross(minus(b, a), minus(c, a))
+    return times(normal, 1 / np.sqrt(dot(normal, normal) + 1e-300))
+
+
+@vector_leaf
+def smallest_sine_squared(a: Vector, b: Vector, c: Vector) -> float:
+    """Of a triangle's smallest angle, which is at most 60°, so that the two grow together."""
+    u, v, w = gap_squared(a, b), gap_squared(a, c), gap_squared(b, c)
+    normal, longest_two = cross(minus(b, a), minus(c, a)), max(u * v, u * w, v * w)
+    return dot(normal, normal) / longest_two if 0 < longest_two < np.inf else 0.0
+
+
+@vector_leaf
 def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
     along = minus(b, a)
     length = dot(along, along)

@@ -41,11 +41,16 @@ class Mesh:
     device: str = "cpu"
     notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
 
-    def save(self, path: str | os.PathLike[str]) -> tuple[str, ...]:
-        """Write OBJ, PLY, STL or GLB by the extension, atomically. Returns any warnings."""
+    def save(
+        self, path: str | os.PathLike[str], colours: np.ndarray | None = None
+    ) -> tuple[str, ...]:
+        """Write OBJ, PLY, STL or GLB by the extension, atomically. Returns any warnings.
+
+        PLY and GLB take `colours`: sRGB bytes, three for each face.
+        """
         from tetrasdf.files.write import write_mesh
 
-        return write_mesh(path, self)
+        return write_mesh(path, self, colours)
 
     def __repr__(self) -> str:
         return f"Mesh(vertices={len(self.vertices)}, faces={len(self.faces)}, exact={self.exact})"

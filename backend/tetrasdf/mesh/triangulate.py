@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tetrasdf.compiled import in_chunks, kernel, leaf
+from tetrasdf.compiled import in_chunks, kernel
+from tetrasdf.geometry.vectors import row, smallest_sine_squared
 from tetrasdf.mesh.model import Surface
 
 
@@ -17,19 +18,6 @@ def triangulate(surface: Surface) -> np.ndarray:
 
     in_chunks(work, len(starts) - 1, 1 << 14)
     return faces
-
-
-@leaf
-def smallest_sine_squared(points: np.ndarray, a: int, b: int, c: int) -> float:
-    """Of a triangle's smallest angle, which is at most 60°, so that the two grow together."""
-    p, q, r = points[a], points[b], points[c]
-    ux, uy, uz = q[0] - p[0], q[1] - p[1], q[2] - p[2]
-    vx, vy, vz = r[0] - p[0], r[1] - p[1], r[2] - p[2]
-    u, v = ux * ux + uy * uy + uz * uz, vx * vx + vy * vy + vz * vz
-    w = (ux - vx) ** 2 + (uy - vy) ** 2 + (uz - vz) ** 2
-    cross = (uy * vz - uz * vy) ** 2 + (uz * vx - ux * vz) ** 2 + (ux * vy - uy * vx) ** 2
-    longest_two = max(u * v, u * w, v * w)
-    return cross / longest_two if 0 < longest_two < np.inf else 0.0
 
 
 @kernel
@@ -51,7 +39,8 @@ def _triangulate(
                 best[i, j] = -1.0
                 for k in range(i + 1, j):
                     a, b, c = corners[first + i], corners[first + k], corners[first + j]
-                    score = min(best[i, k], best[k, j], smallest_sine_squared(points, a, b, c))
+                    shape = smallest_sine_squared(row(points, a), row(points, b), row(points, c))
+                    score = min(best[i, k], best[k, j], shape)
                     if score > best[i, j]:
                         best[i, j], apex[i, j] = score, k
         chords[0, 0], chords[0, 1], waiting = 0, size - 1, 1

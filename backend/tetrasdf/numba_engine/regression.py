@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from tetrasdf.compiled import TEAM_LOCK, in_chunks, inlined_leaf, kernel, team_kernel, vector_leaf
-from tetrasdf.field.problems import Regression
+from tetrasdf.compiled import TEAM_LOCK, in_chunks, inlined_leaf, kernel, leaf, team_kernel, vector_leaf
+from tetrasdf.field.problems import SIGN_KEPT_AT, Regression
 from tetrasdf.mesh.topology import group_by
 from tetrasdf.progress import Progress
 
@@ -29,8 +29,10 @@ def solve(problem: Regression, progress: Progress) -> np.ndarray:
     sizes = 4 * np.diff(problem.term_starts)
     matrix_starts = np.concatenate([[0], np.cumsum(sizes * sizes)])
     matrices = np.empty(matrix_starts[-1], np.float32)
-    by_unknown = group_by(unknowns.astype(np.int64), len(values))
-    system = System(unknowns, problem.term_starts, matrices, matrix_starts, *by_unknown)
+    starts, slots = group_by(unknowns.astype(np.int64), len(values))
+    slots = slots.astype(np.uint32)
+    system = System(unknowns, problem.term_starts, matrices, matrix_starts, starts, slots)
+    products = np.empty(len(unknowns), np.float32)
     pulls, diagonals = np.empty((2, len(unknowns)))
     free = np.isfinite(problem.damping)
     damping, widest = np.where(free, problem.damping, 0.0), int(sizes.max(initial=0))
@@ -45,10 +47,12 @@ def solve(problem: Regression, progress: Progress) -> np.ndarray:
         scaling = free / (np.bincount(unknowns, diagonals, len(values)) + damping + ~free)
         direction = scaling * residual
         energy = float((residual * direction).sum())
-        state = (values, residual, direction, np.empty_like(values), pulls)
+        state = (values, residual, direction, np.empty_like(values), products)
         for _ in range(problem.iterations):
             with TEAM_LOCK:
                 energy = _iterate(*system, state, scaling, damping, energy)
+        crossed = problem.keep_sign & (values * problem.values <= 0)
+        values[crossed] = SIGN_KEPT_AT * np.sign(problem.values[crossed])
     return values
 
 
@@ -114,29 +118,34 @@ def _add_samples(
                 matrix[slot * size + other] += along * rows[0, other] + across * rows[1, other]
 
 
-@vector_leaf
+@leaf
 def _multiply(system: System, vector: np.ndarray, span: int, products: np.ndarray) -> None:
+    """Unsigned indices spare the test for negative ones, which would cost more than the sums."""
     unknowns, starts, matrices = system.unknowns, system.term_starts, system.matrices
     for cell in range(span * SPAN, min((span + 1) * SPAN, len(starts) - 1)):
         first, last, at = 4 * starts[cell], 4 * starts[cell + 1], system.matrix_starts[cell]
-        for slot in range(first, last):
-            products[slot] = 0.0
-        for column in range(first, last):
-            factor = vector[unknowns[column]]
-            for slot in range(first, last, 4):
-                for corner in range(4):
-                    products[slot + corner] += factor * matrices[at + corner]
-                at += 4
+        for slot in range(first, last, 4):
+            a = b = c = d = np.float32(0)
+            entry = at + slot - first
+            for column in range(first, last):
+                factor = np.float32(vector[np.uint32(unknowns[np.uint64(column)])])
+                a += factor * matrices[np.uint64(entry)]
+                b += factor * matrices[np.uint64(entry + 1)]
+                c += factor * matrices[np.uint64(entry + 2)]
+                d += factor * matrices[np.uint64(entry + 3)]
+                entry += last - first
+            products[np.uint64(slot)], products[np.uint64(slot + 1)] = a, b
+            products[np.uint64(slot + 2)], products[np.uint64(slot + 3)] = c, d
 
 
-@vector_leaf
+@leaf
 def _collect(system: System, state: tuple[np.ndarray, ...], damping: np.ndarray, span: int) -> float:
     _, _, direction, image, products = state
-    curvature = 0.0
+    starts, slots, curvature = system.slot_starts, system.slots, 0.0
     for u in range(span * SPAN, min((span + 1) * SPAN, len(image))):
         total = damping[u] * direction[u]
-        for index in range(system.slot_starts[u], system.slot_starts[u + 1]):
-            total += products[system.slots[index]]
+        for index in range(starts[u], starts[u + 1]):
+            total += products[slots[np.uint64(index)]]
         image[u] = total
         curvature += total * direction[u]
     return curvature

@@ -9,12 +9,15 @@ from tetrasdf.field.lattice import LONGEST_EDGE
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dice, even_samples
 from tetrasdf.geometry.winding import Winding
+from tetrasdf.mesh.topology import connect
 from tetrasdf.source.orient import PROBE, Oriented
 
 SHEET, EXPOSED, BACKWARD, BURIED = range(4)
 PIECE, SEAM_PIECE = 1.5, 0.35  # in cells: anywhere, and where one part enters another
 # The two sides of a wall are this near to parallel. A blunter wedge keeps its sharp edge.
 PARALLEL = 0.9
+# In cells. A smaller thin spot is a fold or a tip, which the fit follows better than a shell would.
+LEAST_NARROW = 4.0
 
 
 class Pieces(NamedTuple):
@@ -55,7 +58,7 @@ def split_by_winding(mesh: Oriented, labels: np.ndarray) -> tuple[Pieces, np.nda
     return surface, pieces.triangles[kinds == SHEET], float(buried)
 
 
-def find_narrows(tree: TriangleTree) -> tuple[np.ndarray, np.ndarray, Pieces]:
+def find_narrows(tree: TriangleTree, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray, Pieces]:
     """The middles of walls and the sides of gaps too thin for the lattice, and the rest."""
     pieces = Pieces(*dice(tree.triangles, PIECE))
     facing = areas_and_normals(tree.triangles)[1]
@@ -68,14 +71,38 @@ def find_narrows(tree: TriangleTree) -> tuple[np.ndarray, np.ndarray, Pieces]:
         opposed = np.einsum("na,na->n", facing[hit], rays) < -PARALLEL
         return np.where((hit >= 0) & opposed, lengths, np.inf)[groups]
 
-    walls, in_gap = width(-1), np.isfinite(width(1))
-    thin = np.isfinite(walls)
+    walls = width(-1)
+    thin, in_gap = np.isfinite(walls), np.isfinite(width(1))
+    whole_part = spans[pieces.owners[thin]] < 2 * LEAST_NARROW
+    thin[thin] = whole_part | _is_extended(centres_of(pieces.triangles[thin]))
+    in_gap[in_gap] = _is_extended(centres_of(pieces.triangles[in_gap]))
     middles = pieces.triangles[thin] - (normals[thin] * walls[thin, None] / 2)[:, None]
     whole = Pieces(tree.triangles, np.arange(len(facing)))
     if not in_gap.any():
         return middles, pieces.triangles[:0], whole
     rest, kinds = _rejoin(whole, np.zeros(len(facing), bool), pieces, in_gap)
     return middles, pieces.triangles[in_gap], rest.where(~kinds)
+
+
+def _is_extended(centres: np.ndarray) -> np.ndarray:
+    """Which of these pieces belong to a group that is at least `LEAST_NARROW` across."""
+    partners = []
+    for shift in np.arange(4) / 4:
+        boxes, firsts = number_keys(_box_keys(centres, 2 * PIECE, shift))
+        partners.append(firsts[boxes])
+    groups = connect(np.tile(np.arange(len(centres)), 4), np.concatenate(partners), len(centres))[0]
+    return spans_of(centres, groups)[groups] >= LEAST_NARROW
+
+
+def spans_of(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The longest side of the box around each label's points."""
+    spans = np.zeros(labels.max(initial=-1) + 1)
+    for column in points.T:
+        low, high = np.full(len(spans), np.inf), np.full(len(spans), -np.inf)
+        np.minimum.at(low, labels, column)
+        np.maximum.at(high, labels, column)
+        spans = np.maximum(spans, high - low)
+    return spans
 
 
 def _kinds(

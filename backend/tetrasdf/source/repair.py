@@ -7,7 +7,7 @@ from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, centres_of, gather
 from tetrasdf.limits import check_lattice_size
 from tetrasdf.progress import Progress
-from tetrasdf.source.classify import Pieces, find_narrows, is_simple, split_by_winding
+from tetrasdf.source.classify import Pieces, find_narrows, is_simple, spans_of, split_by_winding
 from tetrasdf.source.orient import orient
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.stitch import stitch
@@ -78,7 +78,8 @@ def repair(
     progress(STAGE, 0.8)
 
     tree = TriangleTree(surface.triangles)
-    middles, gaps, rest = find_narrows(tree)
+    spans = spans_of(centres_of(mesh.triangles), patches.labels)[patches.labels]
+    middles, gaps, rest = find_narrows(tree, spans[surface.owners])
     if len(gaps):
         share = _share(areas_and_normals(gaps)[0].sum(), areas.sum())
         notes.append(f"Filled gaps too narrow for this resolution ({share}).")
@@ -91,7 +92,6 @@ def repair(
         notes.append(f"Made sheets and thin walls {shell * cell:.3g} thick ({share}).")
         if thickness and thickness < 0.999 * shell * cell:
             notes.append(f"A thickness of {thickness:.3g} needs a higher resolution.")
-    spans = _patch_spans(mesh.triangles, patches.labels)[patches.labels[surface.owners]]
     return Solid(
         centre=centre,
         cell=cell,
@@ -99,12 +99,12 @@ def repair(
         vertices=vertices,
         faces=mesh.faces,
         surface=tree,
-        spans=spans,
+        spans=spans[surface.owners],
         winding=mesh.winding,
         sheets=TriangleTree(sheets),
         thickness=shell,
         gaps=TriangleTree(gaps),
-        simple=simple and not len(gaps),
+        simple=simple,
         has_holes=has_holes,
         notes=tuple(notes),
     )
@@ -113,13 +113,3 @@ def repair(
 def _share(area: float, total: float) -> str:
     percent = min(100 * area / total, 100)
     return f"{percent:.3g}% of the area" if percent >= 0.1 else "under 0.1% of the area"
-
-
-def _patch_spans(triangles: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    centres, spans = centres_of(triangles), np.zeros(labels.max() + 1)
-    for column in centres.T:
-        low, high = np.full(len(spans), np.inf), np.full(len(spans), -np.inf)
-        np.minimum.at(low, labels, column)
-        np.maximum.at(high, labels, column)
-        spans = np.maximum(spans, high - low)
-    return spans

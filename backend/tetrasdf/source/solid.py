@@ -36,8 +36,12 @@ class Solid:
         """`hints` are signs that distances to known points prove, or 0."""
         nearest = self.surface.closest(points)
         distances, signs = nearest.distances, nearest.sides * self.simple
-        if hints is not None and not self.has_holes and not len(self.sheets.triangles):
-            signs = np.where(hints != 0, hints, signs)
+        to_shell = self.sheets.closest(points).distances - self.thickness / 2
+        to_gap = self.gaps.closest(points).distances
+        signs[to_gap < distances] = 0
+        if hints is not None and not self.has_holes:
+            signs = np.where((hints != 0) & (to_shell > 0), hints, signs)
+        signs[to_gap < np.minimum(distances - 1e-9, LONGEST_EDGE / 2 + 0.1)] = -1
         unknown = np.flatnonzero(signs == 0)
         numbers = self.winding(points[unknown])
         if self.has_holes:
@@ -45,12 +49,7 @@ class Solid:
             numbers[near], to_cap = self._cap(points[unknown[near]])
             distances[unknown[near]] = np.minimum(distances[unknown[near]], to_cap)
         signs[unknown] = np.where(numbers > 0.5, -1.0, 1.0)
-        if len(self.gaps.triangles):
-            signs[self._in_gap(points, distances)] = -1.0
-        values = signs * distances if len(self.surface.triangles) else np.abs(distances)
-        if len(self.sheets.triangles):
-            values = np.minimum(values, self.sheets.closest(points).distances - self.thickness / 2)
-        return values
+        return np.minimum(np.where(np.isfinite(distances), signs * distances, np.inf), to_shell)
 
     def _cap(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Winding numbers, and Newton's estimate of the distance to where they are ½."""
@@ -60,7 +59,3 @@ class Solid:
         )
         slopes = np.linalg.norm(rises - np.rint(rises), axis=0) / CAP_STEP  # a face adds a whole 1
         return numbers, np.abs(numbers - 0.5) / np.maximum(slopes, 1e-12)
-
-    def _in_gap(self, points: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        side = self.gaps.closest(points, LONGEST_EDGE / 2 + 0.1)
-        return (side.faces >= 0) & (side.distances < distances - 1e-9)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.field.key_table import number_keys
+from tetrasdf.field.key_table import number_keys, number_rows
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.topology import connect, group_by, twins
 
@@ -49,18 +49,10 @@ def stitch(vertices: np.ndarray, faces: np.ndarray, notes: list[str]) -> Patches
     return Patches(vertices, faces, labels, authored, is_open, not (uses == 1).any())
 
 
-def _number_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `number_keys`, for rows of int64."""
-    numbers, firsts = number_keys(rows[:, 0] & 0x7FFFFFFFFFFFFFFF)
-    for column in range(1, rows.shape[1]):
-        numbers, firsts = number_keys(numbers * len(rows) + number_keys(rows[:, column].copy())[0])
-    return numbers, firsts
-
-
 def _same_place(vertices: np.ndarray) -> np.ndarray:
     """For each vertex, the first at its place."""
     steps = np.rint(np.clip(vertices, -1e6, 1e6) * 2.0**30).astype(np.int64) + (1 << 51)
-    numbers, firsts = _number_rows(steps)
+    numbers, firsts = number_rows(steps)
     return firsts[numbers]
 
 
@@ -74,7 +66,7 @@ def _without_collapsed(faces: np.ndarray) -> np.ndarray:
 
 
 def _without_doubles(faces: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    numbers, firsts = _number_rows(np.sort(faces, axis=1))
+    numbers, firsts = number_rows(np.sort(faces, axis=1))
     a, b, c = faces.T
     turn = np.where((a < b) ^ (b < c) ^ (c < a), 1.0, -1.0)
     if len(firsts) < len(faces):

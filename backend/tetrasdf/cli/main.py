@@ -1,0 +1,50 @@
+"""The `tetrasdf` program: its exit status, its one-line errors, and Ctrl-C."""
+
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from tetrasdf.atomic import abandon_writes
+from tetrasdf.cli.arguments import build_parser
+from tetrasdf.errors import InputError, explain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 when done, 2 for bad input or usage, 1 for any other failure."""
+    try:
+        arguments = build_parser().parse_args(argv)
+        from tetrasdf.cli import commands
+
+        return getattr(commands, arguments.command)(arguments)
+    except SystemExit as request:  # after --help or --version
+        return int(request.code or 0)
+    except Exception as error:
+        if os.environ.get("TETRASDF_TRACEBACK"):
+            traceback.print_exc()
+        print(f"tetrasdf: {explain(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
+
+def run() -> NoReturn:
+    """Work on a second thread, so that this one hears Ctrl-C even during a long kernel."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = [1]
+    threading.stack_size(16 << 20)  # the compiler recurses deeply; macOS gives threads 512 KB
+    worker = threading.Thread(target=lambda: status.append(main()), daemon=True)
+    try:
+        worker.start()
+        while worker.is_alive():
+            worker.join(0.1)
+    except KeyboardInterrupt:
+        abandon_writes()
+        show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
+        os.write(2, f"{show_cursor}tetrasdf: Stopped.\n".encode())
+        os._exit(130)
+    sys.exit(status[-1])

@@ -1,0 +1,159 @@
+"""Field files. `docs/field-format.md` is their definition.
+
+The header is checked against the file's real length, and every shape against the others, before a
+tensor is read. Loading runs no code from the file.
+"""
+
+import json
+import math
+import os
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from tetrasdf.atomic import atomic_write
+from tetrasdf.errors import InputError
+from tetrasdf.field.model import Field, Layer, Level
+from tetrasdf.limits import free_memory
+
+FORMAT_VERSION = 1
+MOST_HEADER_BYTES = 1 << 20
+MOST_LEVELS, MOST_LAYERS, MOST_WIDTH = 32, 32, 1024
+MOST_LEVEL_RESOLUTION = 1 << 14
+MOST_COMMON_MULTIPLE = 1 << 30  # skeleton coordinates stay exact in float64 with room to spare
+_NUMBERS = ("scale", "size", "offset")
+
+
+class _Damaged(Exception):
+    pass
+
+
+def save_field(field: Field, path: str | os.PathLike[str]) -> None:
+    tensors = {"matrix": np.float64(field.matrix), "origin": np.float64(field.origin)}
+    for index, level in enumerate(field.levels):
+        tensors[f"levels.{index}.table"] = level.table
+        if level.keys is not None:
+            narrow = (level.resolution + 1) ** 3 <= 1 << 32
+            tensors[f"levels.{index}.keys"] = level.keys.astype(np.uint32 if narrow else np.int64)
+    for index, layer in enumerate(field.layers):
+        tensors[f"layers.{index}.weight"] = layer.weight
+        tensors[f"layers.{index}.bias"] = layer.bias
+    description = {
+        "version": FORMAT_VERSION,
+        "levels": [{"resolution": int(v.resolution), "indexing": v.indexing} for v in field.levels],
+        "layers": len(field.layers),
+        **{name: float(getattr(field, name)) for name in _NUMBERS},
+        "offset_range": [float(end) for end in field.offset_range],
+        "notes": list(field.notes),
+    }
+    tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
+    with atomic_write(path) as file:
+        file.write(save(tensors, {"tetrasdf": json.dumps(description)}))
+
+
+def load_field(path: str | os.PathLike[str]) -> Field:
+    """Read a file that `Field.save` wrote."""
+    try:
+        _check_length(path)
+        with safe_open(os.fspath(path), "numpy") as file:
+            return _read(file)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    except FileNotFoundError:
+        raise InputError(f"Cannot read {path}: it does not exist. Check the path.") from None
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot read {path}: {reason}. Check the path and its rights.") from None
+    except _Damaged as fault:
+        cause = str(fault)
+    except SafetensorError:
+        cause = "its header does not match its content"
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        cause = "its description is malformed"
+    raise InputError(f"Cannot read {path} as a field: {cause}. Copy it again, or fit anew.")
+
+
+def _require(condition: object, cause: str) -> None:
+    if not condition:
+        raise _Damaged(cause)
+
+
+def _check_length(path: str | os.PathLike[str]) -> None:
+    size = os.stat(path).st_size
+    _require(os.path.isfile(path), "it is not a regular file")
+    _require(size, "it is empty")
+    with open(path, "rb") as file:
+        header = int.from_bytes(file.read(8), "little")
+    _require(header <= min(size - 8, MOST_HEADER_BYTES), "it is cut short, or of another kind")
+    if 8 * size > free_memory():
+        raise InputError(f"it needs about {8 * size / 1e9:.2f} GB of memory. Free some.")
+
+
+def _read(file: Any) -> Field:
+    _require("tetrasdf" in (file.metadata() or {}), "it holds other tensors")
+    about = json.loads(file.metadata()["tetrasdf"])
+    if about["version"] > FORMAT_VERSION:
+        raise InputError(f"its format, {about['version']}, is newer than this. Update TetraSDF.")
+    _require(about["version"] == FORMAT_VERSION, "its format version does not exist")
+    _check_shapes(file, about)
+
+    def finite(name: str) -> np.ndarray:
+        tensor = file.get_tensor(name)
+        _require(np.isfinite(tensor).all(), f"{name} is not finite")
+        return tensor
+
+    levels = []
+    for index, level in enumerate(about["levels"]):
+        resolution, keys = level["resolution"], None
+        if level["indexing"] == "sparse":
+            keys = file.get_tensor(f"levels.{index}.keys").astype(np.int64)
+            fenced = np.concatenate([[-1], keys, [(resolution + 1) ** 3]])
+            _require((fenced[1:] > fenced[:-1]).all(), "a level's keys are out of order or range")
+        levels.append(Level(resolution, finite(f"levels.{index}.table"), level["indexing"], keys))
+    layers = [
+        Layer(finite(f"layers.{index}.weight"), finite(f"layers.{index}.bias"))
+        for index in range(about["layers"])
+    ]
+    matrix, origin = finite("matrix").astype(float), finite("origin").astype(float)
+    _require(np.linalg.cond(matrix) < 1e12, "its matrix is singular")
+    scale, size, offset = (float(about[name]) for name in _NUMBERS)
+    low, high = map(float, about["offset_range"])
+    sound = np.isfinite([scale, size, offset, low, high]).all() and scale > 0 and size > 0
+    _require(sound, "its scale, size or offset is out of range")
+    notes = tuple(map(str, about["notes"]))
+    return Field(
+        tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
+    )
+
+
+def _check_shapes(file: Any, about: dict[str, Any]) -> None:
+    def shape(name: str, types: tuple[str, ...] = ("F32", "F64")) -> list[int]:
+        _require(name in file.keys(), f"{name} is missing")  # noqa: SIM118 (not a mapping)
+        _require(file.get_slice(name).get_dtype() in types, f"{name} has the wrong type")
+        return list(file.get_slice(name).get_shape())
+
+    _require(1 <= len(about["levels"]) <= MOST_LEVELS, "it has too many levels, or none")
+    _require(1 <= about["layers"] <= MOST_LAYERS, "it has too many layers, or none")
+    _require(shape("matrix") == [3, 3] and shape("origin") == [3], "its frame has the wrong shape")
+    widths = [0]
+    for index, level in enumerate(about["levels"]):
+        resolution, (rows, features) = level["resolution"], shape(f"levels.{index}.table")
+        in_range = type(resolution) is int and 1 <= resolution <= MOST_LEVEL_RESOLUTION
+        _require(in_range, "a level's resolution is out of range")
+        if level["indexing"] == "sparse":
+            fits = shape(f"levels.{index}.keys", ("U32", "I64")) == [rows]
+        else:
+            fits = {"dense": rows == (resolution + 1) ** 3, "hashed": rows > 0}[level["indexing"]]
+        _require(fits and features, f"the table of level {index} has the wrong size")
+        widths[0] += features
+    multiple = math.lcm(*(level["resolution"] for level in about["levels"]))
+    _require(multiple <= MOST_COMMON_MULTIPLE, "its levels have no small common multiple")
+    for index in range(about["layers"]):
+        (outputs,) = shape(f"layers.{index}.bias")
+        widths.append(outputs)
+    _require(widths[-1] == 1 and 1 <= min(widths) <= max(widths) <= MOST_WIDTH, "a width is wrong")
+    for index, (inputs, outputs) in enumerate(pairwise(widths)):
+        _require(shape(f"layers.{index}.weight") == [outputs, inputs], "its layers do not chain")

@@ -1,0 +1,75 @@
+"""Rounding a mesh to float32 so that welding it by position, as a slicer does, changes nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.compiled import leaf
+from tetrasdf.errors import InputError
+from tetrasdf.field.key_table import number_rows
+from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.geometry.vectors import gap_squared, row
+from tetrasdf.simplify.table import GONE, Table, after, collapse, collapse_rim, editable, remaining
+
+SHORTEST_EDGE = 4  # in steps of float32
+# Against the mean edge: a coarser step shows as roughness, and at last cannot hold the mesh.
+ROUGH_STEP, HOPELESS_STEP = 0.01, 0.1
+
+
+class Rounded(NamedTuple):
+    vertices: np.ndarray  # float32
+    faces: np.ndarray
+    kept: np.ndarray  # the original of each vertex
+    translation: np.ndarray
+    warnings: tuple[str, ...]
+
+
+def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> Rounded:
+    """If the format is `movable`, a far mesh is stored about its centre, with a translation."""
+    low, high = bounds_of(vertices)
+    far = np.abs(low + high).max() > 4 * (high - low).max()
+    translation = (low + high) / 2 * (movable and far)
+    points = vertices - translation
+    largest = np.abs(points).max()
+    if not 1e-30 < largest < 1e38:
+        raise InputError(f"float32 cannot hold coordinates of {largest:.3g}. Write OBJ or PLY.")
+    step = float(np.spacing(np.float32(largest * 1.001)))
+    edge = np.linalg.norm(points[faces[:, 0]] - points[faces[:, 1]], axis=1).mean()
+    remedy = "Write GLB, OBJ or PLY, or move the source nearer to the origin."
+    if step > HOPELESS_STEP * edge:
+        warning = f"float32 has steps of {step:.3g} here, and cannot hold this mesh. {remedy}"
+        return Rounded(np.float32(points), faces, np.arange(len(points)), translation, (warning,))
+
+    table = editable(points, faces)
+    while _collapse_short(table, SHORTEST_EDGE * step):
+        pass
+    kept, faces = remaining(table)
+    steps = _apart(np.rint(points[kept] / step).astype(np.int64))
+    warning = f"float32 has steps of {step:.3g} here, which roughens the surface. {remedy}"
+    warnings = (warning,) if step > ROUGH_STEP * edge else ()
+    return Rounded(np.float32(steps * step), faces, kept, translation, warnings)
+
+
+@leaf
+def _collapse_short(table: Table, shortest: float) -> int:
+    points, corners, done = table.points, table.corners, 0
+    for h in range(len(corners)):
+        if corners[h] == GONE:
+            continue
+        if gap_squared(row(points, corners[h]), row(points, corners[after(h)])) < shortest**2:
+            count = collapse_rim(table, h)
+            if count:
+                collapse(table, h, count)
+                done += 1
+    return done
+
+
+def _apart(steps: np.ndarray) -> np.ndarray:
+    """Nudge vertices that still coincide, where no collapse could keep the topology."""
+    rng = np.random.default_rng(0)
+    while True:
+        numbers, firsts = number_rows(steps + (1 << 32))
+        clashing = np.flatnonzero(firsts[numbers] != np.arange(len(steps)))
+        if len(clashing) == 0:
+            return steps
+        steps[clashing] += rng.integers(-1, 2, (len(clashing), 3))

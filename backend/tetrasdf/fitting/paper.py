@@ -1,0 +1,137 @@
+"""The paper's recipe, with a warm start.
+
+From random weights a twentieth of the area or more ends as bubbles far from the surface. So one
+feature of the coarsest level starts as true distances, and the MLP as a path that passes the sum of
+the levels' first features.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.engines import Engine
+from tetrasdf.field.lattice import PAPER_STRETCH, key_vertices, preconditioner
+from tetrasdf.field.model import Field, Layer, Level
+from tetrasdf.field.problems import Descent
+from tetrasdf.fitting.frame import Frame, extent_under, place_field
+from tetrasdf.geometry.triangles import areas_and_normals, even_samples
+from tetrasdf.progress import Progress
+from tetrasdf.source.solid import Solid
+
+OFFSET_REACH = 1.0  # in finest cells; few samples lie farther out
+MARGIN = 0.04  # of the source's size
+# Shares of the samples, and how far they spread from the surface, in finest cells.
+SPREADS = ((0.6, 0.12), (0.22, 0.5), (0.12, 2.0))
+LEVEL_REACH = 2.0  # a finer level learns from samples within this many of its cells
+
+
+class Recipe(NamedTuple):
+    """The paper gives no table size, batch or rates. 2²¹ rows fit its parameter counts."""
+
+    levels: tuple[int, ...]
+    features: int = 2
+    widths: tuple[int, ...] = (12, 12, 12)
+    table_rows: int = 1 << 21
+    samples: int = 500_000
+    epochs: int = 10
+    eikonal: float = 5e-3
+    batch: int = 4096
+    table_rate: float = 1e-3
+    layer_rate: float = 1e-3
+
+
+def fit_paper(
+    solid: Solid,
+    levels: tuple[int, ...],
+    offset: float,
+    seed: int,
+    engine: Engine,
+    progress: Progress,
+) -> Field:
+    progress("Measuring distances", 0.0)
+    frame = paper_frame(solid, levels[-1], offset / solid.cell)
+    return engine.descend(*prepare(solid, frame, Recipe(levels), offset, seed), progress)
+
+
+def paper_frame(
+    solid: Solid, resolution: int, lift: float = 0.0, stretch: float = PAPER_STRETCH
+) -> Frame:
+    """The lattice sized to the transformed solid, or the shear would waste most of it."""
+    matrix = preconditioner(stretch)
+    centre, side = extent_under(matrix, solid, max(lift, 0.0) + MARGIN * solid.size / solid.cell)
+    return Frame(matrix * resolution / side, np.linalg.solve(matrix, centre - side / 2), resolution)
+
+
+def prepare(
+    solid: Solid, frame: Frame, recipe: Recipe, offset: float, seed: int
+) -> tuple[Field, Descent]:
+    """The field to start from, and its training. Distances are in halves of the source's size."""
+    rng, unit = np.random.default_rng(seed), solid.size / solid.cell / 2
+    finest_cell, lift = 1 / np.cbrt(np.linalg.det(frame.matrix)), offset / solid.cell
+    places = _sample_places(solid, frame, recipe.samples, finest_cell, lift, rng)
+    distances = solid.signed_distance(frame.to_solid(places))
+    order = rng.permutation(len(places))
+    reach = LEVEL_REACH * finest_cell * frame.resolution / np.array(recipe.levels) + abs(lift)
+    reach[0] = np.inf
+    problem = Descent(
+        points=np.float32(places[order] / frame.resolution),
+        distances=np.float32(distances[order] / unit),
+        reach=np.float32(reach / unit),
+        epochs=recipe.epochs,
+        batch=recipe.batch,
+        table_rate=recipe.table_rate,
+        layer_rate=recipe.layer_rate,
+        eikonal=recipe.eikonal,
+        seed=seed,
+    )
+    levels = _warm_levels(solid, frame, recipe, unit, rng)
+    network = levels, _warm_layers(recipe, 1 - min(float(levels[0].table.min()), 0.0), rng)
+    return place_field(solid, frame, network, unit, offset, OFFSET_REACH * finest_cell), problem
+
+
+def _sample_places(
+    solid: Solid, frame: Frame, count: int, cell: float, lift: float, rng: np.random.Generator
+) -> np.ndarray:
+    sheets = solid.sheets.triangles
+    triangles = np.concatenate([solid.surface.triangles[solid.surface.order], sheets, sheets[:, ::-1]])
+    areas, normals = areas_and_normals(triangles)
+    lifts = lift + (np.arange(len(areas)) >= len(solid.surface.triangles)) * solid.thickness / 2
+    near = []
+    for share, spread in SPREADS:
+        points, owners = even_samples(triangles, areas, int(share * count))
+        points += normals[owners] * lifts[owners, None] + rng.normal(0, spread * cell, points.shape)
+        near.append(frame.to_lattice(points))
+    far = rng.random((count - sum(map(len, near)), 3)) * frame.resolution
+    return np.clip(np.concatenate([*near, far]), 0, frame.resolution)
+
+
+def _warm_levels(
+    solid: Solid, frame: Frame, recipe: Recipe, unit: float, rng: np.random.Generator
+) -> tuple[Level, ...]:
+    levels = []
+    for resolution in recipe.levels:
+        vertices = (resolution + 1) ** 3
+        dense = vertices <= recipe.table_rows or not levels
+        table = np.zeros((vertices if dense else recipe.table_rows, recipe.features), np.float32)
+        if not levels:
+            places = key_vertices(np.arange(vertices), resolution) * (frame.resolution / resolution)
+            table[:] = rng.normal(0, 0.01, table.shape)
+            table[:, 0] = solid.signed_distance(frame.to_solid(places)) / unit
+        levels.append(Level(resolution, table, "dense" if dense else "hashed"))
+    return tuple(levels)
+
+
+def _warm_layers(recipe: Recipe, shift: float, rng: np.random.Generator) -> tuple[Layer, ...]:
+    """Neuron 0 of each layer carries the sum, raised by `shift` so that its ReLU stays on."""
+    layers = []
+    for inputs, outputs in pairwise((len(recipe.levels) * recipe.features, *recipe.widths, 1)):
+        weight, bias = rng.normal(0, (2 / inputs) ** 0.5, (outputs, inputs)), np.zeros(outputs)
+        if layers:
+            weight[:, 0], weight[0] = 0, weight[0] * 0.03
+            weight[0, 0] = 1
+        else:
+            weight[0], bias[0] = np.arange(inputs) % recipe.features == 0, shift
+        layers.append(Layer(np.float32(weight), np.float32(bias)))
+    layers[-1].bias[0] -= shift
+    return tuple(layers)

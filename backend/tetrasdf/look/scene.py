@@ -1,0 +1,101 @@
+"""The source as the Blender add-on sends it: each distinct mesh once, with its placements.
+
+A shape is a mapping of these arrays, of which only the first four are required.
+
+    vertices (n, 3)   corner_vertices (c,)   triangles (m, 3), as corners   placements (k, 4, 4)
+    materials (m,)    smooth (m,)            normals (c, 3)
+    uv.I (c, 2)       vertex_colour.I (n, 4) corner_colour.I (c, 4), where I numbers the layers
+    weight_vertices, weight_groups, weight_values (w,)
+
+Joining keeps mirrored copies wound outward. A shape that lacks a layer gets what Blender's own
+Join would give it: UVs of zero, and white.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+Shape = Mapping[str, np.ndarray]
+
+
+class Look(NamedTuple):
+    """What a source of n vertices and m triangles wears."""
+
+    materials: np.ndarray  # (m,) slot numbers
+    smooth: np.ndarray  # (m,) bool
+    normals: np.ndarray  # (m, 3, 3) shading normals; they jump at sharp edges
+    layers: dict[str, np.ndarray]  # (n, 4) for vertex colours, else (m, 3, 2) or (m, 3, 4)
+    weights: sparse.csr_array  # (n, groups)
+
+
+class _Copy(NamedTuple):
+    shape: Shape
+    placement: np.ndarray
+    corners: np.ndarray  # the shape's triangles, reversed if the placement mirrors them
+
+
+def join_geometry(shapes: Sequence[Shape]) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, 3) float64 vertices and (m, 3) triangles of all copies of all shapes."""
+    vertices, faces, count = [], [], 0
+    for shape, placement, corners in _copies(shapes):
+        vertices.append(shape["vertices"] @ placement[:3, :3].T + placement[:3, 3])
+        faces.append(shape["corner_vertices"][corners].astype(np.int64) + count)
+        count += len(shape["vertices"])
+    return np.concatenate(vertices), np.concatenate(faces)
+
+
+def join_look(shapes: Sequence[Shape]) -> Look:
+    """The look of the geometry that `join_geometry` gives."""
+    copies = _copies(shapes)
+    names = {name for shape in shapes for name in shape if "." in name}
+    # A colour layer that any shape holds on corners has to be on corners for all.
+    names -= {name.replace("corner_", "vertex_") for name in names if name.startswith("corner_")}
+    groups = max(int(shape.get("weight_groups", np.zeros(0)).max(initial=-1)) for shape in shapes)
+    return Look(
+        materials=np.concatenate([copy.shape["materials"] for copy in copies]),
+        smooth=np.concatenate([copy.shape["smooth"] for copy in copies]),
+        normals=np.concatenate([_normals(copy) for copy in copies]),
+        layers={name: np.concatenate([_layer(copy, name) for copy in copies]) for name in names},
+        weights=sparse.vstack([_weights(copy.shape, groups + 1) for copy in copies], "csr"),
+    )
+
+
+def _copies(shapes: Sequence[Shape]) -> list[_Copy]:
+    return [
+        _Copy(shape, placement, shape["triangles"][:, :: -1 if mirrors else 1])
+        for shape in shapes
+        for placement, mirrors in zip(
+            shape["placements"], np.linalg.det(shape["placements"]) < 0, strict=True
+        )
+    ]
+
+
+def _normals(copy: _Copy) -> np.ndarray:
+    if "normals" not in copy.shape:
+        return np.zeros((len(copy.corners), 3, 3), np.float32)
+    turn = np.linalg.pinv(copy.placement[:3, :3])
+    normals = copy.shape["normals"] @ (turn / (np.abs(turn).max() or 1)).astype(np.float32)
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-20)
+    return normals[copy.corners]
+
+
+def _layer(copy: _Copy, name: str) -> np.ndarray:
+    shape, _, corners = copy
+    if name.startswith("uv."):
+        return shape[name][corners] if name in shape else np.zeros((*corners.shape, 2), np.float32)
+    if name.startswith("corner_") and name in shape:
+        return shape[name][corners]
+    colours = shape.get(name.replace("corner_", "vertex_"))
+    if colours is None:
+        colours = np.ones((len(shape["vertices"]), 4), np.float32)
+    return colours if name.startswith("vertex_") else colours[shape["corner_vertices"][corners]]
+
+
+def _weights(shape: Shape, groups: int) -> sparse.csr_array:
+    size = (len(shape["vertices"]), groups)
+    if "weight_values" not in shape:
+        return sparse.csr_array(size)
+    places = (shape["weight_vertices"], shape["weight_groups"])
+    return sparse.csr_array((shape["weight_values"], places), size)

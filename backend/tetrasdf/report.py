@@ -1,0 +1,36 @@
+"""Writing a result, and the figures that the command line and a batch give for it."""
+
+import os
+from typing import Any
+
+import tetrasdf
+from tetrasdf.mesh.model import Mesh
+from tetrasdf.progress import Progress
+from tetrasdf.source.arrays import MeshLike
+
+
+def write_and_report(
+    mesh: Mesh,
+    path: str | os.PathLike[str],
+    source: MeshLike | None,
+    colour: str | None,
+    chamfer: bool,
+    progress: Progress,
+) -> dict[str, Any]:
+    progress("Measuring", 0.0)
+    measured = tetrasdf.measure(mesh, source=source, chamfer=chamfer)
+    progress("Writing", 0.0)
+    warnings = mesh.save(path, measured.colours(colour) if colour else None)
+    figures = measured.figures()
+    if os.fspath(path).lower().endswith((".stl", ".glb")):
+        # These formats round, so the figures are those of what the file holds.
+        options = {"offset": mesh.offset, "chamfer": chamfer}
+        if not any("cannot hold" in warning for warning in warnings):
+            figures = tetrasdf.measure(path, mesh.field, source, **options).figures()
+    return figures | {
+        "exact": mesh.exact,
+        "cell_size": mesh.field and mesh.field.cell_size,
+        "engine": mesh.engine,
+        "device": mesh.device,
+        "notes": [*mesh.notes, *warnings],
+    }

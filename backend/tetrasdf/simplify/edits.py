@@ -1,0 +1,181 @@
+"""Passes of collapses and flips, each allowed only if it leaves sound, unfolded triangles."""
+
+import numpy as np
+
+from tetrasdf.compiled import leaf
+from tetrasdf.geometry.vectors import (
+    Vector,
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    put,
+    row,
+    smallest_sine_squared,
+    unit_normal,
+)
+from tetrasdf.simplify.quadrics import XX, YY, ZZ, best_place, error_at, merge
+from tetrasdf.simplify.table import (
+    GONE,
+    MOVED,
+    Table,
+    after,
+    before,
+    collapse,
+    collapse_rim,
+    flip,
+    may_flip,
+)
+from tetrasdf.simplify.tolerance import Envelope, accept
+
+SLIVER = np.sin(np.radians(5.5)) ** 2
+WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such triangles
+SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
+LEAST_ALIGNMENT = 0.3  # cosine between a triangle's normals before and after
+SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
+RESTRAINT = 1e-5
+
+
+@leaf
+def _triangle(table: Table, h: int) -> tuple[Vector, Vector, Vector]:
+    points, corners = table.points, table.corners
+    return row(points, corners[h]), row(points, corners[after(h)]), row(points, corners[before(h)])
+
+
+@leaf
+def _normal(table: Table, h: int) -> Vector:
+    a, b, c = _triangle(table, h)
+    return unit_normal(a, b, c)
+
+
+@leaf
+def _is_slivers_shortest(table: Table, h: int) -> bool:
+    a, b, c = _triangle(table, h)
+    shortest = gap_squared(a, b) <= min(gap_squared(b, c), gap_squared(a, c))
+    return shortest and smallest_sine_squared(a, b, c) < SLIVER
+
+
+@leaf
+def update_costs(
+    table: Table, quadrics: np.ndarray, costs: np.ndarray, start: int, stop: int
+) -> None:
+    """An edge's cost is kept at the lower of its half-edges; the other's is infinite."""
+    points, corners = table.points, table.corners
+    for h in range(start, stop):
+        if corners[h] == GONE or table.opposite[h] < h:
+            costs[h] = np.inf
+            continue
+        a, b = corners[h], corners[after(h)]
+        change = max(table.changed[a], table.changed[b])
+        if change == MOVED or (change and costs[h] == np.inf):
+            p = best_place(quadrics, points, a, b, RESTRAINT)
+            costs[h] = abs(error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p))
+            if _is_slivers_shortest(table, h) or _is_slivers_shortest(table, table.opposite[h]):
+                costs[h] *= SLIVER_DISCOUNT
+
+
+@leaf
+def _fan_is_sound(table: Table, h: int, count: int, p: Vector, least_shape: float) -> bool:
+    """Whether the fan from p to the rim is no worse than the limits, or than what it replaces."""
+    old_shape = new_shape = old_fold = new_fold = 1.0
+    for side in (h, table.opposite[h]):
+        a, b, c = _triangle(table, side)
+        old_shape = min(old_shape, smallest_sine_squared(a, b, c))
+    a, b, c = _triangle(table, table.rim[count - 1])
+    old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
+    for edge in table.rim[:count]:
+        a, b, c = _triangle(table, edge)
+        old, new = unit_normal(a, b, c), unit_normal(a, b, p)
+        shape = smallest_sine_squared(a, b, c)
+        if dot(old, new) < LEAST_ALIGNMENT and shape > 1e-12:
+            return False
+        outer = _normal(table, table.opposite[edge])
+        old_shape, new_shape = min(old_shape, shape), min(new_shape, smallest_sine_squared(a, b, p))
+        old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
+        new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
+        old_before, new_before = old, new
+    return new_shape >= min(least_shape, old_shape) and new_fold >= min(SHARPEST_FOLD, old_fold)
+
+
+@leaf
+def collapse_edges(
+    table: Table,
+    quadrics: np.ndarray,
+    within: Envelope,
+    costs: np.ndarray,
+    edges: np.ndarray,
+    most: int,
+    least_shape: float,
+) -> int:
+    """Collapse up to `most` of these edges. A refused one costs infinity until something moves."""
+    points, corners, done = table.points, table.corners, 0
+    for h in edges:
+        a, b = corners[h], corners[after(h)]
+        if done == most or a == GONE or max(table.changed[a], table.changed[b]) == MOVED:
+            continue
+        costs[h], count = np.inf, collapse_rim(table, h)
+        if count == 0:
+            continue
+        p = best_place(quadrics, points, a, b, RESTRAINT)
+        if not _fan_is_sound(table, h, count, p, least_shape):
+            p = best_place(quadrics, points, a, b, 1e-2)
+            if not _fan_is_sound(table, h, count, p, least_shape):
+                continue
+        if within.reach < np.inf:
+            for index in range(count):
+                tail, head, _ = _triangle(table, table.rim[index])
+                _propose(within, index, table.rim[index], p, tail, head)
+            within.old[count], within.old[count + 1] = h // 3, table.opposite[h] // 3
+            if not accept(within, count + 2, count):
+                continue
+        merge(quadrics, points, a, b, p)
+        collapse(table, h, count)
+        done += 1
+    return done
+
+
+@leaf
+def _propose(within: Envelope, index: int, h: int, a: Vector, b: Vector, c: Vector) -> None:
+    within.old[index] = h // 3
+    for corner, point in enumerate((a, b, c)):
+        put(within.new[index], corner, point)
+
+
+@leaf
+def flip_edges(table: Table, quadrics: np.ndarray, within: Envelope, level: float) -> int:
+    """Flip edges for better triangles, where that adds little to the `level` of error."""
+    done = 0
+    for h in range(len(table.corners)):
+        if table.corners[h] == GONE:
+            continue
+        a, b, c = _triangle(table, h)
+        if gap_squared(a, b) < max(gap_squared(b, c), gap_squared(a, c)):
+            continue
+        old, twin = smallest_sine_squared(a, b, c), table.opposite[h]
+        if old >= WELL_SHAPED:
+            continue
+        d = row(table.points, table.corners[before(twin)])
+        new = min(smallest_sine_squared(a, d, c), smallest_sine_squared(b, c, d))
+        if new <= 1.05 * min(old, smallest_sine_squared(b, a, d)):
+            continue
+        across, v = cross(minus(b, a), minus(d, c)), table.corners[before(h)]
+        gap = dot(across, minus(c, a)) ** 2 / (dot(across, across) + 1e-300)
+        weight = quadrics[v, XX] + quadrics[v, YY] + quadrics[v, ZZ]
+        if gap * weight > level * (4.0 if old < SLIVER else 0.02):
+            continue
+        one, other = unit_normal(a, d, c), unit_normal(b, c, d)
+        fold = dot(one, other)
+        for edge in (after(twin), before(h)):
+            fold = min(fold, dot(one, _normal(table, table.opposite[edge])))
+        for edge in (after(h), before(twin)):
+            fold = min(fold, dot(other, _normal(table, table.opposite[edge])))
+        if fold < SHARPEST_FOLD or not may_flip(table, h):
+            continue
+        if within.reach < np.inf:
+            _propose(within, 0, h, d, c, a)
+            _propose(within, 1, twin, c, d, b)
+            if not accept(within, 2, 2):
+                continue
+        flip(table, h)
+        done += 1
+    return done
