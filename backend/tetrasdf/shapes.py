@@ -27,6 +27,6 @@ def knot_on_a_plinth() -> tuple[np.ndarray, np.ndarray]:
     whole = np.ones(a.shape, bool)
     whole[:4, :5] = False
     corners, faces = box()
-    plinth = (corners - [0.5, 0.5, 0]) * [3.2, 2.6, 0.8] - [0, 0, 3.8]
+    plinth = (corners - [0.5, 0.5, 0]) * [3.2, 2.6, 0.8] - [0, 0, 3.3]
     triangles = quads[whole][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     return np.concatenate([tube.reshape(-1, 3), plinth]), np.concatenate([triangles, faces + a.size])

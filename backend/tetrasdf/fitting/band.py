@@ -5,6 +5,7 @@ faster than position, so refining between the parent's vertices within one edge 
 reaches every vertex within one edge on the next level. The work follows the area, not the volume.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from tetrasdf.field.lattice import (
     preconditioner,
     vertex_keys,
 )
-from tetrasdf.field.model import Level
+from tetrasdf.field.model import Field, Layer, Level
 from tetrasdf.fitting.frame import Frame, extent_under
+from tetrasdf.fitting.signs import STEPS, exposed_rim
 from tetrasdf.progress import Progress
 from tetrasdf.source.solid import Solid
 
@@ -29,12 +31,16 @@ COARSEST = 6
 # In a level's own cells, and more than its longest edge. The coarser levels serve the offsets.
 LAST_BAND, BAND = 1.4, 2.0
 
+# From points, and signs that are known or None, to signed distances.
+Distance = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
+
 
 class Band(NamedTuple):
     """The finest level's vertices near the surface."""
 
     keys: np.ndarray  # ascending
     slots: np.ndarray  # their key table
+    neighbours: np.ndarray  # (n, 14) positions in the band, or -1
     distances: np.ndarray  # less the offset
     inherited: np.ndarray  # what the coarser levels sum to
 
@@ -50,7 +56,7 @@ def nested_frame(solid: Solid, offset: float, rng: np.random.Generator) -> Frame
 
 
 def measure_levels(
-    solid: Solid, frame: Frame, offset: float, progress: Progress
+    distance: Distance, frame: Frame, offset: float, progress: Progress
 ) -> tuple[list[Level], Band]:
     """Every level but the finest, and the finest's band."""
     resolution = frame.resolution // 2
@@ -58,7 +64,7 @@ def measure_levels(
         resolution //= 2
     keys = np.arange((resolution + 1) ** 3)
     places = key_vertices(keys, resolution) * (frame.resolution // resolution)
-    distances = solid.signed_distance(frame.to_solid(places)).astype(np.float32).astype(float)
+    distances = distance(frame.to_solid(places), None).astype(np.float32).astype(float)
     levels = [Level(resolution, np.float32(distances[:, None]))]
     while True:
         progress("Measuring distances", (resolution / frame.resolution) ** 2)
@@ -72,12 +78,40 @@ def measure_levels(
         hints = np.sign(farther) * (np.abs(farther) > spacing * LONGEST_EDGE / 2)
         new, distances = ends[0] != ends[1], inherited.copy()
         places = key_vertices(keys[new], resolution) * (spacing // 2)
-        distances[new] = solid.signed_distance(frame.to_solid(places), hints[new])
+        distances[new] = distance(frame.to_solid(places), hints[new])
         if resolution == frame.resolution:
-            return levels, Band(keys, build_key_table(keys), distances - offset, inherited - offset)
+            found = keys, distances - offset, inherited - offset
+            return levels, _closed_band(distance, frame, offset, levels, *found)
         rest = np.float32(distances - inherited)
         distances = inherited + rest
         levels.append(Level(resolution, rest[new, None], "sparse", keys[new]))
+
+
+def _closed_band(
+    distance: Distance,
+    frame: Frame,
+    offset: float,
+    levels: list[Level],
+    keys: np.ndarray,
+    distances: np.ndarray,
+    inherited: np.ndarray,
+) -> Band:
+    """Distances to caps and filled gaps are estimates, so there the surface can leave the band.
+    Follow it until every vertex beside it has all its neighbours."""
+    total = Layer(np.ones((1, len(levels))), np.array([-offset]))
+    coarse = Field(tuple(levels), (total,), np.eye(3) / frame.resolution, np.zeros(3))
+    while True:
+        neighbours = neighbours_of(keys, frame.resolution, STEPS)
+        places = key_vertices(keys[exposed_rim(neighbours, distances, inherited)], frame.resolution)
+        places = (places[:, None] + STEPS).reshape(-1, 3)
+        places = places[((places >= 0) & (places <= frame.resolution)).all(axis=1)]
+        slots, added = build_key_table(keys), np.unique(vertex_keys(places, frame.resolution))
+        added = added[find_keys(slots, added) < 0]
+        if len(added) == 0:
+            return Band(keys, slots, neighbours, distances, inherited)
+        places, at = key_vertices(added, frame.resolution), np.searchsorted(keys, added)
+        keys, inherited = np.insert(keys, at, added), np.insert(inherited, at, coarse(places))
+        distances = np.insert(distances, at, distance(frame.to_solid(places), None) - offset)
 
 
 def neighbours_of(keys: np.ndarray, resolution: int, steps: np.ndarray) -> np.ndarray:

@@ -10,25 +10,24 @@ CRUMB = 2.5  # cells across
 BLOCKS = (3.0, 6.0)  # the sides of the boxes in which handles are sought
 
 
-def find_defects(mesh: Mesh, points: np.ndarray, euler: int) -> np.ndarray | None:
-    """Vertices on or near flaws, or None if the mesh is sound. `points` are its vertices in cells,
-    and `euler` is the Euler characteristic that it should have."""
+def find_defects(mesh: Mesh, points: np.ndarray, euler: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """The vertices of tiny parts; and those near small handles, or None if the rest has the Euler
+    characteristic `euler`. `points` are the mesh's vertices in cells."""
     faces = mesh.faces
     parts, count = connect(faces[:, :2].ravel(), faces[:, 1:].ravel(), len(points))
     crumbs = np.zeros(0, np.int64)
     if count > 1:
         away = np.abs(points - points[number_keys(parts)[1]][parts]).max(axis=1)
         crumbs = np.flatnonzero(np.bincount(parts, away > CRUMB)[parts] == 0)
-    lost = euler + 2 * len(np.unique(parts[crumbs])) - (len(points) - len(faces) // 2)
-    if lost == 0:
-        return crumbs if len(crumbs) else None
+    if len(points) - len(faces) // 2 - euler in (0, 2 * len(np.unique(parts[crumbs]))):
+        return crumbs, None
     opposite = twins(faces)
     for side in BLOCKS:
         shifts = np.arange(4) / 4
         found = [_handles_in_boxes(faces, opposite, points / side + shift) for shift in shifts]
         if any(len(vertices) for vertices in found):
             break
-    return np.concatenate([crumbs, *found])
+    return crumbs, np.concatenate(found)
 
 
 def _handles_in_boxes(faces: np.ndarray, opposite: np.ndarray, places: np.ndarray) -> np.ndarray:

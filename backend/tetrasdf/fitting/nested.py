@@ -5,6 +5,7 @@ regression on the surface, under a guard that keeps the topology.
 """
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -13,25 +14,20 @@ from tetrasdf.errors import InputError
 from tetrasdf.field.key_table import find_keys
 from tetrasdf.field.lattice import key_vertices, vertex_keys
 from tetrasdf.field.model import Field, Layer, Level
-from tetrasdf.field.problems import Regression
 from tetrasdf.fitting import signs
-from tetrasdf.fitting.band import OFFSET_REACH, Band, measure_levels, neighbours_of, nested_frame
+from tetrasdf.fitting.band import OFFSET_REACH, Band, measure_levels, nested_frame
 from tetrasdf.fitting.creases import CHANNEL_SIGNS, find_creases, lay_hinges
 from tetrasdf.fitting.defects import CRUMB, find_defects
 from tetrasdf.fitting.frame import Frame, place_field
-from tetrasdf.fitting.samples import Samples, surface_samples
+from tetrasdf.fitting.regress import regress
+from tetrasdf.fitting.samples import surface_samples
+from tetrasdf.fitting.voids import find_voids
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
 from tetrasdf.source.solid import Solid
 
-ROUNDS, ITERATIONS = 3, 8
-# Less lets the field flatten to lower its loss; more trades position for normals.
-SLOPE_WEIGHT = 0.004
-# Against one sample's weight. Less lets barely touched vertices run off; more slows the fit.
-DAMPING, HINGE_DAMPING = 0.01, 0.01
-# Errors above this count as L1, in cells. At creases the largest error matters, so they stay L2.
-SOFTNESS, HINGE_SOFTNESS = 0.02, 0.3
+# Hinges that change the topology are dropped, in a wider circle each time; after this, all are.
 ATTEMPTS = 4
 
 
@@ -41,20 +37,26 @@ def fit_nested(
     """The field, and its mesh if checking the field took one."""
     rng, lift = np.random.default_rng(seed), offset / solid.cell
     frame = nested_frame(solid, lift, rng)
-    coarse, band = measure_levels(solid, frame, lift, progress)
-    neighbours = neighbours_of(band.keys, frame.resolution, signs.STEPS)
-    start, notes = _clean_signs(solid, frame, band, neighbours, lift)
+    coarse, band = measure_levels(solid.signed_distance, frame, lift, progress)
+    start, notes = _clean_signs(solid, frame, band, lift)
     if not (start < 0).any():
         raise InputError(f"Nothing of the solid is left at an offset of {offset:.4g}. Raise it.")
+    filled = np.zeros(len(start), bool)
+    if voids := find_voids(solid, frame, band, start, lift):
+        coarse, band = measure_levels(voids.signed_distance, frame, lift, progress)
+        start, notes = _clean_signs(solid, frame, band, lift)
+        filled = voids.hold(frame.to_solid(key_vertices(band.keys, frame.resolution)))
+        notes.append(f"Filled hollows whose openings are closed at this resolution ({voids.count}).")
 
     creases = find_creases(solid, enabled=lift == 0)
     hinges = lay_hinges(creases, frame, band)
     samples = surface_samples(solid, creases, frame, band, lift, rng.random())
-    values, pinned, rounds = start, start != band.distances, ROUNDS
-    for attempt in range(ATTEMPTS + 1):
-        values, hinges = _regress(samples, values, hinges, pinned, rounds, engine, progress)
-        held = signs.keep_topology(neighbours, start, values, band.distances)
-        pinned[held], rounds = True, 1
+    values, pinned, free = start, (start != band.distances) | filled, np.ones(len(start), bool)
+    hinges[filled] = 0
+    for attempt in count():
+        before = values
+        values, hinges = regress(samples, values, hinges, free, pinned, engine, progress)
+        pinned[signs.keep_topology(band.neighbours, before, values, band.distances)] = True
         network = _network(coarse, frame, band, values, hinges)
         field = place_field(solid, frame, network, 1.0, offset, OFFSET_REACH)
         field = replace(field, notes=(*field.notes, *notes))
@@ -63,23 +65,25 @@ def fit_nested(
 
         mesh = finish(engine.extract(field, offset, progress))
         points = (mesh.vertices - solid.centre) / solid.cell
-        flaws = find_defects(mesh, points, signs.euler_characteristic(neighbours, values))
-        if flaws is None:
+        crumbs, handles = find_defects(mesh, points, signs.euler_characteristic(band.neighbours, values))
+        suspects = _vertices_at(frame.to_lattice(points[crumbs]), frame, band)
+        suspects = suspects[hinges[suspects].any(axis=1)]
+        if handles is not None:
+            at_handles = _vertices_at(frame.to_lattice(points[handles]), frame, band)
+            suspects = np.r_[suspects, at_handles, signs.tight_spots(band.neighbours, values)]
+        elif len(suspects) == 0:
             break
-        near = _around(frame.to_lattice(points[flaws]), frame, band, neighbours, attempt)
-        if len(flaws) and not hinges[near].any():
-            euler = len(points) - len(mesh.faces) // 2
-            if euler == signs.euler_characteristic(neighbours, values):
-                break  # the crumbs are the source's own
-        hinges[near if hinges[near].any() and attempt < ATTEMPTS - 1 else slice(None)] = 0
+        free[:] = attempt == ATTEMPTS
+        free[_widened(suspects, band, 2**attempt)] = True
+        hinges[free] = 0
     return field, mesh
 
 
 def _clean_signs(
-    solid: Solid, frame: Frame, band: Band, neighbours: np.ndarray, lift: float
+    solid: Solid, frame: Frame, band: Band, lift: float
 ) -> tuple[np.ndarray, list[str]]:
     """The distances, less the parts, bubbles and handles that only the lattice's sampling makes."""
-    values = band.distances.copy()
+    values, neighbours = band.distances.copy(), band.neighbours
     # float32 tables must not be able to round a sign away.
     values[np.abs(values) < 1e-5] = 1e-5
     handles = signs.cut_small_handles(neighbours, values, band.distances)
@@ -90,56 +94,9 @@ def _clean_signs(
     false = np.bincount(labels, own_part & (values[vertices] < 0))[labels] == 0
     if (values < 0).sum() > (values[vertices[false]] < 0).sum():
         signs.flip(values, vertices[false])
-    count = handles + len(np.unique(labels[false]))
-    note = f"Removed specks, bubbles and handles too small for this resolution ({count:,})."
-    return values, [note] * (count > 0)
-
-
-def _regress(
-    samples: Samples,
-    values: np.ndarray,
-    hinges: np.ndarray,
-    pinned: np.ndarray,
-    rounds: int,
-    engine: Engine,
-    progress: Progress,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The unknowns are the vertices' values, then the hinges' values, then one fixed zero."""
-    corners, laid = samples.corners, np.flatnonzero(hinges)
-    rows, bits = laid // hinges.shape[1], 1 << laid % hinges.shape[1]
-    above, below = (
-        np.bitwise_or.reduce(np.bincount(rows, bits * side, len(values)).astype(np.int16)[corners.T])
-        for side in (hinges.ravel()[laid] > 0, hinges.ravel()[laid] < 0)
-    )
-    folding = above & below
-    hinged = np.flatnonzero(folding)
-    owners, channels = np.nonzero(folding[hinged, None] >> np.arange(hinges.shape[1]) & 1)
-    entries = corners[hinged[owners]].astype(np.int64) * hinges.shape[1] + channels[:, None]
-    present = hinges.ravel()[entries] != 0
-    laid, numbers = np.unique(entries[present], return_inverse=True)
-    unknowns = np.full(entries.shape, len(laid))
-    unknowns[present] = numbers
-    sizes = np.bincount(hinged[owners], minlength=len(corners)) + 1
-    problem = Regression(
-        values=np.concatenate([values, hinges.ravel()[laid], [0.0]]),
-        damping=np.r_[np.where(pinned, np.inf, DAMPING), np.full(len(laid), HINGE_DAMPING), np.inf],
-        keep_sign=np.r_[np.zeros(len(values), bool), np.ones(len(laid), bool), False],
-        terms=np.insert(corners, hinged[owners] + 1, unknowns + len(values), axis=0),
-        signs=np.insert(np.zeros(len(corners)), hinged[owners] + 1, CHANNEL_SIGNS[channels]),
-        term_starts=np.concatenate([[0], np.cumsum(sizes)]),
-        sample_starts=np.concatenate([[0], np.cumsum(samples.counts)]),
-        weights=samples.weights,
-        slopes=samples.slopes,
-        softness=np.where(sizes > 1, HINGE_SOFTNESS, SOFTNESS),
-        slope_weight=SLOPE_WEIGHT,
-        rounds=rounds,
-        iterations=ITERATIONS,
-    )
-    solution = engine.solve(problem, progress)
-    hinges = np.zeros_like(hinges)
-    hinges.ravel()[laid] = solution[len(values) : -1]
-    values = solution[: len(values)]
-    return np.where(np.abs(values) < 1e-5, np.where(values < 0, -1e-5, 1e-5), values), hinges
+    removed = handles + len(np.unique(labels[false]))
+    note = f"Removed specks, bubbles and handles too small for this resolution ({removed:,})."
+    return values, [note] * (removed > 0)
 
 
 def _network(
@@ -163,12 +120,15 @@ def _network(
     return tuple(levels), (Layer(first, bias), output)
 
 
-def _around(
-    places: np.ndarray, frame: Frame, band: Band, neighbours: np.ndarray, rings: int
-) -> np.ndarray:
-    """The band's vertices on the cubes that hold these places, and `rings` edges farther."""
+def _vertices_at(places: np.ndarray, frame: Frame, band: Band) -> np.ndarray:
+    """The band's vertices on the cubes that hold these places."""
     corners = places.astype(np.int64)[:, None] + np.array(list(np.ndindex(2, 2, 2)))
-    near = np.unique(find_keys(band.slots, vertex_keys(corners, frame.resolution).ravel()))
+    found = np.unique(find_keys(band.slots, vertex_keys(corners, frame.resolution).ravel()))
+    return found[found >= 0]
+
+
+def _widened(vertices: np.ndarray, band: Band, rings: int) -> np.ndarray:
     for _ in range(rings):
-        near = np.union1d(near, neighbours[near[near >= 0]])
-    return near[near >= 0]
+        vertices = np.union1d(vertices, band.neighbours[vertices])
+        vertices = vertices[vertices >= 0]
+    return vertices

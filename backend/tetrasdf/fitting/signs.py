@@ -58,6 +58,31 @@ def _alike(neighbours: np.ndarray, values: np.ndarray, truth: np.ndarray, v: int
     return mask
 
 
+@kernel
+def exposed_rim(neighbours: np.ndarray, values: np.ndarray, inherited: np.ndarray) -> np.ndarray:
+    """Which vertices lack a neighbour, though they lie at the surface or have changed sides."""
+    rim = np.zeros(len(values), np.bool_)
+    for v in range(len(values)):
+        if neighbours[v].min() < 0:
+            rim[v] = _alike(neighbours, values, values, v) != ALL or values[v] * inherited[v] < 0
+    return rim
+
+
+def tight_spots(neighbours: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The shallow vertices whose sign the topology hangs on."""
+    return np.flatnonzero(_is_tight(neighbours, values, _pieces()))
+
+
+@kernel
+def _is_tight(neighbours: np.ndarray, values: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    tight = np.zeros(len(values), np.bool_)
+    for v in range(len(values)):
+        if abs(values[v]) < SHALLOW:
+            mask = _alike(neighbours, values, values, v)
+            tight[v] = pieces[mask] != 1 or pieces[ALL ^ mask] > 1
+    return tight
+
+
 def shallow_islands(neighbours: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertices of parts and bubbles that are nowhere half an edge deep, and their labels."""
     shallow = np.flatnonzero(np.abs(values) < SHALLOW)

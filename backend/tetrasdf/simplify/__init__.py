@@ -66,8 +66,7 @@ def _reduce(table: Table, within: Envelope, budget: int, progress: Progress) -> 
             progress("Simplifying", (start - count) / (start - budget))
             part, most = edges[first : first + EDGES_A_CALL], (count - budget + 1) // 2
             count -= 2 * collapse_edges(table, quadrics, within, costs, part, most, least_shape)
-        if count < 3 * budget or within.reach < np.inf:
-            flip_edges(table, quadrics, within, level)
+        flip_edges(table, quadrics, within, level)
     for _ in range(3):
         flip_edges(table, quadrics, within, level)
     return table

@@ -75,12 +75,17 @@ def update_costs(
 
 
 @leaf
+def _thinness(shape: float, least_shape: float) -> float:
+    return 2 - np.sqrt(shape / least_shape) if shape < least_shape else 0.0
+
+
+@leaf
 def _fan_is_sound(table: Table, h: int, count: int, p: Vector, least_shape: float) -> bool:
     """Whether the fan from p to the rim is no worse than the limits, or than what it replaces."""
-    old_shape = new_shape = old_fold = new_fold = 1.0
+    old_fold, new_fold, worsening = 1.0, 1.0, 0.0
     for side in (h, table.opposite[h]):
         a, b, c = _triangle(table, side)
-        old_shape = min(old_shape, smallest_sine_squared(a, b, c))
+        worsening -= _thinness(smallest_sine_squared(a, b, c), least_shape)
     a, b, c = _triangle(table, table.rim[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
     for edge in table.rim[:count]:
@@ -90,11 +95,12 @@ def _fan_is_sound(table: Table, h: int, count: int, p: Vector, least_shape: floa
         if dot(old, new) < LEAST_ALIGNMENT and shape > 1e-12:
             return False
         outer = _normal(table, table.opposite[edge])
-        old_shape, new_shape = min(old_shape, shape), min(new_shape, smallest_sine_squared(a, b, p))
+        worsening += _thinness(smallest_sine_squared(a, b, p), least_shape)
+        worsening -= _thinness(shape, least_shape)
         old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
         new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    return new_shape >= min(least_shape, old_shape) and new_fold >= min(SHARPEST_FOLD, old_fold)
+    return worsening <= 1e-9 and new_fold >= min(SHARPEST_FOLD, old_fold)
 
 
 @leaf

@@ -23,8 +23,8 @@ from tetrasdf.geometry.vectors import (
 )
 from tetrasdf.simplify.table import MOST_RIM
 
-SAFETY = 0.85  # leaves room for a peak between two probes
-LEAST_PROBES, MOST_PROBES = 4, 24
+SAFETY = 0.8  # leaves room for a peak between two probes
+LEAST_PROBES, MOST_PROBES = 10, 24
 
 
 class Envelope(NamedTuple):

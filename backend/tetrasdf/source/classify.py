@@ -1,23 +1,16 @@
-"""Which parts of the faces bound the solid, and which are buried or too thin for the lattice."""
+"""Which parts of the faces bound the solid, and which are buried or are sheets."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tetrasdf.field.key_table import number_keys
-from tetrasdf.field.lattice import LONGEST_EDGE
-from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dice, even_samples
 from tetrasdf.geometry.winding import Winding
-from tetrasdf.mesh.topology import connect
 from tetrasdf.source.orient import PROBE, Oriented
 
 SHEET, EXPOSED, BACKWARD, BURIED = range(4)
 PIECE, SEAM_PIECE = 1.5, 0.35  # in cells: anywhere, and where one part enters another
-# The two sides of a wall are this near to parallel. A blunter wedge keeps its sharp edge.
-PARALLEL = 0.9
-# In cells. A smaller thin spot is a fold or a tip, which the fit follows better than a shell would.
-LEAST_NARROW = 4.0
 
 
 class Pieces(NamedTuple):
@@ -35,11 +28,11 @@ def is_simple(mesh: Oriented) -> bool:
     return bool((_kinds(mesh.winding, points, normals[faces], False) == EXPOSED).all())
 
 
-def split_by_winding(mesh: Oriented, labels: np.ndarray) -> tuple[Pieces, np.ndarray, float]:
-    """The exposed surface, facing out; the triangles of sheets; and the area that is buried."""
+def split_by_winding(mesh: Oriented, labels: np.ndarray) -> tuple[Pieces, Pieces, float]:
+    """The exposed surface, facing out; the sheets; and the area that is buried."""
     pieces = Pieces(*dice(mesh.triangles, PIECE))
     centres, normals = centres_of(pieces.triangles), areas_and_normals(pieces.triangles)[1]
-    groups, firsts = _clusters(centres, normals, labels[pieces.owners])
+    groups, firsts = clusters(centres, normals, labels[pieces.owners])
     loose = mesh.loose[pieces.owners[firsts]]
     kinds = _kinds(mesh.winding, centres[firsts], normals[firsts], loose)[groups]
 
@@ -48,61 +41,14 @@ def split_by_winding(mesh: Oriented, labels: np.ndarray) -> tuple[Pieces, np.nda
     parents = np.flatnonzero(seam)[parents]
     owners = pieces.owners[parents]
     small_kinds = _kinds(mesh.winding, centres_of(small), normals[parents], mesh.loose[owners])
-    pieces, kinds = _rejoin(pieces, kinds, Pieces(small, parents), small_kinds)
+    pieces, kinds = rejoin(pieces, kinds, Pieces(small, parents), small_kinds)
     whole = Pieces(mesh.triangles, np.arange(len(mesh.triangles)))
-    pieces, kinds = _rejoin(whole, np.full(len(labels), BURIED), pieces, kinds)
+    pieces, kinds = rejoin(whole, np.full(len(labels), BURIED), pieces, kinds)
 
     pieces.triangles[kinds == BACKWARD] = pieces.triangles[kinds == BACKWARD, ::-1]
     buried = areas_and_normals(pieces.triangles[kinds == BURIED])[0].sum()
     surface = pieces.where((kinds == EXPOSED) | (kinds == BACKWARD))
-    return surface, pieces.triangles[kinds == SHEET], float(buried)
-
-
-def find_narrows(tree: TriangleTree, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray, Pieces]:
-    """The middles of walls and the sides of gaps too thin for the lattice, and the rest."""
-    pieces = Pieces(*dice(tree.triangles, PIECE))
-    facing = areas_and_normals(tree.triangles)[1]
-    centres, normals = centres_of(pieces.triangles), facing[pieces.owners]
-    groups, firsts = _clusters(centres, normals, np.zeros(len(centres), np.int64))
-    centres, rays = centres[firsts], normals[firsts]
-
-    def width(sign: int) -> np.ndarray:
-        lengths, hit = tree.first_hits(centres + sign * 1e-6 * rays, sign * rays, LONGEST_EDGE)
-        opposed = np.einsum("na,na->n", facing[hit], rays) < -PARALLEL
-        return np.where((hit >= 0) & opposed, lengths, np.inf)[groups]
-
-    walls = width(-1)
-    thin, in_gap = np.isfinite(walls), np.isfinite(width(1))
-    whole_part = spans[pieces.owners[thin]] < 2 * LEAST_NARROW
-    thin[thin] = whole_part | _is_extended(centres_of(pieces.triangles[thin]))
-    in_gap[in_gap] = _is_extended(centres_of(pieces.triangles[in_gap]))
-    middles = pieces.triangles[thin] - (normals[thin] * walls[thin, None] / 2)[:, None]
-    whole = Pieces(tree.triangles, np.arange(len(facing)))
-    if not in_gap.any():
-        return middles, pieces.triangles[:0], whole
-    rest, kinds = _rejoin(whole, np.zeros(len(facing), bool), pieces, in_gap)
-    return middles, pieces.triangles[in_gap], rest.where(~kinds)
-
-
-def _is_extended(centres: np.ndarray) -> np.ndarray:
-    """Which of these pieces belong to a group that is at least `LEAST_NARROW` across."""
-    partners = []
-    for shift in np.arange(4) / 4:
-        boxes, firsts = number_keys(_box_keys(centres, 2 * PIECE, shift))
-        partners.append(firsts[boxes])
-    groups = connect(np.tile(np.arange(len(centres)), 4), np.concatenate(partners), len(centres))[0]
-    return spans_of(centres, groups)[groups] >= LEAST_NARROW
-
-
-def spans_of(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The longest side of the box around each label's points."""
-    spans = np.zeros(labels.max(initial=-1) + 1)
-    for column in points.T:
-        low, high = np.full(len(spans), np.inf), np.full(len(spans), -np.inf)
-        np.minimum.at(low, labels, column)
-        np.maximum.at(high, labels, column)
-        spans = np.maximum(spans, high - low)
-    return spans
+    return surface, pieces.where(kinds == SHEET), float(buried)
 
 
 def _kinds(
@@ -114,28 +60,28 @@ def _kinds(
     return np.where(loose & (kinds != SHEET), BURIED, kinds)
 
 
-def _box_keys(points: np.ndarray, side: float, shift: float = 0.0) -> np.ndarray:
+def box_keys(points: np.ndarray, side: float, shift: float = 0.0) -> np.ndarray:
     boxes = (points / side + (shift + (1 << 11))).astype(np.int64)
     return boxes[:, 0] << 24 | boxes[:, 1] << 12 | boxes[:, 2]
 
 
-def _clusters(
+def clusters(
     centres: np.ndarray, normals: np.ndarray, patches: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One probe serves all pieces in a cell that face alike, so that dense scans cost no more."""
     facing = np.rint(normals + 1).astype(np.int64) @ np.array([9, 3, 1])
-    return number_keys((patches % (1 << 21)) << 41 | _box_keys(centres, 1.0) << 5 | facing)
+    return number_keys((patches % (1 << 21)) << 41 | box_keys(centres, 1.0) << 5 | facing)
 
 
 def _near_change(centres: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     near = np.zeros(len(kinds), bool)
     for shift in (0.0, 1 / 3, 2 / 3):
-        boxes, firsts = number_keys(_box_keys(centres, 1.5 * PIECE, shift))
+        boxes, firsts = number_keys(box_keys(centres, 1.5 * PIECE, shift))
         near |= np.bincount(boxes, kinds != kinds[firsts][boxes])[boxes] > 0
     return near
 
 
-def _rejoin(
+def rejoin(
     wholes: Pieces, default: np.ndarray, parts: Pieces, kinds: np.ndarray
 ) -> tuple[Pieces, np.ndarray]:
     """Keep a triangle whole where all its parts are of one kind, and else keep the parts."""

@@ -39,6 +39,7 @@ class Oriented(NamedTuple):
     triangles: np.ndarray
     loose: np.ndarray  # (faces,) whether it belongs to a sheet, which encloses nothing
     winding: Winding  # of all other faces
+    cavities: np.ndarray  # (patches,) bool
 
 
 def orient(patches: Patches, notes: list[str]) -> Oriented:
@@ -49,7 +50,8 @@ def orient(patches: Patches, notes: list[str]) -> Oriented:
     votes = np.bincount(labels, areas * patches.authored, count)
     authored = np.sign(votes)
 
-    turn = _by_volume(triangles, areas, normals, labels, authored)
+    volumes = _volumes(triangles, areas, normals, labels)
+    turn = np.where(np.where(volumes == 0, authored, volumes) < 0, -1.0, 1.0)
     if patches.is_open.any():
         seen = _by_visibility(triangles, normals, probes, count)
         turn = np.where(patches.is_open & (seen != 0), seen, turn)
@@ -63,7 +65,7 @@ def orient(patches: Patches, notes: list[str]) -> Oriented:
 
     winding = Winding(turned(turn))
     front = PROBE * normals[probes.faces] * turn[probes.patches, None]
-    agrees = authored * turn
+    agrees, cavity = authored * turn, np.zeros(count, bool)
     if agrees.min() < 0 < agrees.max():
         nested = probes.mean(winding(probes.points + front) > 0.5, count) == 1
         as_authored = Winding(turned(np.where(authored == 0, turn, authored)))
@@ -71,7 +73,8 @@ def orient(patches: Patches, notes: list[str]) -> Oriented:
         if cavity.any():
             turn = np.where(cavity, -turn, turn)
             winding = Winding(turned(turn))
-            notes.append(f"Kept inner shells that face inward as cavities ({cavity.sum():,}).")
+        if roomy := int((cavity & (np.abs(volumes) > 1)).sum()):
+            notes.append(f"Kept inner shells that face inward as cavities ({roomy:,}).")
 
     loose = np.zeros(count, bool)
     if patches.is_open.any():
@@ -83,7 +86,7 @@ def orient(patches: Patches, notes: list[str]) -> Oriented:
         winding = Winding(triangles[~loose[labels]])
     if inverted := int(((patches.authored * turn[labels] < 0) & ~loose[labels]).sum()):
         notes.append(f"Turned faces that pointed inward ({inverted:,}).")
-    return Oriented(turned(turn, patches.faces), triangles, loose[labels], winding)
+    return Oriented(turned(turn, patches.faces), triangles, loose[labels], winding, cavity)
 
 
 def _probes(triangles: np.ndarray, areas: np.ndarray, labels: np.ndarray, count: int) -> Probes:
@@ -97,21 +100,16 @@ def _probes(triangles: np.ndarray, areas: np.ndarray, labels: np.ndarray, count:
     return Probes(points, faces, labels[faces])
 
 
-def _by_volume(
-    triangles: np.ndarray,
-    areas: np.ndarray,
-    normals: np.ndarray,
-    labels: np.ndarray,
-    authored: np.ndarray,
+def _volumes(
+    triangles: np.ndarray, areas: np.ndarray, normals: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
-    """The sign that gives each patch a positive volume about its centre; a flat one's own."""
+    """Each patch's signed volume about its centre; exactly 0 for a flat one."""
     centres, total = centres_of(triangles), np.maximum(np.bincount(labels, areas), 1e-300)
     volumes = np.bincount(labels, areas * np.einsum("na,na->n", centres, normals))
     for axis in range(3):
         middle = np.bincount(labels, areas * centres[:, axis]) / total
         volumes -= middle * np.bincount(labels, areas * normals[:, axis])
-    flat = np.abs(volumes) < 1e-7 * total**1.5
-    return np.where(np.where(flat, authored, volumes) < 0, -1.0, 1.0)
+    return volumes / 3 * (np.abs(volumes) > 1e-7 * total**1.5)
 
 
 def _by_visibility(

@@ -4,16 +4,20 @@ import numpy as np
 
 from tetrasdf.errors import InputError
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, centres_of, gather
+from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.limits import check_lattice_size
 from tetrasdf.progress import Progress
-from tetrasdf.source.classify import Pieces, find_narrows, is_simple, spans_of, split_by_winding
+from tetrasdf.source.classify import Pieces, is_simple, split_by_winding
+from tetrasdf.source.narrows import SPECK, find_narrows, part_spans, worth_a_shell
 from tetrasdf.source.orient import orient
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.stitch import stitch
 
 # In cells. No point is farther than 0.705 from a lattice vertex, so such a shell never tears.
 LEAST_THICKNESS = 1.5
+# From this thickness on a shell's two sides share no vertices, and come out flat. That is worth
+# the larger error once sheets make up this share of the area.
+FLAT_THICKNESS, FLAT_FROM = 2.0, 0.05
 STAGE = "Repairing"
 
 
@@ -66,9 +70,10 @@ def repair(
     mesh = orient(patches, notes)
     progress(STAGE, 0.5)
     simple = len(patches.is_open) == 1 and not patches.is_open[0] and is_simple(mesh)
-    surface, sheets = Pieces(mesh.triangles, np.arange(len(mesh.faces))), mesh.triangles[:0]
+    surface = Pieces(mesh.triangles, np.arange(len(mesh.faces)))
+    loose = surface.where(np.zeros(0, np.int64))
     if not simple:
-        surface, sheets, buried = split_by_winding(mesh, patches.labels)
+        surface, loose, buried = split_by_winding(mesh, patches.labels)
         if buried > 1:
             share = _share(buried, areas.sum())
             notes.append(f"Joined overlapping parts, leaving out buried faces ({share}).")
@@ -78,17 +83,22 @@ def repair(
     progress(STAGE, 0.8)
 
     tree = TriangleTree(surface.triangles)
-    spans = spans_of(centres_of(mesh.triangles), patches.labels)[patches.labels]
-    middles, gaps, rest = find_narrows(tree, spans[surface.owners])
+    spans = part_spans(vertices, mesh.faces)
+    middles, widths, gaps, rest = find_narrows(tree)
+    thin = np.concatenate([loose.triangles, middles.triangles])
+    in_speck = spans[np.concatenate([loose.owners, surface.owners[middles.owners]])] < SPECK
+    widths = np.concatenate([np.zeros(len(loose.owners)), widths])
+    sheets = worth_a_shell(thin, widths, in_speck, surface.triangles, spans[surface.owners] >= SPECK)
     if len(gaps):
         share = _share(areas_and_normals(gaps)[0].sum(), areas.sum())
         notes.append(f"Filled gaps too narrow for this resolution ({share}).")
         surface = Pieces(rest.triangles, surface.owners[rest.owners])
         tree = TriangleTree(surface.triangles)
-    sheets = np.concatenate([sheets, middles])
-    shell = max(LEAST_THICKNESS, (thickness or 0.0) / cell)
+    thin_area = areas_and_normals(sheets)[0].sum()
+    shell = FLAT_THICKNESS if thin_area > FLAT_FROM * areas.sum() else LEAST_THICKNESS
+    shell = max(LEAST_THICKNESS, thickness / cell) if thickness else shell
     if len(sheets):
-        share = _share(areas_and_normals(sheets)[0].sum(), areas.sum())
+        share = _share(thin_area, areas.sum())
         notes.append(f"Made sheets and thin walls {shell * cell:.3g} thick ({share}).")
         if thickness and thickness < 0.999 * shell * cell:
             notes.append(f"A thickness of {thickness:.3g} needs a higher resolution.")
@@ -100,6 +110,7 @@ def repair(
         faces=mesh.faces,
         surface=tree,
         spans=spans[surface.owners],
+        patches=np.where(mesh.cavities[patches.labels], -1, patches.labels)[surface.owners],
         winding=mesh.winding,
         sheets=TriangleTree(sheets),
         thickness=shell,

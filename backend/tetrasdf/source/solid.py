@@ -24,6 +24,7 @@ class Solid:
     faces: np.ndarray
     surface: TriangleTree  # what of it bounds the solid
     spans: np.ndarray  # for each triangle of that, the size of its connected part
+    patches: np.ndarray  # and its patch, or -1 if that is a cavity's
     winding: Winding
     sheets: TriangleTree  # the middles of the shells
     thickness: float
