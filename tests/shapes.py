@@ -5,6 +5,7 @@ from pathlib import Path
 import igl
 import numpy as np
 import pytest
+import trimesh
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -14,6 +15,11 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"the reference models are not beside this checkout: no {name}")
     return path
+
+
+def rotated_box():
+    turn = trimesh.transformations.euler_matrix(0.4, 0.7, 0.2)
+    return trimesh.creation.box((1, 0.8, 0.6)).apply_transform(turn)
 
 
 def volume(mesh):

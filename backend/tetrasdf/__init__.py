@@ -5,6 +5,7 @@ They load on first use, so that the command line can answer before numba is impo
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from tetrasdf.errors import InputError
@@ -43,6 +44,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "nn":
+        if find_spec("torch") is None:
+            raise ImportError("tetrasdf.nn needs PyTorch. Install TetraSDF with its [torch] extra.")
         return import_module("tetrasdf.nn")
     if name in _HOMES:
         return getattr(import_module(f"tetrasdf.{_HOMES[name]}"), name)

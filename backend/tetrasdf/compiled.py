@@ -24,8 +24,9 @@ kernel: Callable[..., Any] = numba.njit(**_COMMON)
 leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False)
 # A leaf whose sums may be reordered, which lets them use the vector units.
 vector_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, fastmath=_REORDER)
-# One that is compiled into each call, so that a constant argument unrolls its loops.
-inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, inline="always")
+# A leaf that is compiled into each call: passing its arrays would cost more than its work, or a
+# constant argument unrolls its loops.
+inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, forceinline=True)
 # For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
 team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
 

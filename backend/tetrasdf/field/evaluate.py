@@ -12,6 +12,7 @@ from tetrasdf.field.packed import (
     Packed,
     encode,
     locate,
+    no_recent_rows,
     row_start,
     run_layers,
     walk,
@@ -42,6 +43,7 @@ def _evaluate(
 ) -> None:
     matrix, inverse, origin, scale = frame
     state = np.empty(packed.spans[-1] + NEURON_BLOCK)
+    recent = no_recent_rows(packed)
     pull, slope = np.empty_like(state), np.empty(3)
     place, beyond, away = np.empty(3), np.empty(3), np.empty(3)
     for index in range(len(points)):
@@ -51,7 +53,7 @@ def _evaluate(
                 coordinate += matrix[axis, other] * (points[index, other] - origin[other])
             place[axis] = min(max(coordinate, 0.0), 1.0)
             beyond[axis] = coordinate - place[axis]
-        encode(packed, place[0], place[1], place[2], 1.0, state)
+        encode(packed, recent, place[0], place[1], place[2], 1.0, state)
         run_layers(packed, state)
         value = scale * state[packed.spans[-1] - 1]
 

@@ -2,23 +2,22 @@
 
 import numpy as np
 
-from tetrasdf.compiled import kernel, leaf
+from tetrasdf.compiled import inlined_leaf, kernel, leaf
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@leaf
+@inlined_leaf
 def slot_of(slots: np.ndarray, key: int) -> int:
     """The slot that holds `key`, or the empty one where it belongs."""
     mask = len(slots) - 1
-    # Neighbouring keys share a cache line.
-    slot = (np.int64((np.uint64(key >> 2) * _GOLDEN) >> np.uint64(32)) + (key & 3)) & mask
+    slot = np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(32)) & mask
     while slots[slot, 0] != key and slots[slot, 0] >= 0:
         slot = (slot + 1) & mask
     return slot
 
 
-@leaf
+@inlined_leaf
 def find_key(slots: np.ndarray, key: int) -> int:
     """The position of `key`, or -1."""
     return slots[slot_of(slots, key), 1]

@@ -14,6 +14,8 @@ TETRAHEDRA = np.concatenate(
 )
 # A vertex has an edge along each of these seven steps, and along their opposites.
 EDGE_STEPS = np.array([step for step in np.ndindex(2, 2, 2) if any(step)])
+# The normals of the six families of lattice planes.
+PLANE_NORMALS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [1, 0, -1]])
 HASH_PRIMES = (1, 2654435761, 805459861)
 
 # How much the preconditioner stretches the cube's diagonal. The paper makes three of the four

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import leaf
+from tetrasdf.compiled import inlined_leaf, kernel
 from tetrasdf.field.key_table import build_key_table, find_key
 from tetrasdf.field.lattice import HASH_PRIMES
 from tetrasdf.field.model import Field
@@ -27,6 +27,7 @@ class Packed(NamedTuple):
     table: np.ndarray  # every level's table, flat
     slots: np.ndarray  # (slots, 2): every sparse level's key table
     weights: np.ndarray  # (layers, outputs, inputs), padded with zeros
+    by_input: np.ndarray  # the same as (layers, inputs, outputs)
     biases: np.ndarray  # (layers, outputs)
     spans: np.ndarray  # (layers + 2,) int64
 
@@ -58,12 +59,13 @@ def pack(field: Field) -> Packed:
         np.concatenate([level.table.ravel() for level in field.levels], dtype=np.float64),
         np.concatenate(key_tables),
         weights,
+        np.ascontiguousarray(weights.transpose(0, 2, 1)),
         biases,
         np.cumsum([0, *widths], dtype=np.int64),
     )
 
 
-@leaf
+@inlined_leaf
 def row_start(levels: np.ndarray, slots: np.ndarray, level: int, i: int, j: int, k: int) -> int:
     """Where a vertex's features start in the flat table, or -1 if they are absent."""
     side = levels[level, RESOLUTION] + 1
@@ -79,7 +81,7 @@ def row_start(levels: np.ndarray, slots: np.ndarray, level: int, i: int, j: int,
     return levels[level, TABLE_START] + row * levels[level, FEATURES]
 
 
-@leaf
+@inlined_leaf
 def locate(
     x: float, y: float, z: float, step: float, resolution: int
 ) -> tuple[tuple[int, int, int], tuple[int, int, int], tuple[float, float, float, float]]:
@@ -99,46 +101,75 @@ def locate(
     return (i, j, k), (first, 3 - first - last, last), weights
 
 
-@leaf
+@inlined_leaf
 def walk(cube: tuple[int, int, int], axes: tuple[int, int, int], corner: int) -> tuple[int, ...]:
     """One of the four vertices of the tetrahedron that `locate` found."""
     taken = (corner > 0) << axes[0] | (corner > 1) << axes[1] | (corner > 2) << axes[2]
     return cube[0] + (taken & 1), cube[1] + (taken >> 1 & 1), cube[2] + (taken >> 2)
 
 
-@leaf
-def encode(packed: Packed, x: float, y: float, z: float, extent: float, state: np.ndarray) -> None:
+@kernel
+def no_recent_rows(packed: Packed) -> np.ndarray:
+    """(levels, 512, 2): one thread's memory of keys and row starts, for 8³ vertices of each level."""
+    return np.full((len(packed.levels), 512, 2), -1, np.int64)
+
+
+@inlined_leaf
+def encode(
+    packed: Packed, recent: np.ndarray, x: float, y: float, z: float, extent: float, state: np.ndarray
+) -> None:
     """Write the features of a point of the lattice, whose side is `extent`, into `state`."""
-    levels, table = packed.levels, packed.table
     for feature in range(packed.spans[1]):
         state[feature] = 0.0
-    for level in range(len(levels)):
-        resolution, first = levels[level, RESOLUTION], levels[level, FIRST_FEATURE]
+    for level in range(len(packed.levels)):
+        resolution = packed.levels[level, RESOLUTION]
         cube, axes, weights = locate(x, y, z, extent / resolution, resolution)
-        for corner in range(4):
-            weight = weights[corner]
-            if weight != 0.0:
-                i, j, k = walk(cube, axes, corner)
-                start = row_start(levels, packed.slots, level, i, j, k)
-                if start >= 0:
-                    for feature in range(levels[level, FEATURES]):
-                        state[first + feature] += weight * table[start + feature]
+        # Written out, since indexing a tuple in a loop compiles to a jump that predicts badly.
+        _add_row(packed, recent, level, cube, weights[0], state)
+        if weights[0] != 1.0:
+            _add_row(packed, recent, level, walk(cube, axes, 1), weights[1], state)
+            _add_row(packed, recent, level, walk(cube, axes, 2), weights[2], state)
+            _add_row(packed, recent, level, walk(cube, axes, 3), weights[3], state)
 
 
-@leaf
+@inlined_leaf
+def _add_row(
+    packed: Packed,
+    recent: np.ndarray,
+    level: int,
+    vertex: tuple[int, ...],
+    weight: float,
+    state: np.ndarray,
+) -> None:
+    levels, (i, j, k) = packed.levels, vertex
+    key, slot = i << 40 | j << 20 | k, np.uint64((i & 7) << 6 | (j & 7) << 3 | k & 7)
+    if recent[level, slot, 0] != key:
+        recent[level, slot, 0] = key
+        recent[level, slot, 1] = row_start(levels, packed.slots, level, i, j, k)
+    if recent[level, slot, 1] >= 0:
+        start, first = np.uint64(recent[level, slot, 1]), np.uint64(levels[level, FIRST_FEATURE])
+        state[first] += weight * packed.table[start]
+        for feature in range(np.uint64(1), np.uint64(levels[level, FEATURES])):
+            state[first + feature] += weight * packed.table[start + feature]
+
+
+@inlined_leaf
 def run_layers(packed: Packed, state: np.ndarray) -> None:
     """Fill in the neurons of a state from its features. It needs `NEURON_BLOCK` spare entries."""
-    spans = packed.spans
-    for layer in range(len(packed.weights)):
-        weights, biases = packed.weights[layer], packed.biases[layer]
-        inputs, outputs = state[spans[layer] : spans[layer + 1]], state[spans[layer + 1] :]
+    spans, weights, biases = packed.spans, packed.by_input, packed.biases
+    for layer in range(len(weights)):
+        first, count = np.uint64(spans[layer]), np.uint64(spans[layer + 1] - spans[layer])
         floor = 0.0 if layer else -np.inf
-        for n in range(0, spans[layer + 2] - spans[layer + 1], NEURON_BLOCK):
-            a, b, c, d = biases[n], biases[n + 1], biases[n + 2], biases[n + 3]
-            for index in range(len(inputs)):
-                value = max(inputs[index], floor)
-                a += weights[n, index] * value
-                b += weights[n + 1, index] * value
-                c += weights[n + 2, index] * value
-                d += weights[n + 3, index] * value
-            outputs[n], outputs[n + 1], outputs[n + 2], outputs[n + 3] = a, b, c, d
+        for block in range((spans[layer + 2] - spans[layer + 1] + 3) // NEURON_BLOCK):
+            # Unsigned indices spare the test for negative ones.
+            p = np.uint64(NEURON_BLOCK * block)
+            q, r, s = p + np.uint64(1), p + np.uint64(2), p + np.uint64(3)
+            a, b, c, d = biases[layer, p], biases[layer, q], biases[layer, r], biases[layer, s]
+            for index in range(count):
+                value = max(state[first + index], floor)
+                a += weights[layer, index, p] * value
+                b += weights[layer, index, q] * value
+                c += weights[layer, index, r] * value
+                d += weights[layer, index, s] * value
+            out = first + count
+            state[out + p], state[out + q], state[out + r], state[out + s] = a, b, c, d

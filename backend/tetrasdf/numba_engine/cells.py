@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import kernel, leaf
+from tetrasdf.compiled import inlined_leaf, kernel, leaf
 
 COUNT, ON_BORDER, CORNERS = range(3)
 
@@ -43,7 +43,7 @@ def empty_cutter(vertices: int, room: int) -> Cutter:
     )
 
 
-@leaf
+@inlined_leaf
 def _leave(cutter: Cutter, outer: int, inner: int) -> int:
     """The vertex at which the edge from a negative vertex `inner` to `outer` reaches zero."""
     if cutter.sides[outer] == 0:
@@ -57,7 +57,7 @@ def _leave(cutter: Cutter, outer: int, inner: int) -> int:
     return cutter.counts[FIRST_NEW] + count
 
 
-@leaf
+@inlined_leaf
 def _add_chord(cutter: Cutter, tail: int, head: int) -> None:
     """Two faces that meet along an edge of zeros give opposite chords, which cancel."""
     chords, count = cutter.chords, cutter.counts[CHORDS]
@@ -70,14 +70,14 @@ def _add_chord(cutter: Cutter, tail: int, head: int) -> None:
     cutter.counts[CHORDS] = count + 1
 
 
-@leaf
+@inlined_leaf
 def _close_face(cell: np.ndarray, start: int, stop: int, on_border: int) -> int:
     """Finish the face written at `start`; returns the cell's length, without a face of no area."""
     cell[start + COUNT], cell[start + ON_BORDER] = stop - start - CORNERS, on_border
     return stop if stop - start - CORNERS >= 3 else start
 
 
-@leaf
+@inlined_leaf
 def _split_face(
     cutter: Cutter, face: np.ndarray, on_border: int, first: int, low: int, high: int
 ) -> tuple[int, int]:

@@ -28,7 +28,7 @@ def extract(field: Field, offset: float, progress: Progress) -> Surface:
     mirrored = np.linalg.slogdet(field.matrix)[0] < 0
 
     def work(start: int, stop: int) -> tuple[np.ndarray, ...]:
-        done, room = False, 1
+        done, room = False, 4
         while not done:
             room *= 4
             done, output = mesh_boxes(

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import kernel, leaf
-from tetrasdf.field.lattice import TETRAHEDRA
+from tetrasdf.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.field.lattice import PLANE_NORMALS, TETRAHEDRA
 from tetrasdf.field.packed import RESOLUTION, Packed
+from tetrasdf.numba_engine.bounds import ROUNDING
 from tetrasdf.numba_engine.cells import (
     CORNERS,
     COUNT,
@@ -32,8 +33,6 @@ from tetrasdf.numba_engine.vertices import (
     place_on_skeleton,
 )
 
-# (6, 3): the normals of the six families of lattice planes.
-_FAMILIES = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [0, 1, -1], [1, 0, -1]], float)
 # (6, 4, 3): each tetrahedron's faces, counter-clockwise from outside, as numbers of its vertices.
 _OUTWARD = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
 _FACES = np.array(
@@ -55,6 +54,7 @@ class Work(NamedTuple):
     planes: np.ndarray  # (n, 2): family and offset of the planes through the tetrahedron
     cutter: Cutter
     pool: Vertices
+    ranges: np.ndarray  # (3, state): scratch for each neuron's lowest value, highest and slack
 
 
 @kernel
@@ -76,8 +76,9 @@ def mesh_boxes(
         np.empty((12 * len(packed.levels), 2)),
         empty_cutter(grid + 256 * room, 1024 * room),
         empty_vertices(packed, grid + 256 * room, float(extent), height),
+        np.empty((3, packed.spans[-1])),
     )
-    corners = 64 * room * (len(boxes) * side * side + 8)
+    corners = 16 * room * (len(boxes) * side * side + 8)
     output = Output(
         np.empty(corners, np.int64),
         np.empty((corners, 3)),
@@ -123,7 +124,7 @@ def _mesh_box(
     return True
 
 
-@leaf
+@inlined_leaf
 def _cube_is_empty(packed: Packed, pool: Vertices, low: int, row: int) -> bool:
     """Whether no neuron changes sign on a cube, and the output is negative at all or no corner."""
     last, inside = packed.spans[-1] - 1, 0
@@ -139,13 +140,13 @@ def _cube_is_empty(packed: Packed, pool: Vertices, low: int, row: int) -> bool:
     return inside == 0 or inside == 8
 
 
-@leaf
+@inlined_leaf
 def _tetrahedron_vertex(kind: int, corner: int, low: int, row: int) -> int:
     steps = TETRAHEDRA[kind, corner]
     return low + (steps[0] * row + steps[1]) * row + steps[2]
 
 
-@leaf
+@inlined_leaf
 def _push_tetrahedron(work: Work, kind: int, low: int, row: int, at_border: bool) -> int:
     stack, positions, top = work.stack, work.pool.positions, 0
     for face in range(4):
@@ -164,9 +165,9 @@ def _push_tetrahedron(work: Work, kind: int, low: int, row: int, at_border: bool
     return top + 2
 
 
-@leaf
+@inlined_leaf
 def _along(positions: np.ndarray, v: int, family: int) -> float:
-    normal = _FAMILIES[family]
+    normal = PLANE_NORMALS[family]
     return normal[0] * positions[v, 0] + normal[1] * positions[v, 1] + normal[2] * positions[v, 2]
 
 
@@ -188,7 +189,7 @@ def _list_planes(packed: Packed, work: Work, low: int, row: int, kind: int, step
     return count
 
 
-@leaf
+@inlined_leaf
 def _next_cut(packed: Packed, work: Work, cell: np.ndarray, cut: int, planes: int) -> int:
     """The first cut from `cut` on that divides a cell: planes, then neurons, at last the output."""
     pool = work.pool
@@ -221,7 +222,7 @@ def _next_cut(packed: Packed, work: Work, cell: np.ndarray, cut: int, planes: in
     return planes + min(neuron, hidden)
 
 
-@leaf
+@inlined_leaf
 def _read_sides(work: Work, cell: np.ndarray, column: int) -> bool:
     """Take one neuron as the cutting function. Returns whether a cut by it would leave surface."""
     inside = outside = border = False
@@ -237,6 +238,45 @@ def _read_sides(work: Work, cell: np.ndarray, column: int) -> bool:
 
 
 @leaf
+def _holds_no_surface(packed: Packed, work: Work, cell: np.ndarray) -> bool:
+    """A proof, for a cell on which the features are affine, that spares cutting it further.
+
+    A neuron's *slack* bounds how far it departs from the interpolation of its values at the
+    vertices. A ReLU adds the gap below its chord to that, and a layer its weights' magnitudes.
+    """
+    states, spans, last = work.pool.states, packed.spans, packed.spans[-1] - 1
+    lows, highs, slack = work.ranges[0], work.ranges[1], work.ranges[2]
+    for column in range(last + 1):
+        lows[column], highs[column], slack[column] = np.inf, -np.inf, 0.0
+    at = 0
+    while at < len(cell):
+        for v in cell[at + CORNERS : at + CORNERS + cell[at + COUNT]]:
+            lows[last] = min(lows[last], states[v, last])
+            highs[last] = max(highs[last], states[v, last])
+        if lows[last] <= 0 and (highs[last] >= 0 or cell[at + ON_BORDER]):
+            return False
+        at += CORNERS + cell[at + COUNT]
+    at = 0
+    while at < len(cell):
+        for v in cell[at + CORNERS : at + CORNERS + cell[at + COUNT]]:
+            state = states[v]
+            for column in range(last):
+                lows[column] = min(lows[column], state[column])
+                highs[column] = max(highs[column], state[column])
+        at += CORNERS + cell[at + COUNT]
+    for layer in range(1, len(packed.weights)):
+        for column in range(spans[layer], spans[layer + 1]):
+            low, high, error = lows[column], highs[column], slack[column]
+            if high + error < 0:
+                continue
+            error += ROUNDING * max(high, -low) + (high * low / (low - high) if low < 0 < high else 0)
+            weights, following = packed.by_input[layer, column - spans[layer]], slack[spans[layer + 1] :]
+            for n in range(spans[layer + 2] - spans[layer + 1]):
+                following[n] += abs(weights[n]) * error
+    return lows[last] > slack[last] or highs[last] < -slack[last]
+
+
+@leaf
 def _mesh_stack(
     packed: Packed, work: Work, output: Output, top: int, planes: int, vertices: int
 ) -> bool:
@@ -249,6 +289,8 @@ def _mesh_stack(
         cut = _next_cut(packed, work, cell, cut, planes)
         column = packed.spans[1] + cut - planes
         if cut >= planes and not _read_sides(work, cell, column):
+            continue
+        if planes <= cut and column < last and _holds_no_surface(packed, work, cell):
             continue
         if top + 12 * length > len(stack) or vertices + length > len(cutter.sides):
             return False
@@ -274,7 +316,7 @@ def _mesh_stack(
     return True
 
 
-@leaf
+@inlined_leaf
 def _push(stack: np.ndarray, top: int, cell: np.ndarray, cut: int) -> int:
     for index in range(len(cell)):
         stack[top + index] = cell[index]
@@ -282,7 +324,7 @@ def _push(stack: np.ndarray, top: int, cell: np.ndarray, cut: int) -> int:
     return top + len(cell) + 2
 
 
-@leaf
+@inlined_leaf
 def _between(work: Work, up: int, down: int) -> tuple[float, float, float]:
     share = crossing_share(work.cutter.sides[up], work.cutter.sides[down])
     a, b = work.pool.positions[up], work.pool.positions[down]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import kernel, leaf
-from tetrasdf.field.packed import NEURON_BLOCK, Packed, encode, run_layers
+from tetrasdf.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.field.packed import NEURON_BLOCK, Packed, encode, no_recent_rows, run_layers
 
 ABOVE, BELOW = 0, 1
 
@@ -19,6 +19,7 @@ class Vertices(NamedTuple):
     states: np.ndarray  # (capacity, ...): see `Packed`; the output less `height`
     signs: np.ndarray  # (capacity, words, 2): a bit for each neuron strictly ABOVE or BELOW zero
     names: np.ndarray  # (capacity,) non-negative int64
+    recent: np.ndarray
     extent: float
     height: float
 
@@ -31,6 +32,7 @@ def empty_vertices(packed: Packed, capacity: int, extent: float, height: float) 
         np.empty((capacity, packed.spans[-1] + NEURON_BLOCK)),
         np.empty((capacity, words, 2), np.int64),
         np.empty(capacity, np.int64),
+        no_recent_rows(packed),
         extent,
         height,
     )
@@ -60,7 +62,7 @@ def crossing_share(above: float, below: float) -> float:
 def place_on_skeleton(packed: Packed, pool: Vertices, v: int, x: float, y: float, z: float) -> None:
     pool.positions[v, 0], pool.positions[v, 1], pool.positions[v, 2] = x, y, z
     pool.names[v] = name_of(int(x), int(y), int(z))
-    encode(packed, x, y, z, pool.extent, pool.states[v])
+    encode(packed, pool.recent, x, y, z, pool.extent, pool.states[v])
     _complete(packed, pool, v)
 
 
@@ -79,7 +81,7 @@ def place_on_edge(packed: Packed, pool: Vertices, v: int, up: int, down: int, co
     _complete(packed, pool, v)
 
 
-@leaf
+@inlined_leaf
 def _complete(packed: Packed, pool: Vertices, v: int) -> None:
     state = pool.states[v]
     run_layers(packed, state)

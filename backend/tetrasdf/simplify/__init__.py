@@ -12,7 +12,7 @@ from tetrasdf.compiled import in_chunks
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
-from tetrasdf.simplify.edits import SLIVER, collapse_edges, flip_edges, update_costs
+from tetrasdf.simplify.edits import SLIVER, collapse_edges, flip_edges, spread_slivers, update_costs
 from tetrasdf.simplify.quadrics import vertex_quadrics
 from tetrasdf.simplify.table import GONE, MOVED, Table, editable, remaining
 from tetrasdf.simplify.tolerance import Envelope, envelope
@@ -56,7 +56,7 @@ def _reduce(table: Table, within: Envelope, budget: int, progress: Progress) -> 
         if 6 * count < len(table.corners):
             table, within, costs = _compacted(table, within)
         edges, dearest = _cheapest(table, quadrics, costs, count, count - budget)
-        level = dearest or level
+        level = max(dearest, level)
         if len(edges) == 0:
             if least_shape == 0 or within.reach < np.inf:
                 break
@@ -67,7 +67,8 @@ def _reduce(table: Table, within: Envelope, budget: int, progress: Progress) -> 
             part, most = edges[first : first + EDGES_A_CALL], (count - budget + 1) // 2
             count -= 2 * collapse_edges(table, quadrics, within, costs, part, most, least_shape)
         flip_edges(table, quadrics, within, level)
-    for _ in range(3):
+    for _ in range(4):
+        spread_slivers(table, quadrics, within, level)
         flip_edges(table, quadrics, within, level)
     return table
 

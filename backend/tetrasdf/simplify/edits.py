@@ -12,9 +12,10 @@ from tetrasdf.geometry.vectors import (
     put,
     row,
     smallest_sine_squared,
+    step,
     unit_normal,
 )
-from tetrasdf.simplify.quadrics import XX, YY, ZZ, best_place, error_at, merge
+from tetrasdf.simplify.quadrics import best_place, error_at, merge, settle, shift, weight_of
 from tetrasdf.simplify.table import (
     GONE,
     MOVED,
@@ -25,6 +26,7 @@ from tetrasdf.simplify.table import (
     collapse_rim,
     flip,
     may_flip,
+    vertex_rim,
 )
 from tetrasdf.simplify.tolerance import Envelope, accept
 
@@ -33,7 +35,7 @@ WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such t
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
 LEAST_ALIGNMENT = 0.3  # cosine between a triangle's normals before and after
 SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
-RESTRAINT = 1e-5
+RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow creases
 
 
 @leaf
@@ -80,12 +82,9 @@ def _thinness(shape: float, least_shape: float) -> float:
 
 
 @leaf
-def _fan_is_sound(table: Table, h: int, count: int, p: Vector, least_shape: float) -> bool:
-    """Whether the fan from p to the rim is no worse than the limits, or than what it replaces."""
+def _worsening(table: Table, count: int, p: Vector, least_shape: float) -> float:
+    """How much thinner the fan from p to the rim is than today's; infinite if it would fold."""
     old_fold, new_fold, worsening = 1.0, 1.0, 0.0
-    for side in (h, table.opposite[h]):
-        a, b, c = _triangle(table, side)
-        worsening -= _thinness(smallest_sine_squared(a, b, c), least_shape)
     a, b, c = _triangle(table, table.rim[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
     for edge in table.rim[:count]:
@@ -93,14 +92,14 @@ def _fan_is_sound(table: Table, h: int, count: int, p: Vector, least_shape: floa
         old, new = unit_normal(a, b, c), unit_normal(a, b, p)
         shape = smallest_sine_squared(a, b, c)
         if dot(old, new) < LEAST_ALIGNMENT and shape > 1e-12:
-            return False
+            return np.inf
         outer = _normal(table, table.opposite[edge])
         worsening += _thinness(smallest_sine_squared(a, b, p), least_shape)
         worsening -= _thinness(shape, least_shape)
         old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
         new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    return worsening <= 1e-9 and new_fold >= min(SHARPEST_FOLD, old_fold)
+    return worsening if new_fold >= min(SHARPEST_FOLD, old_fold) else np.inf
 
 
 @leaf
@@ -122,15 +121,22 @@ def collapse_edges(
         costs[h], count = np.inf, collapse_rim(table, h)
         if count == 0:
             continue
+        gain = 1e-9
+        for side in (h, table.opposite[h]):
+            u, v, w = _triangle(table, side)
+            gain += _thinness(smallest_sine_squared(u, v, w), least_shape)
         p = best_place(quadrics, points, a, b, RESTRAINT)
-        if not _fan_is_sound(table, h, count, p, least_shape):
-            p = best_place(quadrics, points, a, b, 1e-2)
-            if not _fan_is_sound(table, h, count, p, least_shape):
-                continue
+        sound = _worsening(table, count, p, least_shape) <= gain
+        allowed = 2 * (error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p))
+        for end in (a, b):
+            if not sound:
+                p = settle(quadrics, points, a, b, row(points, end), RESTRAINT)
+                sound = error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p) <= allowed
+                sound = sound and _worsening(table, count, p, least_shape) <= gain
+        if not sound:
+            continue
         if within.reach < np.inf:
-            for index in range(count):
-                tail, head, _ = _triangle(table, table.rim[index])
-                _propose(within, index, table.rim[index], p, tail, head)
+            _propose_fan(table, within, count, p)
             within.old[count], within.old[count + 1] = h // 3, table.opposite[h] // 3
             if not accept(within, count + 2, count):
                 continue
@@ -145,6 +151,39 @@ def _propose(within: Envelope, index: int, h: int, a: Vector, b: Vector, c: Vect
     within.old[index] = h // 3
     for corner, point in enumerate((a, b, c)):
         put(within.new[index], corner, point)
+
+
+@leaf
+def _propose_fan(table: Table, within: Envelope, count: int, p: Vector) -> None:
+    for index in range(count):
+        tail, head, _ = _triangle(table, table.rim[index])
+        _propose(within, index, table.rim[index], p, tail, head)
+
+
+@leaf
+def spread_slivers(table: Table, quadrics: np.ndarray, within: Envelope, level: float) -> None:
+    """Slide the corners of slivers along the surface, toward the middle of their neighbours."""
+    points = table.points
+    for h in range(len(table.corners)):
+        if table.corners[h] == GONE:
+            continue
+        here, b, c = _triangle(table, h)
+        count = vertex_rim(table, h) if smallest_sine_squared(here, b, c) < SLIVER else 0
+        v, inward = table.corners[h], (0.0, 0.0, 0.0)
+        for edge in table.rim[:count]:
+            inward = step(inward, 1 / count, minus(row(points, table.corners[edge]), here))
+        for halvings in range(4 if count else 0):
+            p = settle(quadrics, points, v, v, step(here, 0.5**halvings, inward), 10 * RESTRAINT)
+            cost = error_at(quadrics, points, v, p) - error_at(quadrics, points, v, here)
+            if cost > level or _worsening(table, count, p, SLIVER) > -0.01:
+                continue
+            if within.reach < np.inf:
+                _propose_fan(table, within, count, p)
+                if not accept(within, count, count):
+                    continue
+            shift(quadrics, points, v, p)
+            table.changed[v] = MOVED
+            break
 
 
 @leaf
@@ -166,7 +205,7 @@ def flip_edges(table: Table, quadrics: np.ndarray, within: Envelope, level: floa
             continue
         across, v = cross(minus(b, a), minus(d, c)), table.corners[before(h)]
         gap = dot(across, minus(c, a)) ** 2 / (dot(across, across) + 1e-300)
-        weight = quadrics[v, XX] + quadrics[v, YY] + quadrics[v, ZZ]
+        weight = weight_of(quadrics, v)
         if gap * weight > level * (4.0 if old < SLIVER else 0.02):
             continue
         one, other = unit_normal(a, d, c), unit_normal(b, c, d)

@@ -7,7 +7,7 @@ from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step, time
 
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.
-EVENNESS = 1e-7
+EVENNESS = 3e-8
 XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 
@@ -50,28 +50,45 @@ def _slope_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> Vector:
 
 
 @vector_leaf
+def weight_of(q: np.ndarray, v: int) -> float:
+    return q[v, XX] + q[v, YY] + q[v, ZZ]
+
+
+@vector_leaf
 def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: float) -> Vector:
-    """Where two vertices' summed error is least. `restraint` pulls toward their midpoint."""
-    middle = times(step(row(points, a), 1.0, row(points, b)), 0.5)
-    slope = step(_slope_at(q, points, a, middle), 1.0, _slope_at(q, points, b, middle))
+    """Where two vertices' summed error is least, starting from the centre of what they replace."""
+    share = weight_of(q, b) / (weight_of(q, a) + weight_of(q, b))
+    start = step(row(points, a), share, minus(row(points, b), row(points, a)))
+    return settle(q, points, a, b, start, restraint)
+
+
+@vector_leaf
+def settle(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector, restraint: float) -> Vector:
+    """Move p onto the planes, but hardly along any direction whose weight is below `restraint`."""
     xx, yy, zz = q[a, XX] + q[b, XX], q[a, YY] + q[b, YY], q[a, ZZ] + q[b, ZZ]
     xy, xz, yz = q[a, XY] + q[b, XY], q[a, XZ] + q[b, XZ], q[a, YZ] + q[b, YZ]
     pull = restraint * (xx + yy + zz)
     u, v, w = (xx + pull, xy, xz), (xy, yy + pull, yz), (xz, yz, zz + pull)
     determinant = dot(u, cross(v, w))
-    if not determinant > 1e-290:
-        return middle
-    move = (dot(slope, cross(v, w)), dot(slope, cross(w, u)), dot(slope, cross(u, v)))
-    return step(middle, -1 / determinant, move)
+    for _ in range(3 if determinant > 1e-290 else 0):
+        slope = step(_slope_at(q, points, a, p), 1.0, _slope_at(q, points, b, p))
+        move = (dot(slope, cross(v, w)), dot(slope, cross(w, u)), dot(slope, cross(u, v)))
+        p = step(p, -1 / determinant, move)
+    return p
 
 
 @vector_leaf
 def merge(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> None:
     """Give vertex a both quadrics, and move it to p."""
-    error = error_at(q, points, a, p) + error_at(q, points, b, p)
-    slope = step(_slope_at(q, points, a, p), 1.0, _slope_at(q, points, b, p))
-    for entry in range(X):
+    shift(q, points, a, p)
+    shift(q, points, b, p)
+    for entry in range(q.shape[1]):
         q[a, entry] += q[b, entry]
-    q[a, X], q[a, Y], q[a, Z] = slope
-    q[a, CONSTANT] = error
-    points[a, 0], points[a, 1], points[a, 2] = p
+
+
+@vector_leaf
+def shift(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> None:
+    error = error_at(q, points, v, p)
+    q[v, X], q[v, Y], q[v, Z] = _slope_at(q, points, v, p)
+    q[v, CONSTANT] = error
+    points[v, 0], points[v, 1], points[v, 2] = p

@@ -69,6 +69,17 @@ def collapse_rim(table: Table, h: int) -> int:
 
 
 @leaf
+def vertex_rim(table: Table, h: int) -> int:
+    """Find the rim of the triangles at the tail of h. Its length, or 0 if that is too long."""
+    spoke = h
+    for count in range(MOST_RIM):
+        table.rim[count], spoke = after(spoke), table.opposite[before(spoke)]
+        if spoke == h:
+            return count + 1
+    return 0
+
+
+@leaf
 def collapse(table: Table, h: int, count: int) -> None:
     """Merge the head of h into its tail, after `collapse_rim`."""
     corners, opposite, kept = table.corners, table.opposite, table.corners[h]

@@ -1,0 +1,170 @@
+"""The field as torch modules, and extraction through which gradients reach the weights."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from tetrasdf.errors import InputError
+from tetrasdf.field.lattice import key_vertices
+from tetrasdf.field.model import Field, Layer, Level
+from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.mesh.finish import finish
+from tetrasdf.mesh.model import Surface
+from tetrasdf.progress import silent
+from tetrasdf.torch_engine.encoding import Grid, Network, interpolate
+from tetrasdf.torch_engine.extraction import level_set, polygons_of
+
+__all__ = ["TetraEncoder", "TetraSDF", "extract"]
+
+
+class _Level(nn.Module):
+    keys: Tensor | None
+
+    def __init__(self, level: Level) -> None:
+        super().__init__()
+        self.resolution, self.indexing = int(level.resolution), level.indexing
+        self.table = nn.Parameter(torch.tensor(level.table))
+        self.register_buffer("keys", None if level.keys is None else torch.tensor(level.keys))
+
+
+class TetraEncoder(nn.Module):
+    """From (..., 3) points in the unit cube to (..., levels * features) features."""
+
+    def __init__(
+        self, levels: Sequence[int] = (8, 20, 50, 128), features: int = 2, table_size: int = 1 << 21
+    ) -> None:
+        super().__init__()
+        self.levels = nn.ModuleList()
+        for resolution in levels:
+            rows = (resolution + 1) ** 3
+            table = np.zeros((min(rows, table_size), features), np.float32)
+            level = _Level(Level(resolution, table, "dense" if rows <= table_size else "hashed"))
+            nn.init.uniform_(level.table, -1e-4, 1e-4)
+            self.levels.append(level)
+
+    def forward(self, points: Tensor) -> Tensor:
+        points = points.clamp(0, 1)
+        return torch.cat([interpolate(g, points * g.resolution) for g in _grids(self)], dim=-1)
+
+
+class TetraSDF(nn.Module):
+    """From (..., 3) points to (...) signed distances, as `Field` computes them.
+
+    A new one covers the cube from -1 to 1, with random weights.
+    """
+
+    matrix: Tensor
+    origin: Tensor
+
+    def __init__(
+        self,
+        levels: Sequence[int] = (8, 20, 50, 128),
+        features: int = 2,
+        widths: Sequence[int] = (12, 12, 12),
+        table_size: int = 1 << 21,
+    ) -> None:
+        super().__init__()
+        self.encoder = TetraEncoder(levels, features, table_size)
+        self.mlp = _perceptron([len(levels) * features, *widths, 1])
+        self.register_buffer("matrix", torch.eye(3, dtype=torch.float64) / 2)
+        self.register_buffer("origin", torch.full((3,), -1.0, dtype=torch.float64))
+        self._about = Field((), (), np.eye(3), np.zeros(3), size=2.0)
+
+    @classmethod
+    def from_field(cls, field: Field) -> "TetraSDF":
+        module = cls((1,))
+        module.encoder.levels = nn.ModuleList(_Level(level) for level in field.levels)
+        module.mlp = _perceptron([field.layers[0].weight.shape[1], *(len(v.bias) for v in field.layers)])
+        for linear, layer in zip(module.mlp[::2], field.layers, strict=True):
+            linear.weight = nn.Parameter(torch.tensor(layer.weight))
+            linear.bias = nn.Parameter(torch.tensor(layer.bias))
+        module.matrix, module.origin = torch.tensor(field.matrix), torch.tensor(field.origin)
+        module._about = replace(field, levels=(), layers=())
+        return module
+
+    def to_field(self) -> Field:
+        levels = tuple(
+            Level(v.resolution, _array(v.table), v.indexing, None if v.keys is None else _array(v.keys))
+            for v in self.encoder.levels
+        )
+        layers = tuple(Layer(_array(weight), _array(bias)) for weight, bias in _layers(self.mlp))
+        matrix, origin = _array(self.matrix.double()), _array(self.origin.double())
+        return replace(self._about, levels=levels, layers=layers, matrix=matrix, origin=origin)
+
+    def forward(self, points: Tensor) -> Tensor:
+        places = (points.to(self.matrix) - self.origin) @ self.matrix.T
+        features = self.encoder(places).to(self.mlp[0].weight)
+        values = self._about.scale * self.mlp(features)[..., 0]
+        away = (places - places.clamp(0, 1)) @ torch.linalg.inv_ex(self.matrix)[0].T
+        squared = away.square().sum(dim=-1).to(values)
+        # The solid ends at the lattice's border. The clamp keeps the unused root's slope finite.
+        return torch.where(squared > 0, values.relu() + squared.clamp(min=1e-20).sqrt(), values)
+
+
+def extract(
+    module: TetraSDF | nn.Sequential,
+    *,
+    offset: float | None = None,
+    bounds: ArrayLike = ((-1, -1, -1), (1, 1, 1)),
+    resolution: int = 8,
+) -> tuple[Tensor, Tensor]:
+    """The exact surface: float64 vertices, which carry gradients, and triangles.
+
+    A plain MLP is a `Sequential` of `Linear` and `ReLU` from 3 inputs to 1. It is meshed between
+    the two corners `bounds`, on `resolution`³ cubes that only serve to skip empty space.
+    """
+    if isinstance(module, TetraSDF):
+        layers, about = _layers(module.mlp), module._about
+        grids = [grid._replace(table=grid.table.double()) for grid in _grids(module.encoder)]
+        matrix, origin = module.matrix.double(), module.origin.double()
+        height = (about.offset if offset is None else offset) / about.scale
+    else:
+        layers, (low, high) = _layers(module), np.asarray(bounds, float)
+        if layers[0][0].shape[1] != 3 or not (low < high).all() or resolution < 1:
+            raise InputError("A plain MLP needs 3 inputs, ascending bounds and a resolution from 1.")
+        corners = key_vertices(np.arange((resolution + 1) ** 3), resolution) / resolution
+        table, matrix, origin = (
+            torch.tensor(array, device=layers[0][0].device)
+            for array in (low + corners * (high - low), np.diag(1 / (high - low)), low)
+        )
+        grids, height = [Grid(resolution, table, "dense", None)], offset or 0.0
+    weights = tuple((weight.double(), bias.double()) for weight, bias in layers)
+    if not all(part.isfinite().all() for part in module.parameters()):
+        raise InputError("A weight is not finite. Lower the learning rate, or restore the module.")
+    places, loops = level_set(Network(tuple(grids), weights), height, silent)
+    vertices = places @ torch.linalg.inv(matrix).T + origin
+    surface = Surface(_array(vertices), polygons_of(loops, bool(torch.linalg.det(matrix) < 0)))
+    mesh = finish(surface)
+    if mesh.vertices is not surface.vertices and len(mesh.vertices):
+        # A degenerate surface got copies and midpoints, which move with the nearest vertex.
+        dots = TriangleTree(np.repeat(surface.vertices[:, None], 3, axis=1))
+        nearest = vertices[torch.tensor(dots.closest(mesh.vertices).faces, device=vertices.device)]
+        vertices = nearest - nearest.detach() + vertices.new_tensor(mesh.vertices)
+    return vertices, torch.tensor(mesh.faces, device=vertices.device)
+
+
+def _grids(encoder: TetraEncoder) -> list[Grid]:
+    return [Grid(v.resolution, v.table, v.indexing, v.keys) for v in encoder.levels]
+
+
+def _perceptron(widths: Sequence[int]) -> nn.Sequential:
+    parts = [part for sizes in pairwise(widths) for part in (nn.Linear(*sizes), nn.ReLU())]
+    return nn.Sequential(*parts[:-1])
+
+
+def _layers(mlp: nn.Module) -> list[tuple[Tensor, Tensor]]:
+    parts = list(mlp) if isinstance(mlp, nn.Sequential) else []
+    linear = [part for part in parts[::2] if isinstance(part, nn.Linear)]
+    alternates = 2 * len(linear) == len(parts) + 1 and all(isinstance(p, nn.ReLU) for p in parts[1::2])
+    if not alternates or linear[-1].out_features != 1:
+        raise InputError("Give a TetraSDF, or a Sequential of Linear, ReLU, ..., Linear to 1 output.")
+    return [(v.weight, v.weight.new_zeros(len(v.weight)) if v.bias is None else v.bias) for v in linear]
+
+
+def _array(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().cpu().numpy().copy()

@@ -1,0 +1,114 @@
+"""The torch engine's extraction, with the numba engine as its oracle. It runs on CUDA if it can."""
+
+import re
+from itertools import product
+
+import numpy as np
+import pytest
+import torch
+from devices import DEVICES
+from fields import DEGENERATE_KINDS, degenerate_field, random_field
+from hypothesis import given, settings
+from scipy.spatial import KDTree
+from shapes import shared_file, volume
+from test_extraction import assert_guarantee, exact_mesh, seeds
+
+import tetrasdf
+from tetrasdf import numba_engine, torch_engine
+from tetrasdf.field.lattice import TETRAHEDRA
+from tetrasdf.mesh.finish import finish
+from tetrasdf.progress import silent
+from tetrasdf.torch_engine import extraction
+from tetrasdf.torch_engine.neighbours import NEIGHBOURS
+from tetrasdf.torch_engine.skeleton import Lattice, skeleton_edges, skeleton_vertices
+
+EDGES = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)]
+
+
+def assert_same_surface(field, device):
+    ours = torch_engine.extract(field, 0.0, silent, device)
+    oracle = numba_engine.extract(field, 0.0, silent)
+    assert len(ours.vertices) == len(oracle.vertices)
+    assert np.array_equal(*(np.sort(np.diff(s.polygons.starts)) for s in (ours, oracle)))
+    for one, other in ((ours, oracle), (oracle, ours)):
+        assert KDTree(one.vertices).query(other.vertices)[0].max(initial=0) < 1e-9 * field.size
+    return ours
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@given(seed=seeds)
+def test_engines_agree_on_random_fields(device, seed):
+    field = random_field(seed)
+    assert_guarantee(field, finish(assert_same_surface(field, device)))
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("kind", DEGENERATE_KINDS)
+@settings(max_examples=12)
+@given(seed=seeds)
+def test_degenerate_fields_keep_the_guarantee_and_the_volume(device, kind, seed):
+    field = degenerate_field(seed, kind)
+    mesh = finish(torch_engine.extract(field, 0.0, silent, device))
+    assert_guarantee(field, mesh)
+    assert volume(mesh) == pytest.approx(volume(exact_mesh(field)), abs=1e-9)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("preset", ["paper-small", "paper-large", "standard"])
+def test_engines_agree_on_the_armadillo(device, preset):
+    field = tetrasdf.fit(shared_file("meshes/armadillo.obj"), preset, engine="numba")
+    assert_same_surface(field, device)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_small_tiles_give_the_same_surface(device, monkeypatch):
+    monkeypatch.setattr(extraction, "memory_budget", lambda device: 200_000)
+    assert_same_surface(random_field(3, resolutions=(2, 3), widths=(5, 5)), device)
+
+
+def test_the_skeleton_at_small_has_the_papers_size():
+    lattice = Lattice([2, 5, 12, 32], 480, torch.device("cpu"))
+    points = skeleton_vertices(lattice, torch.cartesian_prod(*[torch.arange(32)] * 3))
+    assert f"{len(points):.1e}" == "4.4e+05"
+    assert f"{len(skeleton_edges(lattice, points)[0]):.1e}" == "1.6e+06"
+
+
+def derived(kind, corners):
+    return set(map(tuple, NEIGHBOURS[kind, sum(1 << corner for corner in corners)].tolist()))
+
+
+def test_neighbour_tables_match_brute_force():
+    around = {
+        (*anchor, kind): set(map(tuple, (TETRAHEDRA[kind] + anchor).tolist()))
+        for anchor in product((-1, 0, 1), repeat=3)
+        for kind in range(6)
+    }
+    for kind, mask in product(range(6), range(1, 16)):
+        corners = [corner for corner in range(4) if mask >> corner & 1]
+        shared = set(map(tuple, TETRAHEDRA[kind, corners].tolist()))
+        assert derived(kind, corners) == {key for key, own in around.items() if shared <= own}
+
+
+def test_neighbour_tables_match_the_papers_appendix():
+    text = shared_file("paper.tex").read_text().partition("\\label{supp:neighbor_lut}")[2]
+    faces, edges, vertices = text.replace("$", "").split("\\caption{")[1:]
+    rows = [re.findall(r"-?\d+", re.sub(r"t\{=\}\d", "", row)) for row in faces.splitlines()]
+    rows = np.array([row for row in rows if len(row) == 12], int)
+    listed = np.concatenate([rows[:, :6], rows[:, 6:]]).tolist()
+    assert len(listed) == 24
+    for index, (face, _, *neighbour) in enumerate(listed):
+        own = (0, 0, 0, index // 4)
+        assert derived(index // 4, set(range(4)) - {face}) == {own, tuple(neighbour)}
+
+    blocks = re.findall(r"t\{=\}(\d),\\,e\{=\}(\d)(.*?)\\(?:mid|bottom)rule", edges, re.S)
+    assert len(blocks) == 36
+    for kind, edge, block in blocks:
+        rows = np.array(re.findall(r"-?\d+", block), int).reshape(-1, 5)[:, 1:].tolist()
+        assert derived(int(kind), EDGES[int(edge)]) == {(0, 0, 0, int(kind)), *map(tuple, rows)}
+
+    rows = [row.split("&")[1:] for row in vertices.splitlines() if re.match(r"\d+--", row)]
+    assert derived(0, [0]) == {
+        (*map(int, row[:3]), kind)
+        for row in rows
+        for kind in (range(6) if "--" in row[3] else map(int, re.findall(r"\d", row[3])))
+    }

@@ -1,0 +1,149 @@
+"""Fitting on tensors, the hand-derived gradients of both engines, and what a GPU would mind."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from devices import DEVICES
+from fields import random_field
+from shapes import rotated_box, shared_file
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import tetrasdf
+from tetrasdf import engines, torch_engine
+from tetrasdf.field.model import Level
+from tetrasdf.field.problems import Descent
+from tetrasdf.nn import TetraSDF
+from tetrasdf.numba_engine import descent
+from tetrasdf.progress import silent
+from tetrasdf.torch_engine import extraction
+from tetrasdf.torch_engine.descent import Training
+from tetrasdf.torch_engine.probe import probe
+
+
+def small_training(seed, count=700):
+    rng = np.random.default_rng(seed)
+    field = random_field(seed, resolutions=(2, 3, 7), widths=(6, 5, 7))
+    shapes = [(2, 27, "dense"), (3, 64, "dense"), (7, 101, "hashed")]
+    levels = [Level(n, np.float32(rng.normal(size=(rows, 2))), kind) for n, rows, kind in shapes]
+    first = replace(field.layers[0], weight=np.float32(rng.normal(size=(6, 6)) / 2))
+    field = replace(field, levels=tuple(levels), layers=(first, *field.layers[1:]), scale=0.3)
+    points, distances = rng.random((count, 3), np.float32), np.float32(rng.normal(size=count))
+    return field, Descent(points, distances, np.full(3, np.inf, "f4"), 2, count, 1e-2, 1e-2, 0.3, 0)
+
+
+def autograd_gradients(field, problem):
+    module = TetraSDF.from_field(field).double()
+    points = torch.tensor(problem.points @ np.linalg.inv(field.matrix).T + field.origin)
+    values = module(points.requires_grad_())
+    (slopes,) = torch.autograd.grad(values.sum(), points, create_graph=True)
+    loss = (values / field.scale - torch.tensor(problem.distances)).abs().mean()
+    (loss + problem.eikonal * (slopes.norm(dim=1) - 1).square().mean()).backward()
+    return np.concatenate([parameter.grad.numpy().ravel() for parameter in module.parameters()])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_numba_gradients_match_autograd(seed):
+    field, problem = small_training(seed)
+    state = descent.start_training(field, problem.batch)
+    layers = descent.run_batch(state, problem, 0, 0.0)
+    found = descent.unpack(field, state.table[descent.GRADIENT :: descent.ENTRY], layers)
+    arrays = [level.table for level in found["levels"]]
+    arrays += [array for layer in found["layers"] for array in (layer.weight, layer.bias)]
+    flat = np.concatenate([array.ravel() for array in arrays])
+    np.testing.assert_allclose(flat, autograd_gradients(field, problem), rtol=1e-3, atol=2e-6)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_torch_gradients_match_autograd(device):
+    field, problem = small_training(0)
+    training = Training(field, problem, device)
+    rows, parts, layers = training.gradients(0)
+    flat = torch.cat([training.table_gradient.index_add(0, rows, parts).flatten(), layers]).cpu()
+    np.testing.assert_allclose(flat, autograd_gradients(field, problem), rtol=1e-3, atol=2e-6)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_only_touched_rows_change_and_both_engines_step_alike(device):
+    field, problem = small_training(1, count=5)
+    ours = torch_engine.descend(field, problem, silent, device)
+    oracle = descent.descend(field, problem, silent)
+    assert 0 < (ours.levels[2].table != field.levels[2].table).any(axis=1).sum() <= 4 * 5
+    for one, other in zip(ours.levels, oracle.levels, strict=True):
+        np.testing.assert_allclose(one.table, other.table, atol=1e-4)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("preset", ["paper-small", "standard"])
+def test_a_torch_fit_of_the_armadillo_is_as_good(device, preset):
+    source = shared_file("meshes/armadillo.obj")
+    fields = (
+        tetrasdf.fit(source, preset, engine="torch", device=device),
+        tetrasdf.fit(source, preset, engine="numba"),
+    )
+    ours, oracle = (tetrasdf.measure(tetrasdf.extract(f), source=source).deviation for f in fields)
+    assert ours == pytest.approx(oracle, rel=0.15)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_no_tensor_is_made_on_the_default_device(device):
+    with torch.device("meta"):
+        probe(device)
+        torch_engine.extract(random_field(2, resolutions=(2, 5, 7)), 0.0, silent, device)
+        mesh = tetrasdf.remesh(rotated_box(), resolution=12, engine="torch", device=device)
+    assert (mesh.engine, mesh.device) == ("torch", device)
+    assert tetrasdf.measure(mesh).genus == 0
+
+
+def test_a_step_never_waits_for_the_host():
+    """Meta tensors have no values, so anything that reads one, or sizes a result by one, raises."""
+    Training(*small_training(0), "meta").step(0, 1.0)
+
+
+def test_extraction_multiplies_no_float32_matrices():
+    """TF32 would round those to ten bits on a GPU."""
+    types = set()
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, func, kinds, args=(), kwargs=None):
+            result = func(*args, **kwargs or {})
+            if "mm" in func.__name__:
+                types.add(result.dtype)
+            return result
+
+    with Watch():
+        torch_engine.extract(random_field(2, widths=(4, 4)), 0.0, silent, "cpu")
+    assert types == {torch.float64}
+
+
+def test_tiles_shrink_when_memory_runs_out(monkeypatch):
+    real, limits = extraction.mesh_tile, []
+
+    def cramped(network, lattice, cubes, most_darts):
+        limits.append(most_darts)
+        if most_darts > limits[0] / 10:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+        return real(network, lattice, cubes, most_darts)
+
+    monkeypatch.setattr(extraction, "mesh_tile", cramped)
+    mesh = tetrasdf.extract(random_field(1), engine="torch", device="cpu")
+    assert len(set(limits)) == 3
+    assert len(mesh.faces) == len(tetrasdf.extract(random_field(1)).faces)
+
+
+def test_the_cpu_takes_over_with_a_warning(monkeypatch):
+    def full(*arguments, device):
+        raise torch.OutOfMemoryError("CUDA out of memory")
+
+    monkeypatch.setattr(engines, "cuda_obstacle", lambda device="cuda": None)
+    monkeypatch.setattr(torch_engine, "extract", full)
+    mesh = tetrasdf.extract(random_field(1))
+    assert (mesh.engine, mesh.device) == ("numba", "cpu")
+    assert "ran out of memory" in mesh.notes[-1]
+
+
+def test_the_probe_notices_a_device_that_computes_wrongly(monkeypatch):
+    monkeypatch.setattr(Training, "step", lambda *arguments: None)
+    with pytest.raises(RuntimeError, match="wrong result"):
+        probe("cpu")
