@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from fields import DEGENERATE_KINDS, degenerate_field, random_field, random_points
 from hypothesis import given
 from hypothesis import strategies as st
-from shapes import volume, winding_numbers
 
+from fields import DEGENERATE_KINDS, degenerate_field, random_field, random_points
+from shapes import volume, winding_numbers
 from tetrasdf import numba_engine
 from tetrasdf.field.lattice import key_vertices
 from tetrasdf.field.model import Field, Layer, Level

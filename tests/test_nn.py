@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import torch
-from devices import DEVICES
-from fields import degenerate_field, random_field
 
 import tetrasdf
+from devices import DEVICES
+from fields import degenerate_field, random_field
 from tetrasdf.mesh.topology import topology
 from tetrasdf.nn import TetraSDF, extract
 
@@ -54,7 +54,9 @@ def test_vertex_gradients_match_finite_differences(device):
             parameter -= 2 * nudge
             below = loss()
             parameter += nudge
-        assert float(above - below) / 2 == pytest.approx(float((parameter.grad * nudge).sum()), 1e-4)
+        assert float(above - below) / 2 == pytest.approx(
+            float((parameter.grad * nudge).sum()), 1e-4
+        )
 
 
 def test_a_plain_mlp_gives_its_octahedron():

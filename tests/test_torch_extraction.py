@@ -6,14 +6,14 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-from devices import DEVICES
-from fields import DEGENERATE_KINDS, degenerate_field, random_field
 from hypothesis import given, settings
 from scipy.spatial import KDTree
-from shapes import shared_file, volume
-from test_extraction import assert_guarantee, exact_mesh, seeds
 
 import tetrasdf
+from devices import DEVICES
+from fields import DEGENERATE_KINDS, degenerate_field, random_field
+from shapes import shared_file, volume
+from test_extraction import assert_guarantee, exact_mesh, seeds
 from tetrasdf import numba_engine, torch_engine
 from tetrasdf.field.lattice import TETRAHEDRA
 from tetrasdf.mesh.finish import finish
@@ -69,8 +69,10 @@ def test_small_tiles_give_the_same_surface(device, monkeypatch):
 def test_the_skeleton_at_small_has_the_papers_size():
     lattice = Lattice([2, 5, 12, 32], 480, torch.device("cpu"))
     points = skeleton_vertices(lattice, torch.cartesian_prod(*[torch.arange(32)] * 3))
-    assert f"{len(points):.1e}" == "4.4e+05"
-    assert f"{len(skeleton_edges(lattice, points)[0]):.1e}" == "1.6e+06"
+    assert len(points) == pytest.approx(4.4e5, rel=0.01)
+    tails, heads, _ = skeleton_edges(lattice, points)
+    in_border = ((points[tails] == points[heads]) & (points[tails] % 480 == 0)).any(dim=1)
+    assert (len(tails), int((~in_border).sum())) == (1_652_528, 1_604_000)  # the paper: 1.6e6
 
 
 def derived(kind, corners):

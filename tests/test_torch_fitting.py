@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from devices import DEVICES
-from fields import random_field
-from shapes import rotated_box, shared_file
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import tetrasdf
+from devices import DEVICES
+from fields import random_field
+from shapes import rotated_box, shared_file
 from tetrasdf import engines, torch_engine
 from tetrasdf.field.model import Level
 from tetrasdf.field.problems import Descent

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numba
 
+First = TypeVar("First")
 Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
@@ -54,3 +55,12 @@ def in_chunks(
         return results
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def together(first: Callable[[], First], second: Callable[[], Result]) -> tuple[First, Result]:
+    """Run two independent stages at once, so that the serial parts of one fill the other's gaps."""
+    if numba.get_num_threads() == 1:
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(second)
+        return first(), waiting.result()

@@ -12,6 +12,8 @@ def explain(error: BaseException) -> str:
     cause = str(error).strip().partition("\n")[0].rstrip(".")
     if isinstance(error, MemoryError) or "bad_alloc" in cause:
         return "The backend ran out of memory. Choose a lower resolution, or close other programs."
+    if isinstance(error, ConnectionError):
+        return f"A connection failed: {cause}."
     if isinstance(error, ImportError):
         return f"The backend cannot load a library ({cause}). Install it or set it up again."
     return f"The backend failed ({type(error).__name__}: {cause}). Please report this."

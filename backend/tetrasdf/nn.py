@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from tetrasdf.errors import InputError
 from tetrasdf.field.lattice import key_vertices
 from tetrasdf.field.model import Field, Layer, Level
+from tetrasdf.field.zero import zero_band
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.model import Surface
@@ -79,7 +80,9 @@ class TetraSDF(nn.Module):
     def from_field(cls, field: Field) -> "TetraSDF":
         module = cls((1,))
         module.encoder.levels = nn.ModuleList(_Level(level) for level in field.levels)
-        module.mlp = _perceptron([field.layers[0].weight.shape[1], *(len(v.bias) for v in field.layers)])
+        module.mlp = _perceptron(
+            [field.layers[0].weight.shape[1], *(len(v.bias) for v in field.layers)]
+        )
         for linear, layer in zip(module.mlp[::2], field.layers, strict=True):
             linear.weight = nn.Parameter(torch.tensor(layer.weight))
             linear.bias = nn.Parameter(torch.tensor(layer.bias))
@@ -89,7 +92,12 @@ class TetraSDF(nn.Module):
 
     def to_field(self) -> Field:
         levels = tuple(
-            Level(v.resolution, _array(v.table), v.indexing, None if v.keys is None else _array(v.keys))
+            Level(
+                v.resolution,
+                _array(v.table),
+                v.indexing,
+                None if v.keys is None else _array(v.keys),
+            )
             for v in self.encoder.levels
         )
         layers = tuple(Layer(_array(weight), _array(bias)) for weight, bias in _layers(self.mlp))
@@ -126,7 +134,9 @@ def extract(
     else:
         layers, (low, high) = _layers(module), np.asarray(bounds, float)
         if layers[0][0].shape[1] != 3 or not (low < high).all() or resolution < 1:
-            raise InputError("A plain MLP needs 3 inputs, ascending bounds and a resolution from 1.")
+            raise InputError(
+                "A plain MLP needs 3 inputs, ascending bounds and a resolution from 1."
+            )
         corners = key_vertices(np.arange((resolution + 1) ** 3), resolution) / resolution
         table, matrix, origin = (
             torch.tensor(array, device=layers[0][0].device)
@@ -136,7 +146,13 @@ def extract(
     weights = tuple((weight.double(), bias.double()) for weight, bias in layers)
     if not all(part.isfinite().all() for part in module.parameters()):
         raise InputError("A weight is not finite. Lower the learning rate, or restore the module.")
-    places, loops = level_set(Network(tuple(grids), weights), height, silent)
+    arrays = Field(
+        tuple(Level(grid.resolution, _array(grid.table)) for grid in grids),
+        tuple(Layer(*map(_array, layer)) for layer in weights),
+        _array(matrix),
+        _array(origin),
+    )
+    places, loops = level_set(Network(tuple(grids), weights, height, zero_band(arrays)), silent)
     vertices = places @ torch.linalg.inv(matrix).T + origin
     surface = Surface(_array(vertices), polygons_of(loops, bool(torch.linalg.det(matrix) < 0)))
     mesh = finish(surface)
@@ -160,10 +176,16 @@ def _perceptron(widths: Sequence[int]) -> nn.Sequential:
 def _layers(mlp: nn.Module) -> list[tuple[Tensor, Tensor]]:
     parts = list(mlp) if isinstance(mlp, nn.Sequential) else []
     linear = [part for part in parts[::2] if isinstance(part, nn.Linear)]
-    alternates = 2 * len(linear) == len(parts) + 1 and all(isinstance(p, nn.ReLU) for p in parts[1::2])
+    alternates = 2 * len(linear) == len(parts) + 1 and all(
+        isinstance(p, nn.ReLU) for p in parts[1::2]
+    )
     if not alternates or linear[-1].out_features != 1:
-        raise InputError("Give a TetraSDF, or a Sequential of Linear, ReLU, ..., Linear to 1 output.")
-    return [(v.weight, v.weight.new_zeros(len(v.weight)) if v.bias is None else v.bias) for v in linear]
+        raise InputError(
+            "Give a TetraSDF, or a Sequential of Linear, ReLU, ..., Linear to 1 output."
+        )
+    return [
+        (v.weight, v.weight.new_zeros(len(v.weight)) if v.bias is None else v.bias) for v in linear
+    ]
 
 
 def _array(tensor: Tensor) -> np.ndarray:

@@ -5,15 +5,19 @@ import numpy as np
 
 def box() -> tuple[np.ndarray, np.ndarray]:
     """The unit cube."""
-    quads = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
+    quads = np.array(
+        [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+    )
     return np.array(list(np.ndindex(2, 2, 2)), float), quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 def knot_on_a_plinth() -> tuple[np.ndarray, np.ndarray]:
-    """A trefoil tube with a hole in it, sunk into a box: something to cap, to join and to crease."""
+    """A holed trefoil tube, sunk into a box: something to cap, to join and to crease."""
     length, girth = 240, 32
     t = np.linspace(0, 2 * np.pi, length, endpoint=False)
-    path = np.stack([np.sin(t) + 2 * np.sin(2 * t), np.sin(3 * t), 2 * np.cos(2 * t) - np.cos(t)], 1)
+    path = np.stack(
+        [np.sin(t) + 2 * np.sin(2 * t), np.sin(3 * t), 2 * np.cos(2 * t) - np.cos(t)], 1
+    )
     ahead = np.roll(path, -1, axis=0) - np.roll(path, 1, axis=0)
     side = np.cross(ahead, [0, 1, 0])
     across = np.stack([side, np.cross(ahead, side)], axis=1)
@@ -29,4 +33,6 @@ def knot_on_a_plinth() -> tuple[np.ndarray, np.ndarray]:
     corners, faces = box()
     plinth = (corners - [0.5, 0.5, 0]) * [3.2, 2.6, 0.8] - [0, 0, 3.3]
     triangles = quads[whole][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    return np.concatenate([tube.reshape(-1, 3), plinth]), np.concatenate([triangles, faces + a.size])
+    return np.concatenate([tube.reshape(-1, 3), plinth]), np.concatenate(
+        [triangles, faces + a.size]
+    )

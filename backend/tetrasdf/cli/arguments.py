@@ -89,5 +89,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
 
 def _add_finishing(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--faces", type=int, metavar="N", help="simplify to this many triangles")
-    parser.add_argument("--tolerance", type=float, metavar="D", help="simplify within this distance")
+    parser.add_argument(
+        "--tolerance", type=float, metavar="D", help="simplify within this distance"
+    )
     parser.add_argument("--polygons", action="store_true", help="keep the polygons whole")

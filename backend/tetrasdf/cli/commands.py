@@ -69,7 +69,10 @@ def extract(arguments: Namespace) -> int:
     check_format(arguments.output, arguments.polygons, bool(arguments.colour))
     _check_paths([arguments.field], [arguments.output, arguments.report])
     with progress_display() as progress:
-        field, settings = tetrasdf.load_field(arguments.field), settings_of(arguments, EXTRACT_SETTINGS)
+        field, settings = (
+            tetrasdf.load_field(arguments.field),
+            settings_of(arguments, EXTRACT_SETTINGS),
+        )
         mesh = tetrasdf.extract(field, **settings, progress=progress)
         report = write_and_report(mesh, arguments.output, None, arguments.colour, False, progress)
     return _conclude(arguments, report, started)
@@ -93,7 +96,9 @@ def batch(arguments: Namespace) -> int:
     settings = settings_of(arguments, FIT_SETTINGS, EXTRACT_SETTINGS)
     order = Order(settings, f".{arguments.format}", arguments.fields, arguments.chamfer)
     with progress_display() as progress:
-        outcome = run_batch(arguments.inputs, arguments.output, order, arguments.scheduler, progress)
+        outcome = run_batch(
+            arguments.inputs, arguments.output, order, arguments.scheduler, progress
+        )
     print(outcome.summary)
     return outcome.status
 
@@ -109,7 +114,9 @@ def _check_paths(inputs: list[str | None], outputs: list[str | None]) -> None:
     for path in filter(None, outputs):
         check_writable(path)
         if (real := os.path.normcase(os.path.realpath(path))) in taken:
-            raise InputError(f"Cannot write {path}: this command also uses it. Choose another name.")
+            raise InputError(
+                f"Cannot write {path}: this command also uses it. Choose another name."
+            )
         taken.add(real)
 
 

@@ -56,6 +56,8 @@ def summary(report: dict[str, Any]) -> str:
     if report.get("offset"):
         rows.append(("Offset", f"{report['offset']:.4g}"))
     if "engine" in report:
-        rows.append(("Time", f"{report['seconds']:.1f} s, {report['engine']} on {report['device']}"))
+        rows.append(
+            ("Time", f"{report['seconds']:.1f} s, {report['engine']} on {report['device']}")
+        )
     rows += [("Note", note) for note in report.get("notes", ())]
     return "\n".join(f"{label:<10} {text}" for label, text in rows)

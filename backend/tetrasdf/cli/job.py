@@ -55,7 +55,7 @@ def main(folder: str | os.PathLike[str]) -> int:
         result, status = getattr(module, request["task"])(home, request, progress), 0
     except Exception as error:
         status = 2 if isinstance(error, InputError) else 1
-        result = {"error": explain(error)}
+        result = {"error": explain(error), "bad_input": status == 2}
         print(error if status == 2 else traceback.format_exc(), file=sys.stderr)
     if home.is_dir():
         with atomic_write(home / "result.json") as file:

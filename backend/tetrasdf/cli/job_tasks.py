@@ -21,6 +21,7 @@ from tetrasdf.field.model import Field
 from tetrasdf.look.edges import find_edges
 from tetrasdf.look.scene import Shape, join_geometry, join_look
 from tetrasdf.look.transfer import transfer_look
+from tetrasdf.mesh.colours import DECADES, colours_of, legend_of, linear_rgba
 from tetrasdf.mesh.model import Mesh, Polygons
 from tetrasdf.progress import Progress, silent
 
@@ -51,27 +52,25 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     else:
         field, frame = _stored_field(part, request)
     mesh = tetrasdf.extract(field, **request["settings"], progress=progress)
-    report = _deliver(part, mesh, _shapes(part), request["transfer"], progress)
+    shapes = _placed_shapes(part, field, frame)
+    report = _deliver(
+        part, mesh, shapes, request["transfer"], progress, request.get("has_source", False)
+    )
     return {"reports": [report], "frame": frame.tolist()}
 
 
 def measure(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    """Measure the mesh in `mesh.npz`, which the matrix "placement" puts in the world.
-
-    If "shapes_in_world" is set, the source's placements lead there and not to the field's frame.
-    """
+    """Measure the mesh in `mesh.npz`, which the matrix "placement" puts in the world."""
     part = folder / "0"
     progress("Measuring", 0.0)
     field, frame = _stored_field(part, request)
-    shapes = _shapes(part)
-    if request.get("shapes_in_world"):
-        shapes = [{**s, "placements": np.linalg.inv(frame) @ s["placements"]} for s in shapes]
+    shapes = _placed_shapes(part, field, frame)
     with np.load(part / "mesh.npz") as arrays:
         vertices = _moved(arrays["vertices"], np.linalg.inv(frame) @ request["placement"])
         mesh = Mesh(vertices, arrays["triangles"].astype(np.int64), None, field, field.offset)
         report, values = _measured(mesh, arrays["faces"], shapes)
     _save(part, values)
-    exact = bool(values["ssdf"].max() <= _EXACT * field.size)
+    exact = bool(values["ssdf"].max() <= _EXACT * max(field.size, np.abs(vertices).max()))
     return {"reports": [report | {"exact": exact}], "frame": frame.tolist()}
 
 
@@ -105,7 +104,7 @@ def rehearse(folder: Path) -> None:
         "smooth": np.ones(4, bool),
         "uv.0": vertices[:, :2],
     }
-    mesh = tetrasdf.remesh(join_geometry([shape]), "draft", resolution=16, device="cpu")
+    mesh = tetrasdf.remesh(join_geometry([shape]), resolution=16, engine="numba")
     _deliver(folder, mesh, [shape], True, silent)
 
 
@@ -121,20 +120,27 @@ def _shapes(part: Path) -> list[Shape]:
     return shapes
 
 
+def _placed_shapes(part: Path, field: Field, frame: np.ndarray) -> list[Shape]:
+    """The source where it lay at the fit, or where it is "in_world" now if that fits better."""
+    stored = _shapes(part)
+    present = [
+        {**shape, "placements": np.linalg.inv(frame) @ shape["in_world"]} for shape in stored
+    ]
+
+    def misfit(shapes: list[Shape]) -> float:
+        points = join_geometry(shapes)[0]
+        return float(np.abs(field(points[:: len(points) // 500 + 1])).mean())
+
+    return min(stored, present, key=misfit) if stored else []
+
+
 def _moved(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def _stored_field(part: Path, request: dict[str, Any]) -> tuple[Field, np.ndarray]:
-    """The field at its object's "offset", and the frame in which it fits that object best.
-
-    A field at the path "attach" takes the place of the stored one.
-    """
-    field = tetrasdf.load_field(request.get("attach") or part / _FIELD)
-    if request.get("attach"):
-        field.save(part / _FIELD)
-    else:
-        field = replace(field, offset=request["offset"])
+    """The field at its object's "offset", and the frame in which it fits that object best."""
+    field = replace(tetrasdf.load_field(part / _FIELD), offset=request["offset"])
     probes = np.array(request["probes"]).reshape(-1, 3)
 
     def misfit(frame: np.ndarray) -> float:
@@ -155,15 +161,20 @@ def _near_origin(field: Field) -> tuple[Field, np.ndarray]:
 
 
 def _deliver(
-    part: Path, mesh: Mesh, shapes: list[Shape], transfer: bool, progress: Progress
+    part: Path,
+    mesh: Mesh,
+    shapes: list[Shape],
+    transfer: bool,
+    progress: Progress,
+    has_source: bool = True,
 ) -> dict[str, Any]:
-    """Write the result's arrays, and return its report."""
+    """Write the result's arrays and return its report. `shapes` may only lend their look."""
     progress("Measuring", 0.0)
     polygons = mesh.polygons or Polygons(mesh.faces.ravel(), np.arange(len(mesh.faces) + 1) * 3)
     vertices = mesh.vertices.astype(np.float32)
     triangles, owners = _fans(polygons)
     held = replace(mesh, vertices=vertices.astype(np.float64), faces=triangles, polygons=None)
-    report, arrays = _measured(held, owners, shapes)
+    report, arrays = _measured(held, owners, shapes if has_source else [])
     edges = find_edges(polygons)
     arrays |= {
         "vertices": vertices,
@@ -206,7 +217,10 @@ def _measured(
         )
         if per_triangle is not None
     }
+    for kind in list(values):
+        values[f"{kind}_color"] = linear_rgba(colours_of(kind, values[kind], field.size))
     report = {
+        "legend": {kind: legend_of(kind) for kind in DECADES},
         "faces": len(triangles),
         "parts": measured.parts,
         "ssdf": measured.ssdf,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.compiled import inlined_leaf, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

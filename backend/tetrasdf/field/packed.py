@@ -110,13 +110,19 @@ def walk(cube: tuple[int, int, int], axes: tuple[int, int, int], corner: int) ->
 
 @kernel
 def no_recent_rows(packed: Packed) -> np.ndarray:
-    """(levels, 512, 2): one thread's memory of keys and row starts, for 8³ vertices of each level."""
+    """(levels, 512, 2): one thread's memory of keys and row starts, for 8³ vertices a level."""
     return np.full((len(packed.levels), 512, 2), -1, np.int64)
 
 
 @inlined_leaf
 def encode(
-    packed: Packed, recent: np.ndarray, x: float, y: float, z: float, extent: float, state: np.ndarray
+    packed: Packed,
+    recent: np.ndarray,
+    x: float,
+    y: float,
+    z: float,
+    extent: float,
+    state: np.ndarray,
 ) -> None:
     """Write the features of a point of the lattice, whose side is `extent`, into `state`."""
     for feature in range(packed.spans[1]):

@@ -32,7 +32,10 @@ ADAM_EPSILON = 1e-12
 
 def schedule(problem: Descent) -> list[tuple[int, float]]:
     """Each step's first sample, and the factor on its rates, Adam's bias correction included."""
-    rng, firsts = np.random.default_rng(problem.seed), np.arange(len(problem.points))[:: problem.batch]
+    rng, firsts = (
+        np.random.default_rng(problem.seed),
+        np.arange(len(problem.points))[:: problem.batch],
+    )
     order = np.concatenate([rng.permutation(firsts) for _ in range(problem.epochs)])
     done = np.arange(len(order))
     correction = np.sqrt(1 - ADAM_BETAS[1] ** (done + 1)) / (1 - ADAM_BETAS[0] ** (done + 1))

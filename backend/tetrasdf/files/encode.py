@@ -9,6 +9,7 @@ import numpy as np
 
 from tetrasdf.files.content import ROWS, Lists, triangle_lists
 from tetrasdf.files.stl import FACET
+from tetrasdf.mesh.colours import linear_rgba
 from tetrasdf.mesh.model import Mesh
 
 _RGB = "".join(f"property uchar {name}\n" for name in ("red", "green", "blue"))
@@ -124,7 +125,8 @@ def write_glb(
     ]
     attributes = {"POSITION": 1}
     if vertex_colours is not None:
-        arrays.append(_linear_rgba(vertex_colours))
+        # Eight bits of linear colour would band in the dark.
+        arrays.append(np.rint(linear_rgba(vertex_colours) * 0xFFFF).astype("<u2"))
         accessors.append({"componentType": 5123, "type": "VEC4", "normalized": True})
         attributes["COLOR_0"] = 2
     views, length = [], 0
@@ -152,12 +154,3 @@ def write_glb(
     for array in arrays:
         for rows in _blocks(len(array)):
             file.write(array[rows].tobytes())
-
-
-def _linear_rgba(colours: np.ndarray) -> np.ndarray:
-    """glTF's colours are linear, and eight bits of that would band in the dark."""
-    srgb = np.arange(256) / 255
-    linear = np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
-    rgba = np.full((len(colours), 4), 0xFFFF, "<u2")
-    rgba[:, :3] = np.rint(linear * 0xFFFF).astype(np.uint16)[colours]
-    return rgba

@@ -76,7 +76,9 @@ def find_creases(solid: Solid, enabled: bool) -> Creases:
     owners, begins, steps = owners[exposed], begins[exposed], steps[exposed]
     firsts = np.flatnonzero(np.diff(chains[owners], prepend=-1))
     starts = np.append(firsts, len(owners))
-    return Creases(begins, begins + steps, left[owners], right[owners], starts, signs[owners[firsts]])
+    return Creases(
+        begins, begins + steps, left[owners], right[owners], starts, signs[owners[firsts]]
+    )
 
 
 def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -121,7 +123,11 @@ def lay_hinges(creases: Creases, frame: Frame, band: Band) -> np.ndarray:
 
 @kernel
 def _lay(
-    creases: Creases, around: tuple[np.ndarray, ...], slots: np.ndarray, side: int, hinges: np.ndarray
+    creases: Creases,
+    around: tuple[np.ndarray, ...],
+    slots: np.ndarray,
+    side: int,
+    hinges: np.ndarray,
 ) -> None:
     count = len(hinges)
     taken, found = np.zeros(count, np.int32), np.empty(count, np.int64)

@@ -10,7 +10,9 @@ CRUMB = 2.5  # cells across
 BLOCKS = (3.0, 6.0)  # the sides of the boxes in which handles are sought
 
 
-def find_defects(mesh: Mesh, points: np.ndarray, euler: int) -> tuple[np.ndarray, np.ndarray | None]:
+def find_defects(
+    mesh: Mesh, points: np.ndarray, euler: int
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The vertices of tiny parts; and those near small handles, or None if the rest has the Euler
     characteristic `euler`. `points` are the mesh's vertices in cells."""
     faces = mesh.faces

@@ -9,6 +9,7 @@ from itertools import count
 
 import numpy as np
 
+from tetrasdf.compiled import together
 from tetrasdf.engines import Engine
 from tetrasdf.errors import InputError
 from tetrasdf.field.key_table import find_keys
@@ -37,7 +38,10 @@ def fit_nested(
     """The field, and its mesh if checking the field took one."""
     rng, lift = np.random.default_rng(seed), offset / solid.cell
     frame = nested_frame(solid, lift, rng)
-    coarse, band = measure_levels(solid.signed_distance, frame, lift, progress)
+    (coarse, band), creases = together(
+        lambda: measure_levels(solid.signed_distance, frame, lift, progress),
+        lambda: find_creases(solid, enabled=lift == 0),
+    )
     start, notes = _clean_signs(solid, frame, band, lift)
     if not (start < 0).any():
         raise InputError(f"Nothing of the solid is left at an offset of {offset:.4g}. Raise it.")
@@ -46,11 +50,14 @@ def fit_nested(
         coarse, band = measure_levels(voids.signed_distance, frame, lift, progress)
         start, notes = _clean_signs(solid, frame, band, lift)
         filled = voids.hold(frame.to_solid(key_vertices(band.keys, frame.resolution)))
-        notes.append(f"Filled hollows whose openings are closed at this resolution ({voids.count}).")
+        notes.append(
+            f"Filled hollows whose openings are closed at this resolution ({voids.count})."
+        )
 
-    creases = find_creases(solid, enabled=lift == 0)
-    hinges = lay_hinges(creases, frame, band)
-    samples = surface_samples(solid, creases, frame, band, lift, rng.random())
+    samples, hinges = together(
+        lambda: surface_samples(solid, creases, frame, band, lift, rng.random()),
+        lambda: lay_hinges(creases, frame, band),
+    )
     values, pinned, free = start, (start != band.distances) | filled, np.ones(len(start), bool)
     hinges[filled] = 0
     for attempt in count():
@@ -65,7 +72,9 @@ def fit_nested(
 
         mesh = finish(engine.extract(field, offset, progress))
         points = (mesh.vertices - solid.centre) / solid.cell
-        crumbs, handles = find_defects(mesh, points, signs.euler_characteristic(band.neighbours, values))
+        crumbs, handles = find_defects(
+            mesh, points, signs.euler_characteristic(band.neighbours, values)
+        )
         suspects = _vertices_at(frame.to_lattice(points[crumbs]), frame, band)
         suspects = suspects[hinges[suspects].any(axis=1)]
         if handles is not None:
@@ -115,7 +124,9 @@ def _network(
     bias = np.zeros(len(first), np.float32)
     bias[0] = 2 ** np.ceil(np.log2(1 + sum(np.abs(level.table).max(initial=0) for level in levels)))
     if len(rows):
-        levels.append(Level(frame.resolution, np.ascontiguousarray(table), "sparse", band.keys[rows]))
+        levels.append(
+            Level(frame.resolution, np.ascontiguousarray(table), "sparse", band.keys[rows])
+        )
     output = Layer(np.array([[1, *folds]], np.float32), -bias[:1])
     return tuple(levels), (Layer(first, bias), output)
 

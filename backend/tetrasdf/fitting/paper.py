@@ -94,7 +94,9 @@ def _sample_places(
     solid: Solid, frame: Frame, count: int, cell: float, lift: float, rng: np.random.Generator
 ) -> np.ndarray:
     sheets = solid.sheets.triangles
-    triangles = np.concatenate([solid.surface.triangles[solid.surface.order], sheets, sheets[:, ::-1]])
+    triangles = np.concatenate(
+        [solid.surface.triangles[solid.surface.order], sheets, sheets[:, ::-1]]
+    )
     areas, normals = areas_and_normals(triangles)
     lifts = lift + (np.arange(len(areas)) >= len(solid.surface.triangles)) * solid.thickness / 2
     near = []

@@ -30,7 +30,9 @@ def regress(
     corners, laid = samples.corners, np.flatnonzero(hinges)
     rows, bits = laid // hinges.shape[1], 1 << laid % hinges.shape[1]
     above, below = (
-        np.bitwise_or.reduce(np.bincount(rows, bits * side, len(values)).astype(np.int16)[corners.T])
+        np.bitwise_or.reduce(
+            np.bincount(rows, bits * side, len(values)).astype(np.int16)[corners.T]
+        )
         for side in (hinges.ravel()[laid] > 0, hinges.ravel()[laid] < 0)
     )
     folding = above & below

@@ -78,7 +78,10 @@ def _along_creases(creases: Creases) -> tuple[np.ndarray, np.ndarray]:
     along = creases.heads - creases.tails
     unit = along / np.linalg.norm(along, axis=1, keepdims=True)
     line = creases.tails + shares * along
-    sides = [line + 0.03 * np.cross(creases.left, unit), line - 0.03 * np.cross(creases.right, unit)]
+    sides = [
+        line + 0.03 * np.cross(creases.left, unit),
+        line - 0.03 * np.cross(creases.right, unit),
+    ]
     normals = np.repeat([creases.left, creases.right], CREASE_DENSITY, axis=0)
     return np.reshape(sides, (-1, 3)), normals.reshape(-1, 3)
 

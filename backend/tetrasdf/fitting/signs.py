@@ -63,7 +63,10 @@ def exposed_rim(neighbours: np.ndarray, values: np.ndarray, inherited: np.ndarra
     """Which vertices lack a neighbour, though they lie at the surface or have changed sides."""
     rim = np.zeros(len(values), np.bool_)
     for v in range(len(values)):
-        if neighbours[v].min() < 0:
+        lacking = False
+        for bit in range(neighbours.shape[1]):
+            lacking |= neighbours[v, bit] < 0
+        if lacking:
             rim[v] = _alike(neighbours, values, values, v) != ALL or values[v] * inherited[v] < 0
     return rim
 
@@ -151,12 +154,20 @@ def _joined_nearby(
             tail += 1
     while head < tail < LOOP_SEARCH:
         for other in neighbours[queue[head]]:
-            if other >= 0 and visited[other] != visited[v] and (values[other] < 0) == (values[v] < 0):
+            if (
+                other >= 0
+                and visited[other] != visited[v]
+                and (values[other] < 0) == (values[v] < 0)
+            ):
                 queue[tail], visited[other] = other, visited[v]
                 tail += 1
         head += 1
     for bit in range(neighbours.shape[1]):
-        if mask >> bit & 1 and neighbours[v, bit] >= 0 and visited[neighbours[v, bit]] != visited[v]:
+        if (
+            mask >> bit & 1
+            and neighbours[v, bit] >= 0
+            and visited[neighbours[v, bit]] != visited[v]
+        ):
             return False
     return True
 

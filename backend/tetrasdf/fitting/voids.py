@@ -73,5 +73,7 @@ def _is_authored(solid: Solid, shore: np.ndarray, offset: float) -> bool:
         return False
     if (patches < 0).mean() > 0.5:
         return True
-    sealed = any((tree.closest(shore, reach).faces >= 0).any() for tree in (solid.gaps, solid.sheets))
+    sealed = any(
+        (tree.closest(shore, reach).faces >= 0).any() for tree in (solid.gaps, solid.sheets)
+    )
     return not (sealed or solid.has_holes or offset) and len(np.unique(patches)) > 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.mesh.model import Polygons
+from tetrasdf.mesh.topology import next_corners, twins
 
 
 class Edges(NamedTuple):
@@ -17,15 +18,11 @@ class Edges(NamedTuple):
 
 def find_edges(polygons: Polygons) -> Edges:
     """Pair up the half-edges of a closed, manifold mesh."""
-    tails, starts = polygons
-    following = np.arange(1, len(tails) + 1)
-    following[starts[1:] - 1] = starts[:-1]
-    heads = tails[following]
-    keys = np.minimum(tails, heads) * len(tails) + np.maximum(tails, heads)
-    pairs = np.argsort(keys, kind="stable").reshape(-1, 2)
+    opposite = twins(polygons)
     # Blender trusts these arrays, and wrong ones would crash it later.
-    if not np.array_equal(keys[pairs[:, 0]], keys[pairs[:, 1]]):
+    if (opposite < 0).any():
         raise RuntimeError("the extracted mesh is not closed")
-    of_corner = np.empty(len(tails), np.int64)
-    of_corner[pairs] = np.arange(len(pairs))[:, None]
-    return Edges(pairs, of_corner, following)
+    first = np.flatnonzero(opposite > np.arange(len(opposite)))
+    of_corner = np.empty(len(opposite), np.int64)
+    of_corner[first] = of_corner[opposite[first]] = np.arange(len(first))
+    return Edges(np.stack([first, opposite[first]], axis=1), of_corner, next_corners(polygons))

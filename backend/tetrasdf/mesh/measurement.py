@@ -10,7 +10,6 @@ from tetrasdf.errors import InputError
 from tetrasdf.field.model import Field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import (
-    GOLDEN,
     areas_and_normals,
     bounds_of,
     even_samples,
@@ -98,10 +97,14 @@ def measure(
         found["vsdf"] = float(np.abs(field(used) - offset).mean())
         found["angular_difference"] = _mean_angle(field.gradient(points), normals[owners])
     if own and own.polygons:
-        polygon = np.repeat(np.arange(len(own.polygons.starts) - 1), np.diff(own.polygons.starts) - 2)
+        polygon = np.repeat(
+            np.arange(len(own.polygons.starts) - 1), np.diff(own.polygons.starts) - 2
+        )
         weights = areas + 1e-300
         for name in {"face_ssdf", "face_deviation"} & found.keys():
-            found[name] = np.bincount(polygon, found[name] * weights) / np.bincount(polygon, weights)
+            found[name] = np.bincount(polygon, found[name] * weights) / np.bincount(
+                polygon, weights
+            )
     count = len(own.polygons.starts) - 1 if own and own.polygons else len(faces)
     return Measurement(
         len(vertices), count, *topology(faces), volume, slivers, offset=float(offset), **found
@@ -126,12 +129,12 @@ def _volume_and_slivers(triangles: np.ndarray, centre: np.ndarray) -> tuple[floa
 
 
 def _face_means(triangles: np.ndarray, count: int, function: Any) -> np.ndarray:
-    """The mean of a function of points, over `count` evenly spread points on each triangle."""
-    if count <= 3:
-        weights = np.full((1, 3), 1 / 3) if count < 3 else np.eye(3) / 2 + 1 / 6
-    else:
-        depth, across = np.sqrt((np.arange(count) + 0.5) / count), (np.arange(count) * GOLDEN + 0.5) % 1
-        weights = np.stack([1 - depth, depth * across, depth * (1 - across)], axis=1)
+    """The mean of a function of points on each triangle, from at most `count` even samples."""
+    rows = int(count**0.5)
+    cuts = np.array([(i, j, rows - 1 - i - j) for i in range(rows) for j in range(rows - i)])
+    # The centres of the triangles of a regular subdivision.
+    weights = np.concatenate([cuts + 1 / 3, cuts[cuts[:, 2] > 0] + [2 / 3, 2 / 3, -1 / 3]]) / rows
+    weights = np.eye(3) / 2 + 1 / 6 if count == 3 else weights
 
     def work(start: int, stop: int) -> np.ndarray:
         values = function((weights @ triangles[start:stop]).reshape(-1, 3))
@@ -145,7 +148,11 @@ def _against_field(
 ) -> dict[str, Any]:
     count = int(np.clip(200_000 // len(triangles), 3, 256))
     values = _face_means(triangles, count, lambda points: np.abs(field(points) - offset))
-    return {"face_ssdf": values, "ssdf": float(np.average(values, weights=areas)), "size": field.size}
+    return {
+        "face_ssdf": values,
+        "ssdf": float(np.average(values, weights=areas)),
+        "size": field.size,
+    }
 
 
 def _against_source(

@@ -33,7 +33,7 @@ class Scan(NamedTuple):
     middle: np.ndarray  # (features,) scratch for the value at the box's centre
 
 
-def candidate_boxes(field: Field, height: float, side: int) -> np.ndarray:
+def candidate_boxes(field: Field, height: float, band: float, side: int) -> np.ndarray:
     """(n, 3) lowest corners of the boxes of `side` finest cubes where the output may be `height`.
 
     Boxes at the lattice's border are also kept where it may be lower, since they need a cap.
@@ -55,7 +55,7 @@ def candidate_boxes(field: Field, height: float, side: int) -> np.ndarray:
 
         low, high = np.concatenate(in_chunks(work, len(boxes), 32 * LANES)).T
         at_border = ((boxes == 0) | (boxes + size >= finest)).any(axis=1)
-        return boxes[~((low >= height) | ((high < height) & ~at_border))]
+        return boxes[~((low >= height) | ((high < height - 2 * band) & ~at_border))]
 
     size = max(side, 1 << (finest - 1).bit_length())
     boxes = survivors(np.zeros((1, 3), np.int64), size)

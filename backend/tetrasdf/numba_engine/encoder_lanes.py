@@ -64,7 +64,10 @@ def read_features(
     rows, weights, ranks = found
     n = np.float32(level[RESOLUTION])
     for feature in range(level[FEATURES]):
-        value, slope = values[level[FIRST_FEATURE] + feature], slopes[level[FIRST_FEATURE] + feature]
+        value, slope = (
+            values[level[FIRST_FEATURE] + feature],
+            slopes[level[FIRST_FEATURE] + feature],
+        )
         column = table[feature * ENTRY + VALUE :]
         for lane in range(LANES):
             a, b = column[rows[0, lane]], column[rows[1, lane]]

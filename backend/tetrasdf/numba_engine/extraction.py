@@ -7,6 +7,7 @@ import numpy as np
 from tetrasdf.compiled import in_chunks
 from tetrasdf.field.key_table import number_keys
 from tetrasdf.field.model import Field
+from tetrasdf.field.zero import zero_band
 from tetrasdf.mesh.model import Polygons, Surface
 from tetrasdf.numba_engine.bounds import candidate_boxes
 from tetrasdf.numba_engine.subdivide import mesh_boxes
@@ -23,7 +24,8 @@ def extract(field: Field, offset: float, progress: Progress) -> Surface:
     side = NESTED_BOX_SIDE if extent == finest else 1
     height, packed = float(offset / field.scale), field._packed
     progress("Extracting", 0.0)
-    boxes = candidate_boxes(field, height, side)
+    level = height, zero_band(field)
+    boxes = candidate_boxes(field, *level, side)
     to_space = np.linalg.inv(field.matrix) / extent
     mirrored = np.linalg.slogdet(field.matrix)[0] < 0
 
@@ -32,7 +34,7 @@ def extract(field: Field, offset: float, progress: Progress) -> Surface:
         while not done:
             room *= 4
             done, output = mesh_boxes(
-                packed, boxes[start:stop], (side, finest, extent), height, room
+                packed, boxes[start:stop], (side, finest, extent), level, room
             )
         corners, polygons = output.counts
         numbers, firsts = number_keys(output.names[:corners])

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from tetrasdf.compiled import TEAM_LOCK, in_chunks, inlined_leaf, kernel, leaf, team_kernel, vector_leaf
+from tetrasdf.compiled import (
+    TEAM_LOCK,
+    in_chunks,
+    inlined_leaf,
+    kernel,
+    leaf,
+    team_kernel,
+    vector_leaf,
+)
 from tetrasdf.field.problems import SIGN_KEPT_AT, Regression
 from tetrasdf.mesh.topology import group_by
 from tetrasdf.progress import Progress
@@ -139,7 +147,9 @@ def _multiply(system: System, vector: np.ndarray, span: int, products: np.ndarra
 
 
 @leaf
-def _collect(system: System, state: tuple[np.ndarray, ...], damping: np.ndarray, span: int) -> float:
+def _collect(
+    system: System, state: tuple[np.ndarray, ...], damping: np.ndarray, span: int
+) -> float:
     _, _, direction, image, products = state
     starts, slots, curvature = system.slot_starts, system.slots, 0.0
     for u in range(span * SPAN, min((span + 1) * SPAN, len(image))):

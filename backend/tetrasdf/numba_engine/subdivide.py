@@ -62,10 +62,11 @@ def mesh_boxes(
     packed: Packed,
     boxes: np.ndarray,
     shape: tuple[int, int, int],
-    height: float,
+    level: tuple[float, float],
     room: int,
 ) -> tuple[bool, Output]:
-    """Mesh boxes, where `shape` is their side, the finest resolution and the levels' lcm.
+    """Mesh boxes, where `shape` is their side, the finest resolution and the levels' lcm, and
+    `level` the output's height and zero band.
 
     Buffers are in proportion to `room`. If they run out this returns false: call it with more.
     """
@@ -75,7 +76,7 @@ def mesh_boxes(
         np.empty(1024 * room, np.int32),
         np.empty((12 * len(packed.levels), 2)),
         empty_cutter(grid + 256 * room, 1024 * room),
-        empty_vertices(packed, grid + 256 * room, float(extent), height),
+        empty_vertices(packed, grid + 256 * room, float(extent), level),
         np.empty((3, packed.spans[-1])),
     )
     corners = 16 * room * (len(boxes) * side * side + 8)
@@ -173,7 +174,7 @@ def _along(positions: np.ndarray, v: int, family: int) -> float:
 
 @leaf
 def _list_planes(packed: Packed, work: Work, low: int, row: int, kind: int, step: float) -> int:
-    """A finest tetrahedron spans one step of each family, so a level has at most one plane in it."""
+    """A finest tetrahedron spans one step of each family, so it holds at most one plane a level."""
     count = 0
     for family in range(6):
         least = np.inf
@@ -269,11 +270,16 @@ def _holds_no_surface(packed: Packed, work: Work, cell: np.ndarray) -> bool:
             low, high, error = lows[column], highs[column], slack[column]
             if high + error < 0:
                 continue
-            error += ROUNDING * max(high, -low) + (high * low / (low - high) if low < 0 < high else 0)
-            weights, following = packed.by_input[layer, column - spans[layer]], slack[spans[layer + 1] :]
+            error += ROUNDING * max(high, -low) + (
+                high * low / (low - high) if low < 0 < high else 0
+            )
+            weights, following = (
+                packed.by_input[layer, column - spans[layer]],
+                slack[spans[layer + 1] :],
+            )
             for n in range(spans[layer + 2] - spans[layer + 1]):
                 following[n] += abs(weights[n]) * error
-    return lows[last] > slack[last] or highs[last] < -slack[last]
+    return lows[last] > slack[last] or highs[last] < -slack[last] - 2 * work.pool.band
 
 
 @leaf

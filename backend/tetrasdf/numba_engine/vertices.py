@@ -22,10 +22,11 @@ class Vertices(NamedTuple):
     recent: np.ndarray
     extent: float
     height: float
+    band: float  # an output this near to the height is exactly at it
 
 
 @kernel
-def empty_vertices(packed: Packed, capacity: int, extent: float, height: float) -> Vertices:
+def empty_vertices(packed: Packed, capacity: int, extent: float, level: tuple[float, float]) -> Vertices:
     words = (packed.spans[-1] - packed.spans[1] + 63) // 64
     return Vertices(
         np.empty((capacity, 3)),
@@ -34,7 +35,8 @@ def empty_vertices(packed: Packed, capacity: int, extent: float, height: float) 
         np.empty(capacity, np.int64),
         no_recent_rows(packed),
         extent,
-        height,
+        level[0],
+        level[1],
     )
 
 
@@ -85,7 +87,8 @@ def place_on_edge(packed: Packed, pool: Vertices, v: int, up: int, down: int, co
 def _complete(packed: Packed, pool: Vertices, v: int) -> None:
     state = pool.states[v]
     run_layers(packed, state)
-    state[packed.spans[-1] - 1] -= pool.height
+    output = state[packed.spans[-1] - 1] - pool.height
+    state[packed.spans[-1] - 1] = output if abs(output) > pool.band else 0.0
     neurons = state[packed.spans[1] : packed.spans[-1]]
     for word in range(pool.signs.shape[1]):
         above = below = 0

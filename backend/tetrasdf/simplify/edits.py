@@ -131,7 +131,9 @@ def collapse_edges(
         for end in (a, b):
             if not sound:
                 p = settle(quadrics, points, a, b, row(points, end), RESTRAINT)
-                sound = error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p) <= allowed
+                sound = (
+                    error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p) <= allowed
+                )
                 sound = sound and _worsening(table, count, p, least_shape) <= gain
         if not sound:
             continue

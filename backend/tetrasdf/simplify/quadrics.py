@@ -63,7 +63,9 @@ def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: flo
 
 
 @vector_leaf
-def settle(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector, restraint: float) -> Vector:
+def settle(
+    q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector, restraint: float
+) -> Vector:
     """Move p onto the planes, but hardly along any direction whose weight is below `restraint`."""
     xx, yy, zz = q[a, XX] + q[b, XX], q[a, YY] + q[b, YY], q[a, ZZ] + q[b, ZZ]
     xy, xz, yz = q[a, XY] + q[b, XY], q[a, XZ] + q[b, XZ], q[a, YZ] + q[b, YZ]

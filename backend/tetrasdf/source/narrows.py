@@ -1,4 +1,4 @@
-"""Walls and gaps that are too thin for the lattice, and which of them are large enough to matter."""
+"""Walls and gaps that are too thin for the lattice, and which of them are worth mending."""
 
 import numpy as np
 
@@ -46,7 +46,11 @@ def find_narrows(tree: TriangleTree) -> tuple[Pieces, np.ndarray, np.ndarray, Pi
 
 
 def worth_a_shell(
-    thin: np.ndarray, widths: np.ndarray, in_speck: np.ndarray, surface: np.ndarray, in_large_part: np.ndarray
+    thin: np.ndarray,
+    widths: np.ndarray,
+    in_speck: np.ndarray,
+    surface: np.ndarray,
+    in_large_part: np.ndarray,
 ) -> np.ndarray:
     pieces, owners = dice(thin, PIECE)
     kept = np.bincount(owners, _is_extended(pieces, widths[owners]), len(thin)) > 0

@@ -62,7 +62,9 @@ def repair(
         notes.append(f"Ignored faces with no area ({degenerate:,}).")
     grown = max(offset, 0.0) + (thickness or 0.0) / 2
     if max(grown, -offset) > size:
-        raise InputError(f"The offset or thickness exceeds the source's size, {size:.4g}. Lower it.")
+        raise InputError(
+            f"The offset or thickness exceeds the source's size, {size:.4g}. Lower it."
+        )
     check_lattice_size(resolution, areas.sum() + 4 * np.pi * (grown / cell) ** 2, len(faces))
 
     patches = stitch(vertices, faces, notes)
@@ -88,7 +90,9 @@ def repair(
     thin = np.concatenate([loose.triangles, middles.triangles])
     in_speck = spans[np.concatenate([loose.owners, surface.owners[middles.owners]])] < SPECK
     widths = np.concatenate([np.zeros(len(loose.owners)), widths])
-    sheets = worth_a_shell(thin, widths, in_speck, surface.triangles, spans[surface.owners] >= SPECK)
+    sheets = worth_a_shell(
+        thin, widths, in_speck, surface.triangles, spans[surface.owners] >= SPECK
+    )
     if len(gaps):
         share = _share(areas_and_normals(gaps)[0].sum(), areas.sum())
         notes.append(f"Filled gaps too narrow for this resolution ({share}).")

@@ -13,8 +13,8 @@ from tetrasdf.torch_engine.tensors import find_sorted, indices, where_true
 ROUNDING = 1e-12  # relative; float64 sums of a few hundred terms stay well below it
 
 
-def candidate_cubes(network: Network, height: float, budget: int) -> Tensor:
-    """(n, 3) cubes, neighbours near each other, where the output may be `height`, or lower at the
+def candidate_cubes(network: Network, budget: int) -> Tensor:
+    """(n, 3) cubes, neighbours near each other, where the output may be the height, or lower at the
     lattice's border."""
     finest, like = max(grid.resolution for grid in network.grids), network.layers[0][0]
     features, widest = like.shape[1], max(max(weight.shape) for weight, _ in network.layers)
@@ -30,9 +30,12 @@ def candidate_cubes(network: Network, height: float, budget: int) -> Tensor:
                 _feature_forms(*level, part, size, finest)
                 for level in zip(network.grids, ranges, occupied, strict=True)
             ]
-            low, high = _through_layers(network, *(torch.cat(c, -1) for c in zip(*forms, strict=True)))
+            low, high = _through_layers(
+                network, *(torch.cat(c, -1) for c in zip(*forms, strict=True))
+            )
             at_border = ((part == 0) | (part + size >= finest)).any(dim=1)
-            kept.append(~((low >= height) | ((high < height) & ~at_border)))
+            solid = high < network.height - 2 * network.band
+            kept.append(~((low >= network.height) | (solid & ~at_border)))
         boxes = boxes[where_true(torch.cat(kept))]
         if size == 1 or len(boxes) == 0:
             return boxes
@@ -62,7 +65,9 @@ def _occupied(grid: Grid, size: int, finest: int) -> Tensor | None:
     if grid.keys is None or _span(grid, size, finest) <= 2:
         return None
     side = grid.resolution + 1
-    vertices = torch.stack([grid.keys // side**2, grid.keys // side % side, grid.keys % side], dim=1)
+    vertices = torch.stack(
+        [grid.keys // side**2, grid.keys // side % side, grid.keys % side], dim=1
+    )
     length = size * grid.resolution
     if length < 2 * finest:
         return None

@@ -49,7 +49,9 @@ class Training:
         cubes = torch.minimum(places.long(), self.resolutions - 1)
         vertices, weights, ranks = walk(cubes, places - cubes)
         rows = keys_of(vertices, self.resolutions + 1)
-        rows = (torch.where(self.hashed, hash_of(vertices) % self.counts, rows) + self.starts).flatten()
+        rows = (
+            torch.where(self.hashed, hash_of(vertices) % self.counts, rows) + self.starts
+        ).flatten()
         corners = self.table[:, 0].index_select(0, rows).view(*weights.shape, -1)
 
         inputs = [(corners * weights[..., None]).sum(dim=2).flatten(1)]
@@ -78,7 +80,11 @@ class Training:
                 tangent = tangent @ self.layers[index][0].T * gates[index]
         learning = distances.abs()[:, None] <= self.reach
         factors = torch.addcmul(slopes, error[..., None], weights) * learning[..., None]
-        return rows, (factors[..., None] * pull).flatten(0, 2), torch.cat([g.flatten() for g in flat])
+        return (
+            rows,
+            (factors[..., None] * pull).flatten(0, 2),
+            torch.cat([g.flatten() for g in flat]),
+        )
 
     def step(self, first: int, rate: float) -> None:
         rows, parts, gradient = self.gradients(first)
@@ -89,10 +95,14 @@ class Training:
         before = self.table.index_select(0, rows)
         after = before.permute(1, 0, 2).contiguous()
         _adam(*after, gradient, self.problem.table_rate * rate)
-        self.table.index_copy_(0, rows, torch.where(gradient[:, None] != 0, after.permute(1, 0, 2), before))
+        self.table.index_copy_(
+            0, rows, torch.where(gradient[:, None] != 0, after.permute(1, 0, 2), before)
+        )
 
 
-def _adam(values: Tensor, momentum: Tensor, variance: Tensor, gradient: Tensor, rate: float) -> None:
+def _adam(
+    values: Tensor, momentum: Tensor, variance: Tensor, gradient: Tensor, rate: float
+) -> None:
     momentum.lerp_(gradient, 1 - ADAM_BETAS[0])
     variance.lerp_(gradient.square(), 1 - ADAM_BETAS[1])
     values.addcdiv_(momentum, variance.sqrt() + ADAM_EPSILON, value=-rate)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tetrasdf.field.lattice import HASH_PRIMES
 from tetrasdf.field.model import Field
+from tetrasdf.field.zero import zero_band
 from tetrasdf.torch_engine.tensors import find_sorted, indices, on_device
 
 
@@ -22,9 +23,11 @@ class Grid(NamedTuple):
 class Network(NamedTuple):
     grids: tuple[Grid, ...]
     layers: tuple[tuple[Tensor, Tensor], ...]  # weight and bias
+    height: float  # the output on the surface
+    band: float  # an output this near to it is exactly at it
 
 
-def network_of(field: Field, device: str) -> Network:
+def network_of(field: Field, offset: float, device: str) -> Network:
     """In float64, as extraction needs it."""
     grids = tuple(
         Grid(
@@ -39,7 +42,7 @@ def network_of(field: Field, device: str) -> Network:
         (on_device(layer.weight, device).double(), on_device(layer.bias, device).double())
         for layer in field.layers
     )
-    return Network(grids, layers)
+    return Network(grids, layers, float(offset / field.scale), zero_band(field))
 
 
 def hash_of(vertices: Tensor) -> Tensor:
@@ -87,7 +90,8 @@ def interpolate(grid: Grid, places: Tensor, step: float = 1) -> Tensor:
 
 
 def all_neurons(network: Network, features: Tensor) -> Tensor:
-    """(n, features + neurons): the features, then every neuron before its ReLU.
+    """(n, features + neurons): the features, then every neuron before its ReLU, then the output
+    less the height.
 
     A matrix product may round a row differently in another batch, and two tiles would then disagree
     on a sign. Adding term by term does not, and gives the numba engine's very bits.
@@ -98,4 +102,6 @@ def all_neurons(network: Network, features: Tensor) -> Tensor:
         for factors, values in zip(weight.T[:, :, None], inputs, strict=True):
             total = (factors * values).add_(total)
         rows.append(total)
+    output = rows.pop() - network.height
+    rows.append(torch.where(output.abs() > network.band, output, output - output.detach()))
     return torch.cat(rows).T.contiguous()

@@ -24,7 +24,7 @@ MOST_DARTS = 1 << 22  # keeps the products of cell and vertex numbers within 63 
 def extract(field: Field, offset: float, progress: Progress, device: str) -> Surface:
     progress("Extracting", 0.0)
     with torch.no_grad():
-        places, loops = level_set(network_of(field, device), offset / field.scale, progress)
+        places, loops = level_set(network_of(field, offset, device), progress)
         inverse = on_device(np.linalg.inv(field.matrix).astype(float), device)
         points = (places @ inverse.T).cpu().numpy() + field.origin
     return Surface(points, polygons_of(loops, mirrored=np.linalg.det(field.matrix) < 0))
@@ -40,15 +40,13 @@ def memory_budget(device: torch.device) -> int:
     return torch.cuda.mem_get_info(device)[0] // 2 if device.type == "cuda" else CPU_BUDGET
 
 
-def level_set(network: Network, height: float, progress: Progress) -> tuple[Tensor, Loops]:
+def level_set(network: Network, progress: Progress) -> tuple[Tensor, Loops]:
     """The vertices in the unit cube, differentiable by the weights, and the polygons.
 
     If memory runs out, the tiles shrink; if they cannot, the error is the caller's.
     """
-    *hidden, (weight, bias) = network.layers
-    network = Network(network.grids, (*hidden, (weight, bias - height)))
     extent = math.lcm(*(grid.resolution for grid in network.grids))
-    budget = memory_budget(weight.device)
+    budget = memory_budget(network.layers[0][0].device)
     while True:
         try:
             loops = weld(_all_tiles(network, extent, budget, progress))
@@ -61,7 +59,7 @@ def level_set(network: Network, height: float, progress: Progress) -> tuple[Tens
 
 def _all_tiles(network: Network, extent: int, budget: int, progress: Progress) -> list[Loops]:
     with torch.no_grad():
-        cubes = candidate_cubes(network, 0.0, budget)
+        cubes = candidate_cubes(network, budget)
     lattice = Lattice([grid.resolution for grid in network.grids], extent, cubes.device)
     neurons = sum(len(bias) for _, bias in network.layers)
     most_darts = min(budget // (250 + 8 * neurons), MOST_DARTS)

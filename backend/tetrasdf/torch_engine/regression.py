@@ -18,7 +18,10 @@ class Jacobian:
         terms = np.diff(problem.term_starts)[cell]
         sample = np.repeat(np.arange(len(cell)), terms)
         term = np.arange(len(sample)) + (problem.term_starts[cell] - terms.cumsum() + terms)[sample]
-        self.sample, self.softness = on_device(sample, device), on_device(problem.softness[cell], device)
+        self.sample, self.softness = (
+            on_device(sample, device),
+            on_device(problem.softness[cell], device),
+        )
         self.unknowns = on_device(problem.terms[term], device).long().flatten()
         self.signs = on_device(problem.signs[term, None], device).float()
         basis = on_device(np.stack([problem.weights, problem.slopes], axis=1), device)

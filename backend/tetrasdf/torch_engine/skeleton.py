@@ -88,7 +88,9 @@ def skeleton_vertices(lattice: Lattice, cubes: Tensor) -> Tensor:
     cube, triplet = owners // len(_TRIPLETS), owners % len(_TRIPLETS)
     _, second, third = counts[owners].unbind(1)
     picks = torch.stack([rank // (second * third), rank // third % second, rank % third], dim=1)
-    chosen = offsets.flatten()[(cube[:, None] * 6 + lattice.triplets[triplet]) * len(planes) + picks]
+    chosen = offsets.flatten()[
+        (cube[:, None] * 6 + lattice.triplets[triplet]) * len(planes) + picks
+    ]
     local = (lattice.inverses[triplet] * chosen[:, None]).sum(dim=2)
     inside = where_true(((local >= 0) & (local <= step)).all(dim=1))
     points = local[inside] + cubes[cube[inside]] * step
@@ -132,10 +134,14 @@ def cell_darts(lattice: Lattice, cubes: Tensor, points: Tensor) -> tuple[Darts, 
             digits += [(cube, len(cubes)), (kinds[entries].flatten(), 6)]
             continue
         # A finest cube meets at most two cubes of this level on an axis: parity tells them apart.
-        parities = keys_of(anchors & 1, 2)[tails, None] ^ (keys_of(moves & 1, 2) + 8 * kinds)[entries]
+        parities = (
+            keys_of(anchors & 1, 2)[tails, None] ^ (keys_of(moves & 1, 2) + 8 * kinds)[entries]
+        )
         digits.append((parities.flatten(), 48))
     inside = where_true(cube >= 0)
-    regions, numbers = torch.unique(join_digits([(d[inside], b) for d, b in digits]), return_inverse=True)
+    regions, numbers = torch.unique(
+        join_digits([(d[inside], b) for d, b in digits]), return_inverse=True
+    )
     cells = torch.full_like(cube, -1).index_copy_(0, inside, numbers).view(-1, 6)
 
     edge, slot = (cells != cells.roll(-1, 1)).nonzero().unbind(1)

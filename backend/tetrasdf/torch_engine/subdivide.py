@@ -40,7 +40,8 @@ def survey(network: Network, cells: Cells) -> Cells:
 
     slack = _slack(network, highs, depths)
     at_border = any_by_label(darts.cells, darts.faces < BORDER_FACES, count)
-    alive = ~((-depths[:, -1] >= slack) | ((highs[:, -1] < -slack) & ~at_border))
+    solid = highs[:, -1] < -slack - 2 * network.band
+    alive = ~((-depths[:, -1] >= slack) | (solid & ~at_border))
     mixed = (highs > 0) & (depths > 0) & (indices(highs.shape[1], highs) >= undecided[:, None])
     mixed[:, -1] = True
     return select(Cells(darts, pool, mixed.to(torch.uint8).argmax(dim=1)), alive)
@@ -88,7 +89,9 @@ def cut(network: Network, cells: Cells) -> tuple[Cells, Cells]:
     starts = _by_face_and_name(divided & (from_tail == 0) & lower, face, pool.names[darts.tails])
     chords = Darts(darts.heads[ends], darts.tails[starts], darts.cells[ends], darts.faces[ends])
     chords = chords.at(where_true(chords.tails != chords.heads))
-    rim = _without_opposites(_joined(chords, darts.at(where_true(lower & ~negative))), len(pool.names))
+    rim = _without_opposites(
+        _joined(chords, darts.at(where_true(lower & ~negative))), len(pool.names)
+    )
     rim = rim._replace(faces=LATTICE_FACES + cells.undecided[rim.cells])
 
     below = _joined(chords, _reversed(rim))
@@ -98,7 +101,9 @@ def cut(network: Network, cells: Cells) -> tuple[Cells, Cells]:
     halves = halves._replace(cells=2 * halves.cells + sides)
     undecided = cells.undecided.repeat_interleave(2) + 1
     finished = undecided == width - features
-    on_surface = (halves.faces < BORDER_FACES) | (halves.faces == LATTICE_FACES + width - features - 1)
+    on_surface = (halves.faces < BORDER_FACES) | (
+        halves.faces == LATTICE_FACES + width - features - 1
+    )
     polygons = halves.at(where_true(finished[halves.cells] & (sides == 0) & on_surface))
     return select(Cells(halves, pool, undecided), ~finished), Cells(polygons, pool, undecided)
 

@@ -38,7 +38,9 @@ def on_skeleton(network: Network, points: Tensor, extent: int) -> Vertices:
     return Vertices(points.double(), states, name_of(*points.unbind(1)))
 
 
-def on_edges(network: Network, pool: Vertices, up: Tensor, down: Tensor, column: Tensor) -> Vertices:
+def on_edges(
+    network: Network, pool: Vertices, up: Tensor, down: Tensor, column: Tensor
+) -> Vertices:
     """Where neurons are zero between two vertices, always measured from the positive one."""
     above, below = pool.states[up, column, None], pool.states[down, column, None]
     share, features = above / (above - below), pool.states[:, : network.layers[0][0].shape[1]]

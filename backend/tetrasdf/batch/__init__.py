@@ -1,0 +1,1 @@
+"""Remeshing many files: what is to do, who does it, and the table of results."""

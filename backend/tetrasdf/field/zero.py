@@ -1,0 +1,19 @@
+"""The one tie-break of extraction: what counts as zero, and so as outside."""
+
+import numpy as np
+
+from tetrasdf.field.model import Field
+
+NOISE_BITS = 46  # of float64's 53
+
+
+def zero_band(field: Field) -> float:
+    """The outputs that only rounding tells from the level, as a power of two.
+
+    Where a field is constant at its level, rounding would otherwise decide which parts of that
+    region are solid. Closedness does not depend on this: it holds for any signs.
+    """
+    sizes = np.concatenate([np.abs(level.table).max(axis=0, initial=0) for level in field.levels])
+    for layer in field.layers:
+        sizes = np.hypot(np.hypot.reduce(np.float64(layer.weight) * sizes, axis=1), layer.bias)
+    return float(np.ldexp(1.0, np.frexp(sizes[0])[1] - NOISE_BITS)) if sizes[0] else 0.0

@@ -1,0 +1,44 @@
+"""Making objects, and reading results, in the tests' own words."""
+
+import bmesh
+import bpy
+import numpy as np
+
+
+def cube(**placement):
+    bpy.ops.mesh.primitive_cube_add(**placement)
+    return bpy.context.active_object
+
+
+def remesh(**settings):
+    assert bpy.ops.tetrasdf.remesh(**{"resolution": 24} | settings) == {"FINISHED"}
+    return bpy.context.active_object
+
+
+def values(collection, name, width=1):
+    array = np.empty(len(collection) * width, np.float32)
+    collection.foreach_get(name, array)
+    return array.reshape(-1, width).squeeze()
+
+
+def attribute(obj, name):
+    return values(obj.data.attributes[name].data, "value")
+
+
+def world_points(obj):
+    evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    matrix = np.array(evaluated.matrix_world, float)
+    return values(evaluated.data.vertices, "co", 3) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def world_volume(obj):
+    """Signed, of a mesh that must be closed and that Blender must find valid."""
+    assert not obj.data.copy().validate()
+    mesh = bmesh.new()
+    mesh.from_mesh(obj.data)
+    assert all(edge.is_contiguous for edge in mesh.edges)
+    return mesh.calc_volume(signed=True) * obj.matrix_world.determinant()
+
+
+def inventory():
+    return sorted(data.name for kind in (bpy.data.objects, bpy.data.meshes) for data in kind)

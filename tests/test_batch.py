@@ -1,0 +1,135 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+import trimesh
+from commands import start_command, tetrasdf_command
+from distributed import Client
+
+import tetrasdf
+
+QUICK = ("--resolution", 32, "--device", "cpu")
+
+
+def write_tori(folder, count):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(count):
+        trimesh.creation.torus(1, 0.2 + 0.02 * number).export(folder / f"{number:02}.stl")
+    return folder
+
+
+def table(folder):
+    with open(folder / "results.csv", encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def results(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.ply")}
+
+
+def wait_until(condition):
+    for _ in range(24_000):
+        if condition():
+            return
+        time.sleep(0.005)
+    pytest.fail("it never happened")
+
+
+def test_names_do_not_collide_and_a_bad_file_costs_only_itself(tmp_path):
+    one, other, out = write_tori(tmp_path / "a", 1), write_tori(tmp_path / "b", 1), tmp_path / "out"
+    trimesh.creation.box().export(one / "=1+1 ü.obj")
+    (one / "broken.ply").write_text("ply\n")
+    (tmp_path / "list.txt").write_text("# from its own folder\r\nb/00.stl\r\n")
+    out.mkdir()
+    (out / "00.ply").write_text("the user's own")
+    assert tetrasdf_command("batch", one, tmp_path / "list.txt", "-o", out, *QUICK).returncode == 2
+    assert [(row["source"], row["output"], row["status"], row["genus"]) for row in table(out)] == [
+        (str(one / "00.stl"), "00-2.ply", "done", "1"),
+        (str(one / "=1+1 ü.obj"), "'=1+1 ü.ply", "done", "0"),
+        (str(one / "broken.ply"), "", "bad input", ""),
+        (str(other / "00.stl"), "00-3.ply", "done", "1"),
+    ]
+    assert (out / "00.ply").read_text() == "the user's own"
+
+
+def test_running_again_redoes_only_what_changed(tmp_path):
+    folder = write_tori(tmp_path, 3)
+
+    def redone(*more):
+        before = {path: path.stat().st_mtime_ns for path in folder.glob("*.ply")}
+        assert tetrasdf_command("batch", folder, "-o", folder, *QUICK, *more).returncode == 0
+        return sorted(p.stem for p in folder.glob("*.ply") if before.get(p) != p.stat().st_mtime_ns)
+
+    assert redone() == ["00", "01", "02"]
+    assert redone() == []
+    trimesh.creation.box().export(folder / "01.stl")
+    (folder / "02.ply").unlink()
+    assert redone() == ["01", "02"]
+    assert redone("--seed", 1) == ["00", "01", "02"]
+
+
+def test_a_killed_batch_resumes_with_nothing_lost_or_half_written(tmp_path):
+    folder, out = write_tori(tmp_path / "in", 12), tmp_path / "out"
+    with start_command("batch", folder, "-o", out, *QUICK) as batch:
+        wait_until(lambda: len(results(out)) >= 2)
+        children = psutil.Process(batch.pid).children()
+        batch.kill()
+    assert len(results(out)) < 12
+    (out / ".tetrasdf-0123.part").write_bytes(b"as if killed while writing")
+    assert tetrasdf_command("batch", folder, "-o", out, *QUICK).returncode == 0
+    assert [row["status"] for row in table(out)] == ["done"] * 12
+    assert [tetrasdf.measure(out / name).genus for name in results(out)] == [1] * 12
+    assert not list(out.rglob("*.part"))
+    for child in children:
+        with suppress(psutil.NoSuchProcess):
+            assert child.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_crashed_worker_costs_one_mesh(tmp_path):
+    folder, out = write_tori(tmp_path / "in", 3), tmp_path / "out"
+    with start_command("batch", folder, "-o", out, *QUICK) as batch:
+
+        def workers():
+            children = psutil.Process(batch.pid).children()
+            return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+        wait_until(workers)
+        workers()[0].kill()
+    assert batch.returncode == 1
+    assert sorted(row["status"] for row in table(out)) == ["done", "done", "failed"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+    folder, contact = write_tori(tmp_path / "in", 10), tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def dask(role, *options):
+            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
+            command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *options]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        dask("scheduler", "--port", "0", "--scheduler-file", contact)
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = [dask("worker", address, "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        client = stack.enter_context(Client(address))
+        client.wait_for_workers(2)
+        far = tmp_path / "far"
+        batch = stack.enter_context(
+            start_command("batch", folder, "-o", far, "--scheduler", address, *QUICK)
+        )
+        wait_until(lambda: results(far) and all(client.processing().values()))
+        workers[0].kill()
+        assert batch.wait(timeout=300) == 0, batch.communicate()
+
+    assert tetrasdf_command("batch", folder, "-o", tmp_path / "near", *QUICK).returncode == 0
+    assert len(results(far)) == 10 and results(far) == results(tmp_path / "near")
+    untimed = [[row | {"seconds": 0} for row in table(f)] for f in (far, tmp_path / "near")]
+    assert untimed[0] == untimed[1]

@@ -1,0 +1,191 @@
+# mypy: disable-error-code="valid-type"
+"""The operators, which only gather their settings and call a task."""
+
+import os
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.types import Operator
+
+from . import colours, field_tasks, process, records, remeshing, runner, settings, setup
+from .runner import Task, TaskOperator
+
+
+class _WithSettings(TaskOperator):
+    """From a button, settings that are not given come from the panel; from a script, defaults."""
+
+    _scene = None
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        self._scene = context.scene
+        return super().invoke(context, event)
+
+
+class Remesh(settings.Fitting, settings.Extracting, _WithSettings, Operator):
+    """Turn the selected objects into clean, closed solids. The sources are not changed"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.remesh", "TetraSDF Remesh", {"UNDO"}
+
+    def make_task(self, context: Any) -> Task:
+        return remeshing.remesh(context, settings.read(self, self._scene))
+
+
+class Reextract(settings.Extracting, _WithSettings, Operator):
+    """Replace the result's mesh from its stored field, with the present offset and face budget"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.reextract", "Re-extract", {"UNDO"}
+
+    def make_task(self, context: Any) -> Task:
+        values, record = settings.read(self, self._scene), records.record_of(context.active_object)
+        if record and not (self._scene or self.properties.is_property_set("offset")):
+            values["offset"] = record["offset"]
+        return field_tasks.reextract(context, values)
+
+
+class Measure(TaskOperator, Operator):
+    """Measure the active mesh against its own field, or that of a result that is also selected"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.measure", "Measure", {"UNDO"}
+    field_object: StringProperty(name="Field Of", description="The name of the result to go by")
+
+    def make_task(self, context: Any) -> Task:
+        return field_tasks.measure(context, self.field_object)
+
+
+class _FieldFile(TaskOperator):
+    filepath: StringProperty(name="File", subtype="FILE_PATH", description="A field file")
+    filter_glob: StringProperty(default="*.safetensors", options={"HIDDEN"})
+    _browsing = False
+
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        if self.filepath or bpy.app.background:
+            return super().invoke(context, event)
+        self._browsing, self.filepath = True, "field.safetensors"
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def execute(self, context: Any) -> set[str]:
+        if not self._browsing:
+            return super().execute(context)
+        # The file browser's run must end here, so a second one takes over in the background.
+        name = self.bl_rna.identifier.partition("_OT_")[2]
+        try:
+            getattr(bpy.ops.tetrasdf, name)("INVOKE_DEFAULT", True, **self.as_keywords())
+        except RuntimeError as error:
+            self.report({"ERROR"}, str(error).removeprefix("Error: ").strip())
+        return {"CANCELLED"}
+
+    def cancel(self, context: Any) -> None:
+        if not self._browsing:
+            super().cancel(context)
+
+    as_keywords: Any
+
+
+class ExportField(_FieldFile, Operator):
+    """Save the active result's field, in world coordinates, for the command line or Python"""
+
+    bl_idname, bl_label = "tetrasdf.export_field", "Export Field"
+    check_existing: BoolProperty(default=True, options={"HIDDEN"})
+
+    def make_task(self, context: Any) -> Task:
+        return field_tasks.export_field(context, self.filepath)
+
+
+class ImportField(settings.Extracting, _FieldFile, Operator):
+    """Add the surface of a field file as a new object"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.import_field", "Import Field", {"UNDO"}
+
+    def make_task(self, context: Any) -> Task:
+        return field_tasks.import_field(self.filepath, settings.read(self, None))
+
+
+class ShowColors(Operator):
+    """Choose what the viewport shows on the selected results"""
+
+    bl_idname, bl_label = "tetrasdf.show_colors", "Show Colors"
+    colors: EnumProperty(name="Colors", items=settings.COLORS, description="What to show")
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        return next(item[2] for item in settings.COLORS if item[0] == properties.colors)
+
+    def execute(self, context: Any) -> set[str]:
+        layer = context.view_layer.objects
+        chosen = [
+            obj for obj in {layer.active, *layer.selected} if obj and colours.has(obj, "SSDF")
+        ]
+        if self.colors != "OFF" and not any(colours.has(obj, self.colors) for obj in chosen):
+            self.report({"ERROR"}, "Nothing selected has these colors. Remesh or measure it first.")
+            return {"CANCELLED"}
+        colours.show(chosen, self.colors)
+        return {"FINISHED"}
+
+
+class SetUp(TaskOperator, Operator):
+    """Make or repair the backend's private Python environment, and compile its kernels"""
+
+    bl_idname, bl_label = "tetrasdf.setup", "Set Up"
+    cuda: BoolProperty(name="CUDA", default=True, description="Add PyTorch for an NVIDIA card")
+
+    def make_task(self, context: Any) -> Task:
+        return setup.set_up(self.cuda)
+
+
+class Check(TaskOperator, Operator):
+    """Ask the backend for its versions and its device"""
+
+    bl_idname, bl_label = "tetrasdf.check", "Check"
+
+    def make_task(self, context: Any) -> Task:
+        return setup.check()
+
+
+class Cancel(Operator):
+    """Stop the running job (Esc)"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.cancel", "Cancel", {"INTERNAL"}
+
+    def execute(self, context: Any) -> set[str]:
+        runner.stop()
+        runner.redraw()
+        return {"FINISHED"}
+
+
+class OpenLog(Operator):
+    """Open the backend's log of the last failure"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.open_log", "Open Log", {"INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return process.log_path().exists()
+
+    def execute(self, context: Any) -> set[str]:
+        return bpy.ops.wm.path_open(filepath=os.fspath(process.log_path()))
+
+
+CLASSES = (
+    Remesh,
+    Reextract,
+    Measure,
+    ExportField,
+    ImportField,
+    ShowColors,
+    SetUp,
+    Check,
+    Cancel,
+    OpenLog,
+)
+
+# Blender would otherwise carry one call's arguments over to the next.
+for _operator in CLASSES:
+    for _base in _operator.__mro__:
+        for _property in vars(_base).get("__annotations__", {}).values():
+            if hasattr(_property, "keywords"):
+                _property.keywords["options"] = {
+                    *_property.keywords.get("options", ()),
+                    "SKIP_SAVE",
+                }

@@ -1,0 +1,50 @@
+# mypy: disable-error-code="valid-type"
+"""The preferences: set-up, the user's own Python, and what the backend says of itself."""
+
+import os
+from typing import Any
+
+import bpy
+
+from . import environment, setup, widgets
+
+
+class Preferences(bpy.types.AddonPreferences):
+    bl_idname = __package__
+
+    python: bpy.props.StringProperty(
+        name="Own Python",
+        subtype="FILE_PATH",
+        description="A Python with TetraSDF's libraries, to use instead of the private environment",
+    )
+    cuda: bpy.props.BoolProperty(
+        name="Add CUDA at Set-Up",
+        default=True,
+        description="Also download PyTorch, if this machine has an NVIDIA driver",
+    )
+
+    def draw(self, context: Any) -> None:
+        layout = self.layout
+        if not widgets.progress(layout, context):
+            widgets.set_up(layout, context)
+        layout.prop(self, "cuda")
+        layout.prop(self, "python")
+        if os.environ.get("TETRASDF_PYTHON"):
+            layout.label(text=f"TETRASDF_PYTHON overrides this: {setup.own_python()}", icon="INFO")
+        elif not self.python:
+            layout.label(text=f"Private environment: {environment.root()}")
+        if setup.is_ready():
+            _draw_diagnosis(layout.box(), context)
+
+
+def _draw_diagnosis(layout: Any, context: Any) -> None:
+    if facts := setup.diagnosis():
+        versions = {"TetraSDF": facts["tetrasdf"], "Python": facts["python"], **facts["libraries"]}
+        listed = ", ".join(f"{name} {version}" for name, version in versions.items() if version)
+        layout.label(text=f"Jobs run with {facts['engine']} on {facts['device']}", icon="CHECKMARK")
+        if facts["cuda_obstacle"]:
+            widgets.paragraph(
+                layout, context, f"CUDA is not used. {facts['cuda_obstacle']}", "INFO"
+            )
+        widgets.paragraph(layout, context, listed)
+    layout.operator("tetrasdf.check")
