@@ -8,10 +8,10 @@ from contextlib import ExitStack, suppress
 import psutil
 import pytest
 import trimesh
-from commands import start_command, tetrasdf_command
 from distributed import Client
 
 import tetrasdf
+from commands import start_command, tetrasdf_command
 
 QUICK = ("--resolution", 32, "--device", "cpu")
 

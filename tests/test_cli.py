@@ -9,9 +9,9 @@ import numpy as np
 import psutil
 import pytest
 import trimesh
-from commands import start_command, tetrasdf_command
 
 import tetrasdf
+from commands import start_command, tetrasdf_command
 from tetrasdf.cli.main import main
 
 
@@ -41,7 +41,9 @@ def test_fit_and_extract_give_what_remesh_gives(folder, capsys):
 
 
 def test_the_report_on_a_float32_file_is_of_that_file(folder):
-    report = report_of("remesh", "ring é.obj", "-o", "a.stl", "--resolution", "24", "--offset", "-1e-2")
+    report = report_of(
+        "remesh", "ring é.obj", "-o", "a.stl", "--resolution", "24", "--offset", "-1e-2"
+    )
     assert report["offset"] == -0.01 and 1e-10 < report["vsdf"] < 1e-6
 
 
@@ -107,7 +109,7 @@ def test_the_cpu_path_never_imports_torch():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_ctrl_c_stops_with_one_line_and_no_file(folder):
-    with start_command("remesh", "ring é.obj", "-o", "out.obj", "--resolution", 600) as job:
+    with start_command("remesh", "ring é.obj", "-o", "out.obj", "--resolution", 400) as job:
         while job.poll() is None and psutil.Process(job.pid).memory_info().rss < 300e6:
             time.sleep(0.02)
         job.send_signal(signal.SIGINT)

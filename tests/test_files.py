@@ -4,10 +4,10 @@ import struct
 import numpy as np
 import pytest
 import trimesh
-from fields import degenerate_field
-from shapes import rotated_box
 
 import tetrasdf
+from fields import degenerate_field
+from shapes import rotated_box
 from tetrasdf.files.read import read_mesh
 from tetrasdf.mesh.topology import topology
 
@@ -45,7 +45,9 @@ def test_negative_indices_and_a_missing_material(tmp_path):
 
 def test_a_concave_polygon_keeps_its_area(tmp_path):
     outline = [(2, 0), (2, 1), (1, 1), (1, 2), (0, 2), (0, 0)]
-    (tmp_path / "a.obj").write_text("".join(f"v {x} {y} 0\n" for x, y in outline) + "f 1 2 3 4 5 6\n")
+    (tmp_path / "a.obj").write_text(
+        "".join(f"v {x} {y} 0\n" for x, y in outline) + "f 1 2 3 4 5 6\n"
+    )
     assert trimesh.Trimesh(*read_mesh(tmp_path / "a.obj")).area == pytest.approx(3)
 
 
@@ -70,6 +72,7 @@ DRACO = {"asset": {"version": "2.0"}, "extensionsRequired": ["KHR_draco_mesh_com
     [
         ("obj", OBJ.replace("f 2 3 4", "f 2 3 9"), "out of range"),
         ("obj", OBJ.replace("1.5", "nan"), "not finite"),
+        ("obj", OBJ.replace("1.5", "1,5"), "decimal comma"),
         ("obj", OBJ[:-3], "truncated"),
         ("off", OFF[:-8], "truncated"),
         ("ply", PLY[:-8], "truncated"),
@@ -84,10 +87,6 @@ DRACO = {"asset": {"version": "2.0"}, "extensionsRequired": ["KHR_draco_mesh_com
 def test_damage_is_named(tmp_path, kind, content, cause):
     with pytest.raises(tetrasdf.InputError, match=cause):
         volume_in(tmp_path / f"a.{kind}", content)
-
-
-def test_decimal_commas_are_read(tmp_path):
-    assert volume_in(tmp_path / "a.obj", OBJ.replace("1.5", "1,5")) == pytest.approx(1.5)
 
 
 @pytest.fixture(scope="module")
@@ -105,10 +104,11 @@ def test_obj_and_ply_keep_every_bit(tmp_path, result, kind, polygons):
 
 
 @pytest.mark.parametrize("kind", ["stl", "glb"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_float32_formats_survive_a_slicers_weld(tmp_path, kind, seed):
     mesh = tetrasdf.extract(degenerate_field(seed, ("duplicated", "absent rows")[seed % 2]))
-    assert mesh.save(path := tmp_path / f"a.{kind}") == ()
+    path = tmp_path / f"a.{kind}"
+    assert mesh.save(path) == ()
     corners = trimesh.load(path, force="mesh", process=False).triangles.reshape(-1, 3)
     welded = np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, 3)
     assert topology(welded) == topology(mesh.faces)

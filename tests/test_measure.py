@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import trimesh
-from broken import BALL, refaced
 
 import tetrasdf
+from broken import BALL, refaced
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +14,12 @@ def result():
 def test_a_larger_ball_is_measured_and_not_assumed(result):
     larger = 1.02 * result.vertices, result.faces
     found = tetrasdf.measure(larger, result.field, trimesh.creation.icosphere(5))
-    for figure in (found.ssdf, found.vsdf, found.deviation, *np.percentile(found.face_ssdf, [1, 99])):
+    for figure in (
+        found.ssdf,
+        found.vsdf,
+        found.deviation,
+        *np.percentile(found.face_ssdf, [1, 99]),
+    ):
         assert figure == pytest.approx(0.02, rel=0.05)
     assert found.angular_difference > 0.1 > 1e-6 > tetrasdf.measure(result).angular_difference
     inside_out = tetrasdf.measure((result.vertices, result.faces[:, ::-1]), result.field)

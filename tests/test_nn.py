@@ -64,7 +64,7 @@ def test_a_plain_mlp_gives_its_octahedron():
     with torch.no_grad():
         mlp[0].weight[:] = torch.cat([torch.eye(3), -torch.eye(3)])
         mlp[2].weight[:], mlp[2].bias[:] = 1, -0.5
-    vertices, faces = extract(mlp, bounds=((-1, -0.9, -0.8), (0.7, 1, 1)), resolution=3)
+    vertices, faces = extract(mlp)
     volume = torch.linalg.det(vertices[faces]).sum() / 6
     volume.backward()
     assert topology(faces.numpy()) == (True, True, 1, 0)

@@ -7,9 +7,9 @@ import runpy
 
 import numpy as np
 import pytest
-from shapes import rotated_box, shared_file
 
 import tetrasdf
+from shapes import rotated_box, shared_file
 from tetrasdf.source.arrays import as_arrays
 
 
@@ -22,7 +22,9 @@ def judged(name, preset="standard", chamfer=False, **settings):
     if mesh.exact:
         own = tetrasdf.measure(mesh, source=source)
         assert max(own.ssdf, own.vsdf) <= 1e-12 * own.size
-        assert own.deviation * 2e6 / own.size == pytest.approx(figures["deviation"], rel=0.15, abs=1)
+        assert own.deviation * 2e6 / own.size == pytest.approx(
+            figures["deviation"], rel=0.15, abs=1
+        )
     return figures
 
 
@@ -66,7 +68,9 @@ def test_a_fine_armadillo_on_a_budget():
 
 
 def test_the_hard_cases():
-    for name, source, parts, genus, volume in runpy.run_path(shared_file("tools/hard_cases.py"))["cases"]():
+    for name, source, parts, genus, volume in runpy.run_path(shared_file("tools/hard_cases.py"))[
+        "cases"
+    ]():
         mesh = tetrasdf.remesh(source)
         found = tetrasdf.measure((mesh.vertices, mesh.faces))
         assert (found.manifold, found.parts, found.genus) == (True, parts, genus), name

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from broken import BALL, CASES, CORE, at, flag
 from hypothesis import given, settings
 from scipy.spatial.transform import Rotation
-from test_extraction import seeds
 from trimesh.boolean import difference
 from trimesh.creation import box, cylinder
 
 import tetrasdf
+from broken import BALL, CASES, CORE, at, flag
+from test_extraction import seeds
 
 
 def assert_solid(name, seed, **options):

@@ -2,13 +2,13 @@ import igl
 import numpy as np
 import pytest
 import trimesh
-from broken import BALL, CASES, RING
-from fields import random_field
 from hypothesis import given, settings
-from shapes import rotated_box
-from test_extraction import seeds
 
 import tetrasdf
+from broken import BALL, CASES, RING
+from fields import random_field
+from shapes import rotated_box
+from test_extraction import seeds
 from tetrasdf.mesh.topology import topology
 
 
@@ -56,7 +56,11 @@ def test_the_tolerance_holds_both_ways(tolerance):
 @pytest.mark.parametrize("share", [-0.02, 0.02, 0.1])
 @pytest.mark.parametrize("shape", ["ball", "box"])
 def test_offsets_have_the_volumes_that_geometry_gives(shape, share):
-    source, d = (trimesh.creation.icosphere(5), 2 * share) if shape == "ball" else (trimesh.creation.box(), share)
+    source, d = (
+        (trimesh.creation.icosphere(5), 2 * share)
+        if shape == "ball"
+        else (trimesh.creation.box(), share)
+    )
     grown = 1 + 6 * d + 3 * np.pi * d**2 + 4 / 3 * np.pi * d**3 if d > 0 else (1 + 2 * d) ** 3
     expected = 4 / 3 * np.pi * (1 + d) ** 3 if shape == "ball" else grown
     meshes = [tetrasdf.remesh(source, "draft", offset=d)]

@@ -3,13 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fields import random_field, random_points
 from hypothesis import given
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
-from test_extraction import seeds
 
 import tetrasdf
+from fields import random_field, random_points
+from test_extraction import seeds
 
 
 @given(seed=seeds)

@@ -49,8 +49,8 @@ def test_numba_gradients_match_autograd(seed):
     state = descent.start_training(field, problem.batch)
     layers = descent.run_batch(state, problem, 0, 0.0)
     found = descent.unpack(field, state.table[descent.GRADIENT :: descent.ENTRY], layers)
-    arrays = [level.table for level in found["levels"]]
-    arrays += [array for layer in found["layers"] for array in (layer.weight, layer.bias)]
+    arrays = [level.table for level in found.levels]
+    arrays += [array for layer in found.layers for array in (layer.weight, layer.bias)]
     flat = np.concatenate([array.ravel() for array in arrays])
     np.testing.assert_allclose(flat, autograd_gradients(field, problem), rtol=1e-3, atol=2e-6)
 

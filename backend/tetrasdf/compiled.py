@@ -10,21 +10,21 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 First = TypeVar("First")
 Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 _WORKER = "tetrasdf-chunk"
-_REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
-# Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined.
+# Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined. With
+# fastmath, a freshly compiled kernel and its cached copy round differently.
 kernel: Callable[..., Any] = numba.njit(**_COMMON)
 # For a helper that allocates nothing. Counting references to its arrays would cost more than its
 # work, and threads would contend for the counts.
 leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False)
-# A leaf whose sums may be reordered, which lets them use the vector units.
-vector_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, fastmath=_REORDER)
 # A leaf that is compiled into each call: passing its arrays would cost more than its work, or a
 # constant argument unrolls its loops.
 inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, forceinline=True)
@@ -33,6 +33,22 @@ team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
 
 # numba's fallback threading layer aborts the process when two threads enter it at once.
 TEAM_LOCK = threading.Lock()
+
+
+@intrinsic
+def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        function = builder.module.declare_intrinsic(
+            "llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3)
+        )
+        return builder.call(function, values)
+
+    return a(a, a, a), generate
+
+
+# a * b + c in a kernel, fused wherever the processor can.
+multiply_add: Callable[..., Any] = _multiply_add
 
 
 def in_chunks(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
@@ -40,7 +41,7 @@ class TetraEncoder(nn.Module):
         self, levels: Sequence[int] = (8, 20, 50, 128), features: int = 2, table_size: int = 1 << 21
     ) -> None:
         super().__init__()
-        self.levels = nn.ModuleList()
+        self.levels: Any = nn.ModuleList()
         for resolution in levels:
             rows = (resolution + 1) ** 3
             table = np.zeros((min(rows, table_size), features), np.float32)
@@ -83,7 +84,7 @@ class TetraSDF(nn.Module):
         module.mlp = _perceptron(
             [field.layers[0].weight.shape[1], *(len(v.bias) for v in field.layers)]
         )
-        for linear, layer in zip(module.mlp[::2], field.layers, strict=True):
+        for linear, layer in zip(list(module.mlp)[::2], field.layers, strict=True):
             linear.weight = nn.Parameter(torch.tensor(layer.weight))
             linear.bias = nn.Parameter(torch.tensor(layer.bias))
         module.matrix, module.origin = torch.tensor(field.matrix), torch.tensor(field.origin)
@@ -137,10 +138,18 @@ def extract(
             raise InputError(
                 "A plain MLP needs 3 inputs, ascending bounds and a resolution from 1."
             )
-        corners = key_vertices(np.arange((resolution + 1) ** 3), resolution) / resolution
+        # Uneven cubes keep round numbers in the weights from putting the surface on their corners,
+        # where a vertex has no gradient.
+        ticks = np.arange(resolution + 1.0)[:, None].repeat(3, axis=1)
+        ticks[1:-1] += np.random.default_rng(0).uniform(-0.3, 0.3, (resolution - 1, 3))
+        corners = key_vertices(np.arange((resolution + 1) ** 3), resolution)
         table, matrix, origin = (
             torch.tensor(array, device=layers[0][0].device)
-            for array in (low + corners * (high - low), np.diag(1 / (high - low)), low)
+            for array in (
+                low + ticks[corners, [0, 1, 2]] / resolution * (high - low),
+                np.eye(3),
+                np.zeros(3),
+            )
         )
         grids, height = [Grid(resolution, table, "dense", None)], offset or 0.0
     weights = tuple((weight.double(), bias.double()) for weight, bias in layers)
@@ -153,6 +162,8 @@ def extract(
         _array(origin),
     )
     places, loops = level_set(Network(tuple(grids), weights, height, zero_band(arrays)), silent)
+    if not isinstance(module, TetraSDF):
+        places = interpolate(grids[0], places * resolution)
     vertices = places @ torch.linalg.inv(matrix).T + origin
     surface = Surface(_array(vertices), polygons_of(loops, bool(torch.linalg.det(matrix) < 0)))
     mesh = finish(surface)

@@ -22,11 +22,11 @@ def write_and_report(
     progress("Writing", 0.0)
     warnings = mesh.save(path, measured.colours(colour) if colour else None)
     figures = measured.figures()
-    if os.fspath(path).lower().endswith((".stl", ".glb")):
+    held = not any("cannot hold" in warning for warning in warnings)
+    if held and os.fspath(path).lower().endswith((".stl", ".glb")):
         # These formats round, so the figures are those of what the file holds.
-        options = {"offset": mesh.offset, "chamfer": chamfer}
-        if not any("cannot hold" in warning for warning in warnings):
-            figures = tetrasdf.measure(path, mesh.field, source, **options).figures()
+        written = tetrasdf.measure(path, mesh.field, source, offset=mesh.offset, chamfer=chamfer)
+        figures = written.figures()
     return figures | {
         "exact": mesh.exact,
         "cell_size": mesh.field and mesh.field.cell_size,

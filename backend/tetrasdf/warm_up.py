@@ -19,7 +19,8 @@ def warm_up(progress: Progress) -> None:
     tetrasdf.remesh(broken, resolution=12, engine="numba")
     tetrasdf.measure(mesh, source=box())
     progress("Compiling the simplifier", 0.7)
-    tetrasdf.extract(mesh.field, faces=100, tolerance=0.1, engine="numba")
+    for tolerance in (None, 0.1):
+        tetrasdf.remesh(box(), resolution=12, faces=100, tolerance=tolerance, engine="numba")
     with tempfile.TemporaryDirectory() as folder:
         mesh.save(Path(folder) / "box.stl")
     progress("Compiling the paper's presets", 0.8)

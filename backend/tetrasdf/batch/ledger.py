@@ -31,7 +31,9 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.folder, self._home = Path(os.path.abspath(folder)), folder / ".tetrasdf"
         if (folder / TABLE).exists() and not self._home.is_dir():
-            raise InputError(f"{folder / TABLE} is not from a batch. Move it, or use another folder.")
+            raise InputError(
+                f"{folder / TABLE} is not from a batch. Move it, or use another folder."
+            )
         try:
             self._home.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -46,7 +48,9 @@ class Ledger:
         self._stems = {r["stem"].casefold() for r in self.records.values() if r["stem"]}
 
     def own_files(self) -> set[Path]:
-        return {self.folder / name for record in self.records.values() for name in record["written"]}
+        return {
+            self.folder / name for record in self.records.values() for name in record["written"]
+        }
 
     def is_done(self, source: Path, digest: str) -> bool:
         record = self.records.get(source)

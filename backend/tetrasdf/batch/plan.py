@@ -81,7 +81,9 @@ def pack(source: Path, order: Order) -> Parcel:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             for buffer in json.loads(files[source.name])["buffers"]:
                 name = Path(unquote(buffer["uri"]))
-                beside = not (buffer["uri"].startswith("data:") or name.anchor or ".." in name.parts)
+                beside = not (
+                    buffer["uri"].startswith("data:") or name.anchor or ".." in name.parts
+                )
                 if beside and (source.parent / name).is_file():
                     files[name.as_posix()] = (source.parent / name).read_bytes()
     return Parcel(files, order, tetrasdf.__version__)

@@ -35,7 +35,9 @@ def run_batch(
     if scheduler:
         workers = ClusterWorkers(scheduler)
     else:
-        workers = LocalWorkers(choose_engine(settings["engine"], settings["device"]).device != "cpu")
+        workers = LocalWorkers(
+            choose_engine(settings["engine"], settings["device"]).device != "cpu"
+        )
     with closing(workers):
         ledger = Ledger(Path(folder))
         own = ledger.own_files()
@@ -80,7 +82,9 @@ def _work_through(
     waiting, running, kept, last_table = deque(wishes), dict[Path, str](), 0, 0.0
     while waiting or running:
         settled, has_room = len(rows) - len(waiting) - len(running), workers.has_room()
-        stage = f"{settled:,} of {len(rows):,} meshes" if running or has_room else "Waiting for workers"
+        stage = (
+            f"{settled:,} of {len(rows):,} meshes" if running or has_room else "Waiting for workers"
+        )
         progress(stage, settled / len(rows))
         if waiting and has_room:
             source = waiting.popleft()

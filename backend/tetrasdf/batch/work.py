@@ -31,7 +31,9 @@ def failure(status: str, message: str) -> Answer:
 
 def work(parcel: Parcel, threads: int) -> Answer:
     if parcel.version != tetrasdf.__version__:
-        return failure(FAILED, f"A worker has TetraSDF {tetrasdf.__version__}. Install {parcel.version}.")
+        return failure(
+            FAILED, f"A worker has TetraSDF {tetrasdf.__version__}. Install {parcel.version}."
+        )
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="tetrasdf-") as scratch:
         try:
             return _remesh(parcel, threads, Path(scratch))

@@ -15,7 +15,7 @@ EXTRACT_SETTINGS = ("offset", "faces", "tolerance", "polygons", "engine", "devic
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # Abbreviations would break when a flag is added.
-        super().__init__(**options | {"allow_abbrev": False})
+        super().__init__(allow_abbrev=False, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for a flag
 
     def error(self, message: str) -> NoReturn:

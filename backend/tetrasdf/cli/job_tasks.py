@@ -95,7 +95,7 @@ def rehearse(folder: Path) -> None:
     """Run one tiny job with a UV map, so that the kernels of the transfer are compiled."""
     triangles = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]])
     vertices = np.eye(4, 3, -1, np.float32)
-    shape = {
+    shape: Shape = {
         "vertices": vertices,
         "corner_vertices": np.arange(4),
         "triangles": triangles,
@@ -123,7 +123,7 @@ def _shapes(part: Path) -> list[Shape]:
 def _placed_shapes(part: Path, field: Field, frame: np.ndarray) -> list[Shape]:
     """The source where it lay at the fit, or where it is "in_world" now if that fits better."""
     stored = _shapes(part)
-    present = [
+    present: list[Shape] = [
         {**shape, "placements": np.linalg.inv(frame) @ shape["in_world"]} for shape in stored
     ]
 

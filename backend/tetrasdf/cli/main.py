@@ -34,7 +34,8 @@ def run() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     status = [1]
     threading.stack_size(16 << 20)  # the compiler recurses deeply; macOS gives threads 512 KB
     worker = threading.Thread(target=lambda: status.append(main()), daemon=True)

@@ -8,7 +8,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined_leaf
-def slot_of(slots: np.ndarray, key: int) -> int:
+def slot_of(slots: np.ndarray, key: int) -> np.int64:
     """The slot that holds `key`, or the empty one where it belongs."""
     mask = len(slots) - 1
     slot = np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(32)) & mask

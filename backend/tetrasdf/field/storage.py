@@ -32,7 +32,10 @@ class _Damaged(Exception):
 
 
 def save_field(field: Field, path: str | os.PathLike[str]) -> None:
-    tensors = {"matrix": np.float64(field.matrix), "origin": np.float64(field.origin)}
+    tensors = {
+        "matrix": np.asarray(field.matrix, np.float64),
+        "origin": np.asarray(field.origin, np.float64),
+    }
     for index, level in enumerate(field.levels):
         tensors[f"levels.{index}.table"] = level.table
         if level.keys is not None:

@@ -38,7 +38,9 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
     remedy = "Write GLB, OBJ or PLY, or move the source nearer to the origin."
     if step > HOPELESS_STEP * edge:
         warning = f"float32 has steps of {step:.3g} here, and cannot hold this mesh. {remedy}"
-        return Rounded(np.float32(points), faces, np.arange(len(points)), translation, (warning,))
+        return Rounded(
+            np.asarray(points, np.float32), faces, np.arange(len(points)), translation, (warning,)
+        )
 
     table = editable(points, faces)
     while _collapse_short(table, SHORTEST_EDGE * step):
@@ -47,7 +49,7 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
     steps = _apart(np.rint(points[kept] / step).astype(np.int64))
     warning = f"float32 has steps of {step:.3g} here, which roughens the surface. {remedy}"
     warnings = (warning,) if step > ROUGH_STEP * edge else ()
-    return Rounded(np.float32(steps * step), faces, kept, translation, warnings)
+    return Rounded(np.asarray(steps * step, np.float32), faces, kept, translation, warnings)
 
 
 @leaf

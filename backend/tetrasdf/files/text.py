@@ -28,7 +28,7 @@ def wide_encoding(head: bytes) -> str | None:
     """The UTF-16 or UTF-32 that a file begins in, with or without a byte-order mark."""
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         start = head[:8].decode(encoding, "replace")
-        if start.startswith("\ufeff") or re.fullmatch(r"[\t-~]{2,}", start):
+        if start.startswith("\ufeff") or re.fullmatch(r"[\t-\xff]{2,}", start):
             return encoding
     return None
 

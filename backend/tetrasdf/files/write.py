@@ -50,7 +50,9 @@ def write_mesh(
         if extension == ".obj":
             encode.write_obj(file, mesh)
         elif extension == ".ply":
-            encode.write_ply(file, mesh, tints, None if colours is None else np.uint8(colours))
+            encode.write_ply(
+                file, mesh, tints, None if colours is None else np.asarray(colours, np.uint8)
+            )
         else:
             from tetrasdf.files.rounding import round_to_float32
 

@@ -65,7 +65,7 @@ def measure_levels(
     keys = np.arange((resolution + 1) ** 3)
     places = key_vertices(keys, resolution) * (frame.resolution // resolution)
     distances = distance(frame.to_solid(places), None).astype(np.float32).astype(float)
-    levels = [Level(resolution, np.float32(distances[:, None]))]
+    levels = [Level(resolution, np.asarray(distances[:, None], np.float32))]
     while True:
         progress("Measuring distances", (resolution / frame.resolution) ** 2)
         spacing = frame.resolution // resolution
@@ -82,7 +82,7 @@ def measure_levels(
         if resolution == frame.resolution:
             found = keys, distances - offset, inherited - offset
             return levels, _closed_band(distance, frame, offset, levels, *found)
-        rest = np.float32(distances - inherited)
+        rest = np.asarray(distances - inherited, np.float32)
         distances = inherited + rest
         levels.append(Level(resolution, rest[new, None], "sparse", keys[new]))
 

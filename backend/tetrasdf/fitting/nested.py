@@ -38,10 +38,11 @@ def fit_nested(
     """The field, and its mesh if checking the field took one."""
     rng, lift = np.random.default_rng(seed), offset / solid.cell
     frame = nested_frame(solid, lift, rng)
-    (coarse, band), creases = together(
+    measured, creases = together(
         lambda: measure_levels(solid.signed_distance, frame, lift, progress),
         lambda: find_creases(solid, enabled=lift == 0),
     )
+    coarse, band = measured
     start, notes = _clean_signs(solid, frame, band, lift)
     if not (start < 0).any():
         raise InputError(f"Nothing of the solid is left at an offset of {offset:.4g}. Raise it.")
@@ -117,7 +118,10 @@ def _network(
     table, folds = hinges[rows][:, used], CHANNEL_SIGNS[used]
     rest = values - band.inherited
     rest[rows] -= (np.maximum(table, 0) * folds).sum(axis=1)
-    levels = [*coarse, Level(frame.resolution, np.float32(rest[:, None]), "sparse", band.keys)]
+    levels = [
+        *coarse,
+        Level(frame.resolution, np.asarray(rest[:, None], np.float32), "sparse", band.keys),
+    ]
     first = np.zeros((1 + len(folds), len(levels) + len(folds)), np.float32)
     first[0, : len(levels)] = 1
     first[1:, len(levels) :] = np.eye(len(folds))

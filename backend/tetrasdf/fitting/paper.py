@@ -75,9 +75,9 @@ def prepare(
     reach = LEVEL_REACH * finest_cell * frame.resolution / np.array(recipe.levels) + abs(lift)
     reach[0] = np.inf
     problem = Descent(
-        points=np.float32(places[order] / frame.resolution),
-        distances=np.float32(distances[order] / unit),
-        reach=np.float32(reach / unit),
+        points=np.asarray(places[order] / frame.resolution, np.float32),
+        distances=np.asarray(distances[order] / unit, np.float32),
+        reach=np.asarray(reach / unit, np.float32),
         epochs=recipe.epochs,
         batch=recipe.batch,
         table_rate=recipe.table_rate,
@@ -111,7 +111,7 @@ def _sample_places(
 def _warm_levels(
     solid: Solid, frame: Frame, recipe: Recipe, unit: float, rng: np.random.Generator
 ) -> tuple[Level, ...]:
-    levels = []
+    levels: list[Level] = []
     for resolution in recipe.levels:
         vertices = (resolution + 1) ** 3
         dense = vertices <= recipe.table_rows or not levels
@@ -126,7 +126,7 @@ def _warm_levels(
 
 def _warm_layers(recipe: Recipe, shift: float, rng: np.random.Generator) -> tuple[Layer, ...]:
     """Neuron 0 of each layer carries the sum, raised by `shift` so that its ReLU stays on."""
-    layers = []
+    layers: list[Layer] = []
     for inputs, outputs in pairwise((len(recipe.levels) * recipe.features, *recipe.widths, 1)):
         weight, bias = rng.normal(0, (2 / inputs) ** 0.5, (outputs, inputs)), np.zeros(outputs)
         if layers:
@@ -134,6 +134,6 @@ def _warm_layers(recipe: Recipe, shift: float, rng: np.random.Generator) -> tupl
             weight[0, 0] = 1
         else:
             weight[0], bias[0] = np.arange(inputs) % recipe.features == 0, shift
-        layers.append(Layer(np.float32(weight), np.float32(bias)))
+        layers.append(Layer(np.asarray(weight, np.float32), np.asarray(bias, np.float32)))
     layers[-1].bias[0] -= shift
     return tuple(layers)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import in_chunks, kernel, vector_leaf
+from tetrasdf.compiled import in_chunks, kernel, leaf
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import (
     Vector,
@@ -141,7 +141,7 @@ def _build(triangles: np.ndarray, codes: np.ndarray) -> Nodes:
     return Nodes(triangles, boxes, links[:count].copy())
 
 
-@vector_leaf
+@leaf
 def _box_gap_squared(boxes: np.ndarray, node: int, p: Vector) -> float:
     x = p[0] - min(max(p[0], boxes[node, 0]), boxes[node, 3])
     y = p[1] - min(max(p[1], boxes[node, 1]), boxes[node, 4])
@@ -161,7 +161,7 @@ def _closest(
         put(found.points, index, place)
 
 
-@vector_leaf
+@leaf
 def nearest_to(
     nodes: Nodes, p: Vector, limit: float, waiting: np.ndarray, gaps: np.ndarray
 ) -> tuple[float, int, Vector, float]:
@@ -188,7 +188,7 @@ def nearest_to(
     return least, best, place, side
 
 
-@vector_leaf
+@leaf
 def _enters(boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, length: float) -> bool:
     near, far = 0.0, length
     for axis in range(3):

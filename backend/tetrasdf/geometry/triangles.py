@@ -61,6 +61,17 @@ def areas_and_normals(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return areas, normals
 
 
+@kernel
+def have_area(triangles: np.ndarray) -> np.ndarray:
+    """False where the corners are in line, to within float32's rounding."""
+    found = np.empty(len(triangles), np.bool_)
+    for t in range(len(triangles)):
+        a, b, c = corners_of(triangles, t)
+        normal = cross(minus(b, a), minus(c, a))
+        found[t] = dot(normal, normal) > (1e-6 * max(gap_squared(a, b), gap_squared(a, c))) ** 2
+    return found
+
+
 def sample_starts(expected: np.ndarray, phase: float = 0.5) -> np.ndarray:
     """Triangle t gets the samples `starts[t]:starts[t + 1]`: its expected count, within one."""
     return np.concatenate([[0], (np.cumsum(expected) + phase).astype(np.int64)])

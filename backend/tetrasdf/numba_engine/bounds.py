@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import in_chunks, kernel, leaf, vector_leaf
+from tetrasdf.compiled import in_chunks, kernel, leaf
 from tetrasdf.field.lattice import AXIS_ORDERS
 from tetrasdf.field.model import Field
 from tetrasdf.field.packed import FEATURES, FIRST_FEATURE, RESOLUTION, Packed, row_start
@@ -219,7 +219,7 @@ def _take_in_cube(scan: Scan, i: int, j: int, k: int, features: int) -> None:
                 scan.middle[f] = value
 
 
-@vector_leaf
+@leaf
 def _through_layers(packed: Packed, forms: np.ndarray, spread: np.ndarray) -> None:
     """Push the forms to and fro between `forms[0]` and `forms[1]`; `spread[0]` is a half-width."""
     spans, layers, terms = packed.spans, len(packed.weights), forms.shape[2]
@@ -247,7 +247,7 @@ def _through_layers(packed: Packed, forms: np.ndarray, spread: np.ndarray) -> No
                 _relu(form, spread[0], spread[1])
 
 
-@vector_leaf
+@leaf
 def _relu(form: np.ndarray, spread: np.ndarray, slope: np.ndarray) -> None:
     """Replace a form by the narrowest parallel band around its ReLU."""
     radius = form[len(form) - 1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from tetrasdf.compiled import TEAM_LOCK, leaf, team_kernel, vector_leaf
+from tetrasdf.compiled import TEAM_LOCK, leaf, team_kernel
 from tetrasdf.field.model import Field, Layer
 from tetrasdf.field.packed import FEATURES, ROWS, TABLE_START
 from tetrasdf.field.problems import ADAM_BETAS, ADAM_EPSILON, Descent, schedule
@@ -49,7 +49,7 @@ def descend(field: Field, problem: Descent, progress: Progress) -> Field:
         momentum += (1 - BETA) * (gradient - momentum)
         variance += (1 - SQUARE_BETA) * (gradient * gradient - variance)
         state.weights[:] -= problem.layer_rate * rate * momentum / (np.sqrt(variance) + EPSILON)
-    return replace(field, **unpack(field, state.table[VALUE::ENTRY], state.weights))
+    return unpack(field, state.table[VALUE::ENTRY], state.weights)
 
 
 def start_training(field: Field, batch: int) -> Training:
@@ -65,7 +65,7 @@ def start_training(field: Field, batch: int) -> Training:
         table,
         weights,
         packed.spans,
-        np.float32(matrix @ matrix.T),
+        np.asarray(matrix @ matrix.T, np.float32),
         np.zeros((blocks, count, 4, LANES), np.uint32),
         np.zeros((blocks, count, 4, LANES), np.float32),
         np.zeros((blocks, count, 3, LANES), np.int32),
@@ -86,8 +86,8 @@ def run_batch(state: Training, problem: Descent, first: int, rate: float) -> np.
     return state.gradients.sum(axis=0)
 
 
-def unpack(field: Field, table: np.ndarray, weights: np.ndarray) -> dict[str, tuple]:
-    """Flat tables and padded weights as the `levels` and `layers` of a field like this one."""
+def unpack(field: Field, table: np.ndarray, weights: np.ndarray) -> Field:
+    """Flat tables and padded weights as a field like this one."""
     ends = np.cumsum([level.table.size for level in field.levels])
     levels = tuple(
         replace(level, table=part.reshape(level.table.shape).copy())
@@ -99,7 +99,7 @@ def unpack(field: Field, table: np.ndarray, weights: np.ndarray) -> dict[str, tu
             weights, (layer.weight.shape for layer in field.layers), strict=True
         )
     )
-    return {"levels": levels, "layers": layers}
+    return replace(field, levels=levels, layers=layers)
 
 
 @team_kernel
@@ -165,7 +165,7 @@ def _step_level(state: Training, index: int, rate: float) -> None:
                     _adam(state.table, row + feature * ENTRY, rate)
 
 
-@vector_leaf
+@leaf
 def _adam(table: np.ndarray, entry: int, rate: float) -> None:
     """Step an entry that has a gradient, and clear that, so that it steps once in a batch."""
     gradient = table[np.uint64(entry + GRADIENT)]

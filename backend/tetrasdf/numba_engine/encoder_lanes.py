@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import leaf, vector_leaf
+from tetrasdf.compiled import leaf
 from tetrasdf.field.lattice import HASH_PRIMES
 from tetrasdf.field.packed import FEATURES, FIRST_FEATURE, HASHED, INDEXING, RESOLUTION, ROWS
 from tetrasdf.numba_engine.lanes import LANES, ONE, ZERO
@@ -22,7 +22,7 @@ class Lookup(NamedTuple):
     ranks: np.ndarray  # (3, LANES) int32: each axis's place in the walk along the tetrahedron
 
 
-@vector_leaf
+@leaf
 def locate_lanes(level: np.ndarray, start: int, points: np.ndarray, found: Lookup) -> None:
     """`points` is (3, LANES); `start` is the level's first entry in the flat table."""
     rows, weights, ranks = found
@@ -56,7 +56,7 @@ def locate_lanes(level: np.ndarray, start: int, points: np.ndarray, found: Looku
             rows[corner, lane] = start + row * width
 
 
-@vector_leaf
+@leaf
 def read_features(
     level: np.ndarray, table: np.ndarray, found: Lookup, values: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -82,7 +82,7 @@ def read_features(
                 slope[axis, lane] = n * (p if rank == 0 else (q if rank == 1 else r))
 
 
-@vector_leaf
+@leaf
 def through_slopes(slopes: np.ndarray, deltas: np.ndarray, gradient: np.ndarray) -> None:
     for axis in range(3):
         out = gradient[axis]
@@ -94,7 +94,7 @@ def through_slopes(slopes: np.ndarray, deltas: np.ndarray, gradient: np.ndarray)
                 out[lane] += slope[lane] * delta[lane]
 
 
-@vector_leaf
+@leaf
 def feature_tangents(slopes: np.ndarray, outer: np.ndarray, tangents: np.ndarray) -> None:
     x, y, z = outer[0], outer[1], outer[2]
     for feature in range(len(slopes)):
@@ -103,7 +103,7 @@ def feature_tangents(slopes: np.ndarray, outer: np.ndarray, tangents: np.ndarray
             out[lane] = p[lane] * x[lane] + q[lane] * y[lane] + r[lane] * z[lane]
 
 
-@vector_leaf
+@leaf
 def corner_factors(level: np.ndarray, outer: np.ndarray, found: Lookup) -> None:
     """Turn the weights into what multiplies a feature's δ to give each corner's gradient."""
     _, weights, ranks = found

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import vector_leaf
+from tetrasdf.compiled import leaf, multiply_add
 
-LANES = 256
+LANES, SUMS = 256, 32
 ZERO, ONE = np.float32(0), np.float32(1)
 
 
@@ -22,7 +22,7 @@ class Net(NamedTuple):
     spans: np.ndarray
 
 
-@vector_leaf
+@leaf
 def _combine(
     factors: np.ndarray, rows: np.ndarray, first: int, count: int, start: float, out: np.ndarray
 ) -> None:
@@ -33,20 +33,21 @@ def _combine(
         a, b, c, d = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
         p, q, r, s = rows[first + i], rows[first + i + 1], rows[first + i + 2], rows[first + i + 3]
         for lane in range(LANES):
-            out[lane] += a * p[lane] + b * q[lane] + c * r[lane] + d * s[lane]
+            total = multiply_add(b, q[lane], multiply_add(a, p[lane], out[lane]))
+            out[lane] = multiply_add(d, s[lane], multiply_add(c, r[lane], total))
     for i in range(count - count % 4, count):
         a, p = factors[i], rows[first + i]
         for lane in range(LANES):
             out[lane] += a * p[lane]
 
 
-@vector_leaf
+@leaf
 def _gate(row: np.ndarray, by: np.ndarray) -> None:
     for lane in range(LANES):
         row[lane] = row[lane] if by[lane] > 0 else ZERO
 
 
-@vector_leaf
+@leaf
 def forward_and_back(net: Net, values: np.ndarray, deltas: np.ndarray) -> None:
     """From the features in `values`: every activation, and the output's derivative by each."""
     weights, spans, layers = net.weights, net.spans, len(net.weights)
@@ -68,7 +69,7 @@ def forward_and_back(net: Net, values: np.ndarray, deltas: np.ndarray) -> None:
                 _gate(deltas[row], values[row])
 
 
-@vector_leaf
+@leaf
 def loss_derivatives(
     metric: np.ndarray, eikonal: float, values: np.ndarray, outer: np.ndarray, share: np.ndarray
 ) -> None:
@@ -87,7 +88,7 @@ def loss_derivatives(
         target[lane] = share[lane] if output[lane] > target[lane] else -share[lane]
 
 
-@vector_leaf
+@leaf
 def weight_gradients(
     net: Net,
     values: np.ndarray,
@@ -97,7 +98,7 @@ def weight_gradients(
     gradients: np.ndarray,
 ) -> None:
     """From the features' tangents; this overwrites `values` with e·activation + t."""
-    weights, spans = net.weights, net.spans
+    weights, spans, sums = net.weights, net.spans, tangents[len(tangents) - 1]
     for layer in range(len(weights)):
         first, count = spans[layer], spans[layer + 1] - spans[layer]
         outputs = spans[layer + 2] - spans[layer + 1]
@@ -111,14 +112,21 @@ def weight_gradients(
                 value[lane] = errors[lane] * value[lane] + tangent[lane]
         for n in range(outputs):
             delta = deltas[spans[layer + 1] + n]
-            gradients[layer, n, -1] = _inner(delta, errors)
+            gradients[layer, n, -1] = _inner(delta, errors, sums)
             for i in range(count):
-                gradients[layer, n, i] = _inner(delta, values[first + i])
+                gradients[layer, n, i] = _inner(delta, values[first + i], sums)
 
 
-@vector_leaf
-def _inner(a: np.ndarray, b: np.ndarray) -> float:
-    total = ZERO
-    for lane in range(LANES):
-        total += a[lane] * b[lane]
-    return total
+@leaf
+def _inner(a: np.ndarray, b: np.ndarray, sums: np.ndarray) -> np.float32:
+    """In a fixed order that still vectorises: `SUMS` running sums side by side, then theirs."""
+    for lane in range(SUMS):
+        total = ZERO
+        for step in range(LANES // SUMS):
+            total = multiply_add(a[step * SUMS + lane], b[step * SUMS + lane], total)
+        sums[lane] = total
+    p = q = r = s = ZERO
+    for step in range(SUMS // 4):
+        p, q = p + sums[4 * step], q + sums[4 * step + 1]
+        r, s = r + sums[4 * step + 2], s + sums[4 * step + 3]
+    return (p + q) + (r + s)

@@ -12,7 +12,6 @@ from tetrasdf.compiled import (
     kernel,
     leaf,
     team_kernel,
-    vector_leaf,
 )
 from tetrasdf.field.problems import SIGN_KEPT_AT, Regression
 from tetrasdf.mesh.topology import group_by
@@ -161,7 +160,7 @@ def _collect(
     return curvature
 
 
-@vector_leaf
+@leaf
 def _advance(
     state: tuple[np.ndarray, ...], scaling: np.ndarray, energy: float, curvatures: np.ndarray
 ) -> float:

@@ -26,7 +26,9 @@ class Vertices(NamedTuple):
 
 
 @kernel
-def empty_vertices(packed: Packed, capacity: int, extent: float, level: tuple[float, float]) -> Vertices:
+def empty_vertices(
+    packed: Packed, capacity: int, extent: float, level: tuple[float, float]
+) -> Vertices:
     words = (packed.spans[-1] - packed.spans[1] + 63) // 64
     return Vertices(
         np.empty((capacity, 3)),
@@ -41,7 +43,7 @@ def empty_vertices(packed: Packed, capacity: int, extent: float, level: tuple[fl
 
 
 @leaf
-def _scramble(number: int) -> int:
+def _scramble(number: int | np.int64) -> np.int64:
     """The finaliser of the SplitMix64 generator."""
     bits = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -50,7 +52,7 @@ def _scramble(number: int) -> int:
 
 
 @leaf
-def name_of(first: int, second: int, third: int) -> int:
+def name_of(first: int, second: int, third: int) -> np.int64:
     return _scramble(_scramble(_scramble(first) ^ second) ^ third) & 0x7FFFFFFFFFFFFFFF
 
 
@@ -91,7 +93,7 @@ def _complete(packed: Packed, pool: Vertices, v: int) -> None:
     state[packed.spans[-1] - 1] = output if abs(output) > pool.band else 0.0
     neurons = state[packed.spans[1] : packed.spans[-1]]
     for word in range(pool.signs.shape[1]):
-        above = below = 0
+        above = below = np.int64(0)
         for bit in range(min(64, len(neurons) - 64 * word)):
             above |= np.int64(neurons[64 * word + bit] > 0) << bit
             below |= np.int64(neurons[64 * word + bit] < 0) << bit

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from tetrasdf.compiled import in_chunks
-from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.geometry.triangles import bounds_of, gather
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
-from tetrasdf.simplify.edits import SLIVER, collapse_edges, flip_edges, spread_slivers, update_costs
+from tetrasdf.simplify.edits import collapse_edges, flip_edges, spread_slivers, update_costs
+from tetrasdf.simplify.polish import polish
 from tetrasdf.simplify.quadrics import vertex_quadrics
 from tetrasdf.simplify.table import GONE, MOVED, Table, editable, remaining
 from tetrasdf.simplify.tolerance import Envelope, envelope
@@ -32,6 +33,8 @@ def simplify(mesh: Mesh, faces: int | None, tolerance: float | None, progress: P
     points = (mesh.vertices - centre) / size
     within = envelope(points, mesh.faces, tolerance and tolerance / size)
     table = _reduce(editable(points, mesh.faces), within, faces or 0, progress)
+    if tolerance is None:
+        polish(table, gather(points, mesh.faces))
     kept, triangles = remaining(table)
     notes = [f"Simplified from {len(mesh.faces):,} faces, so the mesh is no longer exact."]
     if faces is not None and len(triangles) > faces:
@@ -51,22 +54,20 @@ def simplify(mesh: Mesh, faces: int | None, tolerance: float | None, progress: P
 def _reduce(table: Table, within: Envelope, budget: int, progress: Progress) -> Table:
     quadrics = vertex_quadrics(table.points, table.corners)
     count = start = len(table.corners) // 3
-    costs, least_shape, level = np.empty(3 * count), SLIVER, 0.0
+    costs, level = np.empty(3 * count), 0.0
     while count > budget:
         if 6 * count < len(table.corners):
             table, within, costs = _compacted(table, within)
-        edges, dearest = _cheapest(table, quadrics, costs, count, count - budget)
-        level = max(dearest, level)
+        edges, dearest = _cheapest(table, quadrics, costs, level, count, count - budget)
         if len(edges) == 0:
-            if least_shape == 0 or within.reach < np.inf:
-                break
-            least_shape, table.changed[:] = 0.0, MOVED  # the budget comes before the shapes
-            continue
+            break
+        level, before = max(dearest, level), count
         for first in range(0, len(edges), EDGES_A_CALL):
             progress("Simplifying", (start - count) / (start - budget))
             part, most = edges[first : first + EDGES_A_CALL], (count - budget + 1) // 2
-            count -= 2 * collapse_edges(table, quadrics, within, costs, part, most, least_shape)
-        flip_edges(table, quadrics, within, level)
+            count -= 2 * collapse_edges(table, quadrics, within, costs, part, most, level)
+        if count < before:
+            flip_edges(table, quadrics, within, level)
     for _ in range(4):
         spread_slivers(table, quadrics, within, level)
         flip_edges(table, quadrics, within, level)
@@ -74,7 +75,7 @@ def _reduce(table: Table, within: Envelope, budget: int, progress: Progress) -> 
 
 
 def _cheapest(
-    table: Table, quadrics: np.ndarray, costs: np.ndarray, faces: int, surplus: int
+    table: Table, quadrics: np.ndarray, costs: np.ndarray, level: float, faces: int, surplus: int
 ) -> tuple[np.ndarray, float]:
     """The edges to try next, in the order of memory, and the highest cost among them."""
     in_chunks(lambda *span: update_costs(table, quadrics, costs, *span), len(costs), 1 << 16)
@@ -83,8 +84,10 @@ def _cheapest(
     if len(edges) == 0:
         return edges, 0.0
     wanted = int(min(SHARE_A_PASS * 1.5 * faces, max(surplus, faces / 100), len(edges) - 1))
-    live = costs[edges]
-    dearest = np.partition(live, wanted)[wanted]
+    live = np.abs(costs[edges])
+    cheap, dear = np.partition(live, [wanted // 8, wanted])[[wanted // 8, wanted]]
+    # Where the costs leap, as from flat faces to creases, a pass must not leap with them.
+    dearest = min(dear, 4 * max(cheap, level))
     return edges[live <= dearest], float(dearest)
 
 

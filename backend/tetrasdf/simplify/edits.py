@@ -33,7 +33,9 @@ from tetrasdf.simplify.tolerance import Envelope, accept
 SLIVER = np.sin(np.radians(5.5)) ** 2
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such triangles
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
-LEAST_ALIGNMENT = 0.3  # cosine between a triangle's normals before and after
+# Cosines between a triangle's normals before and after an edit.
+GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
+PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
 SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
 RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow creases
 
@@ -77,29 +79,29 @@ def update_costs(
 
 
 @leaf
-def _thinness(shape: float, least_shape: float) -> float:
-    return 2 - np.sqrt(shape / least_shape) if shape < least_shape else 0.0
+def _thinness(shape: float) -> float:
+    return 2 - np.sqrt(shape / SLIVER) if shape < SLIVER else 0.0
 
 
 @leaf
-def _worsening(table: Table, count: int, p: Vector, least_shape: float) -> float:
+def worsening(table: Table, count: int, p: Vector, strict: bool) -> float:
     """How much thinner the fan from p to the rim is than today's; infinite if it would fold."""
-    old_fold, new_fold, worsening = 1.0, 1.0, 0.0
+    old_fold, new_fold, change = 1.0, 1.0, 0.0
     a, b, c = _triangle(table, table.rim[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
     for edge in table.rim[:count]:
         a, b, c = _triangle(table, edge)
         old, new = unit_normal(a, b, c), unit_normal(a, b, p)
         shape = smallest_sine_squared(a, b, c)
-        if dot(old, new) < LEAST_ALIGNMENT and shape > 1e-12:
+        if dot(old, new) < (GOOD_ALIGNMENT if strict else LEAST_ALIGNMENT) and shape > 1e-12:
             return np.inf
         outer = _normal(table, table.opposite[edge])
-        worsening += _thinness(smallest_sine_squared(a, b, p), least_shape)
-        worsening -= _thinness(shape, least_shape)
+        change += _thinness(smallest_sine_squared(a, b, p))
+        change -= _thinness(shape)
         old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
         new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    return worsening if new_fold >= min(SHARPEST_FOLD, old_fold) else np.inf
+    return change if new_fold >= min(SHARPEST_FOLD, old_fold) else np.inf
 
 
 @leaf
@@ -110,23 +112,28 @@ def collapse_edges(
     costs: np.ndarray,
     edges: np.ndarray,
     most: int,
-    least_shape: float,
+    level: float,
 ) -> int:
-    """Collapse up to `most` of these edges. A refused one costs infinity until something moves."""
+    """Collapse up to `most` of these edges. A refused one costs infinity until something moves.
+
+    One that would only make poor triangles is put off instead: its cost turns negative, and stands
+    for a multiple of the present `level`, at which it is allowed after all.
+    """
     points, corners, done = table.points, table.corners, 0
     for h in edges:
         a, b = corners[h], corners[after(h)]
         if done == most or a == GONE or max(table.changed[a], table.changed[b]) == MOVED:
             continue
+        strict = costs[h] >= 0
         costs[h], count = np.inf, collapse_rim(table, h)
         if count == 0:
             continue
-        gain = 1e-9
+        gain = 1e-9 if strict else 1e9
         for side in (h, table.opposite[h]):
             u, v, w = _triangle(table, side)
-            gain += _thinness(smallest_sine_squared(u, v, w), least_shape)
+            gain += _thinness(smallest_sine_squared(u, v, w))
         p = best_place(quadrics, points, a, b, RESTRAINT)
-        sound = _worsening(table, count, p, least_shape) <= gain
+        sound = worsening(table, count, p, strict) <= gain
         allowed = 2 * (error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p))
         for end in (a, b):
             if not sound:
@@ -134,8 +141,9 @@ def collapse_edges(
                 sound = (
                     error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p) <= allowed
                 )
-                sound = sound and _worsening(table, count, p, least_shape) <= gain
+                sound = sound and worsening(table, count, p, strict) <= gain
         if not sound:
+            costs[h] = -PATIENCE * level - 1e-300 if strict and within.reach == np.inf else np.inf
             continue
         if within.reach < np.inf:
             _propose_fan(table, within, count, p)
@@ -177,7 +185,7 @@ def spread_slivers(table: Table, quadrics: np.ndarray, within: Envelope, level: 
         for halvings in range(4 if count else 0):
             p = settle(quadrics, points, v, v, step(here, 0.5**halvings, inward), 10 * RESTRAINT)
             cost = error_at(quadrics, points, v, p) - error_at(quadrics, points, v, here)
-            if cost > level or _worsening(table, count, p, SLIVER) > -0.01:
+            if cost > level or worsening(table, count, p, True) > -0.01:
                 continue
             if within.reach < np.inf:
                 _propose_fan(table, within, count, p)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.compiled import kernel, vector_leaf
+from tetrasdf.compiled import kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step, times
 
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
@@ -29,7 +29,7 @@ def vertex_quadrics(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     return quadrics
 
 
-@vector_leaf
+@leaf
 def _apply(q: np.ndarray, v: int, p: Vector) -> Vector:
     return (
         q[v, XX] * p[0] + q[v, XY] * p[1] + q[v, XZ] * p[2],
@@ -38,23 +38,23 @@ def _apply(q: np.ndarray, v: int, p: Vector) -> Vector:
     )
 
 
-@vector_leaf
+@leaf
 def error_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> float:
     away = minus(p, row(points, v))
     return dot(away, step(_apply(q, v, away), 2.0, (q[v, X], q[v, Y], q[v, Z]))) + q[v, CONSTANT]
 
 
-@vector_leaf
+@leaf
 def _slope_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> Vector:
     return step(_apply(q, v, minus(p, row(points, v))), 1.0, (q[v, X], q[v, Y], q[v, Z]))
 
 
-@vector_leaf
+@leaf
 def weight_of(q: np.ndarray, v: int) -> float:
     return q[v, XX] + q[v, YY] + q[v, ZZ]
 
 
-@vector_leaf
+@leaf
 def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: float) -> Vector:
     """Where two vertices' summed error is least, starting from the centre of what they replace."""
     share = weight_of(q, b) / (weight_of(q, a) + weight_of(q, b))
@@ -62,7 +62,7 @@ def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: flo
     return settle(q, points, a, b, start, restraint)
 
 
-@vector_leaf
+@leaf
 def settle(
     q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector, restraint: float
 ) -> Vector:
@@ -79,7 +79,7 @@ def settle(
     return p
 
 
-@vector_leaf
+@leaf
 def merge(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> None:
     """Give vertex a both quadrics, and move it to p."""
     shift(q, points, a, p)
@@ -88,7 +88,7 @@ def merge(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> None:
         q[a, entry] += q[b, entry]
 
 
-@vector_leaf
+@leaf
 def shift(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> None:
     error = error_at(q, points, v, p)
     q[v, X], q[v, Y], q[v, Z] = _slope_at(q, points, v, p)

@@ -105,7 +105,7 @@ def _volumes(
 ) -> np.ndarray:
     """Each patch's signed volume about its centre; exactly 0 for a flat one."""
     centres, total = centres_of(triangles), np.maximum(np.bincount(labels, areas), 1e-300)
-    volumes = np.bincount(labels, areas * np.einsum("na,na->n", centres, normals))
+    volumes: np.ndarray = np.bincount(labels, areas * np.einsum("na,na->n", centres, normals))
     for axis in range(3):
         middle = np.bincount(labels, areas * centres[:, axis]) / total
         volumes -= middle * np.bincount(labels, areas * normals[:, axis])

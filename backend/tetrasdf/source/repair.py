@@ -4,7 +4,7 @@ import numpy as np
 
 from tetrasdf.errors import InputError
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
+from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather, have_area
 from tetrasdf.limits import check_lattice_size
 from tetrasdf.progress import Progress
 from tetrasdf.source.classify import Pieces, is_simple, split_by_winding
@@ -33,7 +33,7 @@ def source_bounds(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, 
         unit = (vertices - low) / (size or 1.0)
     for start in range(0, len(faces), 1 << 20):
         block = faces[start : start + (1 << 20)]
-        used[block[areas_and_normals(gather(unit, block))[0] > 1e-18]] = True
+        used[block[have_area(gather(unit, block))]] = True
     if not used.any():
         raise InputError("Every face of the mesh has zero area. Give a surface, not lines.")
     low, high = bounds_of(vertices[used])
@@ -53,12 +53,12 @@ def repair(
     cell, notes = size / resolution, list[str]()
     with np.errstate(over="ignore"):
         vertices = (vertices - centre) / cell
-    within = (np.abs(vertices) < resolution / 2 + 1).all(axis=1)
+    given, within = len(faces), (np.abs(vertices) < resolution / 2 + 1).all(axis=1)
     if not within.all():
         faces = faces[within[faces].all(axis=1)]
         vertices[~within] = 0
-    areas = areas_and_normals(gather(vertices, faces))[0]
-    if degenerate := int((areas == 0).sum()):
+    areas, degenerate = _areas(gather(vertices, faces))
+    if degenerate := degenerate + given - len(faces):
         notes.append(f"Ignored faces with no area ({degenerate:,}).")
     grown = max(offset, 0.0) + (thickness or 0.0) / 2
     if max(grown, -offset) > size:
@@ -76,6 +76,7 @@ def repair(
     loose = surface.where(np.zeros(0, np.int64))
     if not simple:
         surface, loose, buried = split_by_winding(mesh, patches.labels)
+        loose = loose.where(have_area(mesh.triangles)[loose.owners])
         if buried > 1:
             share = _share(buried, areas.sum())
             notes.append(f"Joined overlapping parts, leaving out buried faces ({share}).")
@@ -123,6 +124,11 @@ def repair(
         has_holes=has_holes,
         notes=tuple(notes),
     )
+
+
+def _areas(triangles: np.ndarray) -> tuple[np.ndarray, int]:
+    """Also how many triangles have none."""
+    return areas_and_normals(triangles)[0], int((~have_area(triangles)).sum())
 
 
 def _share(area: float, total: float) -> str:

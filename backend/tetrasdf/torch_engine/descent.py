@@ -14,7 +14,7 @@ from tetrasdf.field.model import Field, Layer
 from tetrasdf.field.problems import ADAM_BETAS, ADAM_EPSILON, Descent, schedule
 from tetrasdf.progress import Progress
 from tetrasdf.torch_engine.encoding import hash_of, keys_of, walk
-from tetrasdf.torch_engine.tensors import on_device
+from tetrasdf.torch_engine.tensors import indices, on_device
 
 
 class Training:
@@ -42,19 +42,29 @@ class Training:
         self.matrix = on_device(field.matrix * field.scale, device).float()
         self.points, self.distances, self.reach = (on_device(part, device) for part in problem[:3])
 
+    def corners(self, places: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """For (n, levels, 3) places: their corners, weights, and those weights' gradients."""
+        cubes = torch.minimum(places.long(), self.resolutions - 1)
+        vertices, weights, ranks = walk(cubes, places - cubes)
+        after = indices(4, ranks)[:, None] - ranks[..., None, :]
+        return vertices, weights, (after == 1).float() - (after == 0).float()
+
+    def lookup(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        vertices, weights, slopes = self.corners(points[:, None] * self.resolutions)
+        hashes = hash_of(vertices) % self.counts
+        rows = torch.where(self.hashed, hashes, keys_of(vertices, self.resolutions + 1))
+        return (rows + self.starts).flatten(), weights, slopes * self.resolutions[..., None]
+
     def gradients(self, first: int) -> tuple[Tensor, Tensor, Tensor]:
         """For one batch: the table rows touched, their gradients, and the layers' flat gradient."""
         batch = slice(first, first + self.problem.batch)
-        distances, places = self.distances[batch], self.points[batch, None] * self.resolutions
-        cubes = torch.minimum(places.long(), self.resolutions - 1)
-        vertices, weights, ranks = walk(cubes, places - cubes)
-        rows = keys_of(vertices, self.resolutions + 1)
-        rows = (
-            torch.where(self.hashed, hash_of(vertices) % self.counts, rows) + self.starts
-        ).flatten()
+        distances, (rows, weights, jacobian) = (
+            self.distances[batch],
+            self.lookup(self.points[batch]),
+        )
         corners = self.table[:, 0].index_select(0, rows).view(*weights.shape, -1)
 
-        inputs = [(corners * weights[..., None]).sum(dim=2).flatten(1)]
+        inputs = [(weights[..., None, :] @ corners).flatten(1)]
         for weight, bias in self.layers[:-1]:
             inputs.append(torch.addmm(bias, inputs[-1], weight.T).relu_())
         gates = [activation.sign() for activation in inputs[1:]]
@@ -64,16 +74,15 @@ class Training:
             deltas.insert(0, deltas[0] @ weight * gate)
         pull = (deltas[0] @ self.layers[0][0]).view(*weights.shape[:2], 1, -1)
 
-        rises = (corners * pull).sum(dim=3).diff(dim=2) * self.resolutions
-        gradient = rises.gather(2, ranks).sum(dim=1) @ self.matrix
+        jacobian = jacobian.flatten(1, 2)
+        gradient = (corners @ pull.mT).flatten(1)[:, None].bmm(jacobian)[:, 0] @ self.matrix
         length = gradient.norm(dim=1, keepdim=True) + 1e-6
         share = 1 / len(distances)
         outer = (2 * self.problem.eikonal * share) * (1 - 1 / length) * gradient @ self.matrix.T
         error = torch.where(output > distances[:, None], share, -share)
-        along = torch.zeros_like(rises).scatter_(2, ranks, outer[:, None] * self.resolutions)
-        slopes = -torch.nn.functional.pad(along, (1, 1)).diff(dim=2)
+        slopes = jacobian.bmm(outer[..., None]).view_as(weights)
 
-        tangent, flat = (corners * slopes[..., None]).sum(dim=2).flatten(1), []
+        tangent, flat = (slopes[..., None, :] @ corners).flatten(1), []
         for index, (delta, activation) in enumerate(zip(deltas, inputs, strict=True)):
             flat += [delta.T @ torch.addcmul(tangent, error, activation), error.T @ delta]
             if index < len(gates):
@@ -88,21 +97,20 @@ class Training:
 
     def step(self, first: int, rate: float) -> None:
         rows, parts, gradient = self.gradients(first)
-        _adam(*self.network, gradient, self.problem.layer_rate * rate)
+        _adam(self.network, gradient, self.problem.layer_rate * rate)
         # A row that appears twice reads the same sum both times, and so writes the same result.
         gradient = self.table_gradient.index_add_(0, rows, parts).index_select(0, rows)
         self.table_gradient.index_fill_(0, rows, 0)
         before = self.table.index_select(0, rows)
         after = before.permute(1, 0, 2).contiguous()
-        _adam(*after, gradient, self.problem.table_rate * rate)
+        _adam(after, gradient, self.problem.table_rate * rate)
         self.table.index_copy_(
             0, rows, torch.where(gradient[:, None] != 0, after.permute(1, 0, 2), before)
         )
 
 
-def _adam(
-    values: Tensor, momentum: Tensor, variance: Tensor, gradient: Tensor, rate: float
-) -> None:
+def _adam(state: Tensor, gradient: Tensor, rate: float) -> None:
+    values, momentum, variance = state
     momentum.lerp_(gradient, 1 - ADAM_BETAS[0])
     variance.lerp_(gradient.square(), 1 - ADAM_BETAS[1])
     values.addcdiv_(momentum, variance.sqrt() + ADAM_EPSILON, value=-rate)

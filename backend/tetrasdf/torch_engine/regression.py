@@ -49,7 +49,7 @@ def solve(problem: Regression, progress: Progress, device: str) -> np.ndarray:
     values = start = on_device(problem.values, device)
     damping = on_device(np.where(free, problem.damping, 0.0), device)
     movable, keep_sign = on_device(free, device), on_device(problem.keep_sign, device)
-    targets, shares = on_device(np.float32([[0, 1], [1, problem.slope_weight]]), device)
+    targets, shares = on_device(np.asarray([[0, 1], [1, problem.slope_weight]], np.float32), device)
     for round_ in range(problem.rounds):
         progress("Fitting", round_ / problem.rounds)
         jacobian.fix_gates(values)

@@ -123,7 +123,7 @@ def cell_darts(lattice: Lattice, cubes: Tensor, points: Tensor) -> tuple[Darts, 
     """The cells in these ascending cubes, and their number, by nudging each edge into its ring."""
     tails, heads, directions = skeleton_edges(lattice, points)
     chambers, walls, sides = lattice.rings[directions].unbind(2)
-    digits, side = [], lattice.finest + 2
+    digits, side = list[tuple[Tensor, int]](), lattice.finest + 2
     for spacing in lattice.spacings:
         anchors, kinds, masks = regions_and_masks(lattice, points, spacing)
         entries = ((kinds * 16 + masks) * 24)[tails, None] + chambers

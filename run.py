@@ -1,0 +1,107 @@
+"""`python3 run.py demo` or `python3 run.py test`: it installs what it needs into `.venvs`.
+
+It uses only the standard library.
+"""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+TORCH = "torch==2.13.0"
+# Each bpy is built for one Python.
+BPY = {"4.2": ("3.11", "numpy<2"), "4.5": ("3.11", "numpy<2"), "5.2": ("3.13", "numpy")}
+OLDEST_AND_NEWEST = ["4.2", "5.2"]
+
+
+def call(*command: str | Path, **variables: str) -> None:
+    if subprocess.call(list(map(str, command)), cwd=ROOT, env={**os.environ, **variables}):
+        sys.exit(f"Failed: {' '.join(map(str, command))}")
+
+
+def find_python(*versions: str) -> str:
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
+    for version in versions:
+        installed = map(str, sorted(pyenv.glob(f"{version}.*/bin/python"), reverse=True))
+        commands = [[name] for name in (sys.executable, f"python{version}", *installed)]
+        for command in [*commands, ["py", f"-{version}"]]:
+            if shutil.which(command[0]):
+                ask = "import sys; print('%d.%d' % sys.version_info[:2], sys.executable, end='')"
+                answer = subprocess.run([*command, "-c", ask], capture_output=True, text=True)
+                if answer.stdout.startswith(f"{version} "):
+                    return answer.stdout.partition(" ")[2]
+    sys.exit(f"Python {versions[0]} was not found. Install it, or choose another --bpy.")
+
+
+def environment(name: str, pythons: tuple[str, ...], *requirements: str) -> Path:
+    """An environment's interpreter. It is made anew if it is unfinished, outdated or moved."""
+    folder = ROOT / ".venvs" / name
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp, wanted = folder / "stamp", f"{folder} {requirements}".encode()
+    wanted += (ROOT / "pyproject.toml").read_bytes() if "-e" in requirements else b""
+    if not (python.exists() and stamp.exists() and stamp.read_bytes() == wanted):
+        print(f"Installing {' '.join(requirements)}", flush=True)
+        call(find_python(*pythons), "-m", "venv", "--clear", folder)
+        call(python, "-m", "pip", "install", "--quiet", *requirements)
+        stamp.write_bytes(wanted)
+    return python
+
+
+def backend(development: bool) -> Path:
+    """Also drops stale kernels: numba does not notice a change in a file that a kernel calls."""
+    digest, stamp = hashlib.sha256(), ROOT / ".venvs" / "kernels"
+    for path in sorted((ROOT / "backend").rglob("*.py")):
+        digest.update(path.read_bytes())
+    if not stamp.exists() or stamp.read_text() != digest.hexdigest():
+        for path in (ROOT / "backend").rglob("*.nb[ic]"):
+            path.unlink()
+        stamp.parent.mkdir(exist_ok=True)
+        stamp.write_text(digest.hexdigest())
+    pythons = ("3.11", "3.12", "3.13", "3.14")
+    if development:
+        return environment("dev", pythons, "-e", ".[dev,cluster]", TORCH)
+    return environment("demo", pythons, "-e", ".")
+
+
+def demo() -> None:
+    python = backend(development=False)
+    (ROOT / "demo").mkdir(exist_ok=True)
+    print("Remeshing. The first run compiles the kernels, which takes about a minute.", flush=True)
+    call(python, "-m", "tetrasdf", "demo", "-o", "demo/knot.ply", "--colour", "deviation")
+    call(python, "build.py")
+
+
+def lint() -> None:
+    python = backend(development=True)
+    call(python, "-m", "ruff", "check", ".")
+    call(python, "-m", "ruff", "format", "--check", ".")
+    call(python, "-m", "mypy")
+
+
+def test(versions: list[str]) -> None:
+    python = backend(development=True)
+    call(python, "-m", "pytest", "-q")
+    for version in versions:
+        needed, numpy = BPY[version]
+        blender = environment(f"bpy-{version}", (needed,), f"bpy=={version}.*", numpy, "pytest")
+        # The real set-up takes minutes, so it runs once.
+        skipped = [] if version == versions[-1] else ["-k", "not test_set_up"]
+        tests = ["tests/blender", "--confcutdir", "tests/blender", *skipped]
+        call(blender, "-m", "pytest", "-q", *tests, TETRASDF_PYTHON=str(python))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Try or test TetraSDF from this checkout.")
+    parser.add_argument("command", choices=("demo", "test", "lint"))
+    parser.add_argument("--bpy", nargs="*", choices=BPY, default=OLDEST_AND_NEWEST)
+    arguments = parser.parse_args()
+    if arguments.command == "test":
+        test(arguments.bpy)
+    else:
+        {"demo": demo, "lint": lint}[arguments.command]()

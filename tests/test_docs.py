@@ -1,0 +1,59 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fields import random_field
+from tetrasdf.cli.arguments import build_parser
+from tetrasdf.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_commands_and_then_the_python_example():
+    (commands,), (script,) = blocks("docs/usage.md", "sh"), blocks("docs/usage.md", "python")
+    for line in commands.splitlines():
+        assert main(line.split()[1:]) == 0, line
+    exec(script, {})
+    assert Path("knot-deviation.ply").exists()
+
+
+def test_the_torch_example():
+    exec(blocks("docs/torch.md", "python")[0], {})
+    assert Path("inflated.safetensors").exists()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_format_page_alone_evaluates_a_field(seed):
+    page, field = {}, random_field(seed, resolutions=(2, 3, 5, 7))
+    exec(blocks("docs/field-format.md", "python")[0], page)
+    field.save("field")
+    places = np.random.default_rng(seed).uniform(-0.1, 1.1, (20, 3))
+    for point in places @ np.linalg.inv(field.matrix).T + field.origin:
+        assert page["evaluate"]("field", point) == pytest.approx(field(point), abs=1e-12)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_commands_parse(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+    for line in "".join(blocks(page, "console")).splitlines():
+        if line.startswith("tetrasdf "):
+            build_parser().parse_args(line.partition("#")[0].split()[1:])
