@@ -69,7 +69,7 @@ class _FieldFile(TaskOperator):
         if not self._browsing:
             return super().execute(context)
         # The file browser's run must end here, so a second one takes over in the background.
-        name = self.bl_rna.identifier.partition("_OT_")[2]
+        name = type(self).bl_idname.partition(".")[2]
         try:
             getattr(bpy.ops.tetrasdf, name)("INVOKE_DEFAULT", True, **self.as_keywords())
         except RuntimeError as error:
@@ -81,6 +81,7 @@ class _FieldFile(TaskOperator):
             super().cancel(context)
 
     as_keywords: Any
+    bl_idname: str
 
 
 class ExportField(_FieldFile, Operator):

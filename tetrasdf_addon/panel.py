@@ -120,10 +120,14 @@ def _draw_detail(column: Any, context: Any) -> None:
     values, obj = context.scene.tetrasdf, context.active_object
     column.prop(values, "preset")
     if values.preset in settings.RESOLUTIONS:
-        column.prop(values, "resolution")
+        column.prop(values, "resolution", text="Resolution" if values.resolution else "Override")
         if obj is not None and sources.can_have_faces(obj) and max(obj.dimensions) > 0:
             cells = values.resolution or settings.RESOLUTIONS[values.preset]
-            _pair(column, "Cell Size", _distance(context, max(obj.dimensions) / cells))
+            _pair(
+                column,
+                "Cell Size",
+                f"{_distance(context, max(obj.dimensions) / cells)}, {cells} across",
+            )
     column.prop(values, "device")
     if len(context.selected_objects) > 1:
         column.prop(values, "join")

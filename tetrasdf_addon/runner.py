@@ -80,6 +80,7 @@ class TaskOperator:
             return outcome
         status.timer = context.window_manager.event_timer_add(TICK, window=context.window)
         context.window_manager.modal_handler_add(self)
+        redraw()
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Any, event: Any) -> set[str]:
@@ -90,8 +91,9 @@ class TaskOperator:
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"} if status.step and status.step.waiting else {"RUNNING_MODAL"}
-        outcome = self._advance()
-        redraw()
+        before, outcome = status.step, self._advance()
+        if status.step != before:
+            redraw()
         return outcome or {"PASS_THROUGH"}
 
     def cancel(self, context: Any) -> None:

@@ -17,6 +17,7 @@ First = TypeVar("First")
 Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_NO_COUNTING: dict[str, Any] = {"_nrt": False}
 _WORKER = "tetrasdf-chunk"
 
 # Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined. With
@@ -24,10 +25,10 @@ _WORKER = "tetrasdf-chunk"
 kernel: Callable[..., Any] = numba.njit(**_COMMON)
 # For a helper that allocates nothing. Counting references to its arrays would cost more than its
 # work, and threads would contend for the counts.
-leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False)
+leaf: Callable[..., Any] = numba.njit(**_COMMON, **_NO_COUNTING)
 # A leaf that is compiled into each call: passing its arrays would cost more than its work, or a
 # constant argument unrolls its loops.
-inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, _nrt=False, forceinline=True)
+inlined_leaf: Callable[..., Any] = numba.njit(**_COMMON, **_NO_COUNTING, forceinline=True)
 # For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
 team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
 

@@ -35,7 +35,7 @@ class Effort(NamedTuple):
     widths: tuple[int, ...] = (90,) * 10
 
 
-QUICK = Effort(8192, 2, 5000, (32,), (16, 16))
+QUICK = Effort(20_000, 30, 5000, (32,), (16, 16))
 
 
 def whole_job(path: str, size: str) -> Row:

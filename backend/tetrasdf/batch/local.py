@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
+import tempfile
 import threading
 from contextlib import suppress
 from multiprocessing.connection import wait
@@ -22,6 +24,7 @@ class LocalWorkers:
     def __init__(self, on_gpu: bool) -> None:
         self._count = 1 if on_gpu else max(numba.get_num_threads() // THREADS_A_WORKER, 1)
         self._processes: dict[Any, Any] = {}  # by their connections
+        self._scratch = tempfile.TemporaryDirectory(prefix="tetrasdf-")
         self._busy: dict[Any, Path] = {}
 
     def has_room(self) -> bool:
@@ -50,24 +53,30 @@ class LocalWorkers:
         for process in self._processes.values():
             process.kill()
             process.join()
+        self._scratch.cleanup()
 
     def _start(self) -> Any:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
-        self._processes[ours] = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self._processes[ours] = context.Process(
+            target=_serve, args=(theirs, self._scratch.name), daemon=True
+        )
         self._processes[ours].start()
         theirs.close()
         return ours
 
 
-def _serve(connection: Any) -> None:
+def _serve(connection: Any, scratch: str) -> None:
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
+    tempfile.tempdir = scratch
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             connection.send(work(*connection.recv()))
+    end_with_parent()

@@ -71,7 +71,7 @@ def _placed_primitives(document: Document) -> Iterator[Placed]:
         for primitive in mesh["primitives"]:
             is_surface = primitive.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN)
             if is_surface and "POSITION" in primitive["attributes"]:
-                yield Placed(primitive, matrices, node.get("weights", mesh.get("weights", [])))
+                yield Placed(primitive, matrices, node.get("weights") or mesh.get("weights") or [])
 
 
 def _placed_nodes(document: Document) -> Iterator[tuple[Json, np.ndarray]]:

@@ -13,7 +13,7 @@ from tetrasdf.geometry.triangles import bounds_of, gather
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
 from tetrasdf.simplify.edits import collapse_edges, flip_edges, spread_slivers, update_costs
-from tetrasdf.simplify.polish import polish
+from tetrasdf.simplify.polish import polish_vertices
 from tetrasdf.simplify.quadrics import vertex_quadrics
 from tetrasdf.simplify.table import GONE, MOVED, Table, editable, remaining
 from tetrasdf.simplify.tolerance import Envelope, envelope
@@ -34,7 +34,7 @@ def simplify(mesh: Mesh, faces: int | None, tolerance: float | None, progress: P
     within = envelope(points, mesh.faces, tolerance and tolerance / size)
     table = _reduce(editable(points, mesh.faces), within, faces or 0, progress)
     if tolerance is None:
-        polish(table, gather(points, mesh.faces))
+        polish_vertices(table, gather(points, mesh.faces))
     kept, triangles = remaining(table)
     notes = [f"Simplified from {len(mesh.faces):,} faces, so the mesh is no longer exact."]
     if faces is not None and len(triangles) > faces:

@@ -13,11 +13,11 @@ from tetrasdf.simplify.table import GONE, Table, vertex_rim
 SAMPLES_A_FACE = 40
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
 LEAST_REDUCTION = 8
-ROUNDS = 12
+ROUNDS = 20
 RESTRAINT = 2e-3
 
 
-def polish(table: Table, exact: np.ndarray) -> None:
+def polish_vertices(table: Table, exact: np.ndarray) -> None:
     """`exact` are the exact mesh's triangles, in the table's coordinates."""
     faces = table.corners[table.corners != GONE].reshape(-1, 3)
     if len(exact) < LEAST_REDUCTION * len(faces):

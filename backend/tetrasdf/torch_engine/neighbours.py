@@ -34,7 +34,7 @@ def _neighbour_table() -> np.ndarray:
 NEIGHBOURS = _neighbour_table()
 # The tetrahedron whose walk takes x at place a and y at place b is at 3a + b.
 KIND_OF_RANKS = np.zeros(9, np.int64)
-KIND_OF_RANKS[np.argsort(AXIS_ORDERS, axis=1)[:, :2] @ [3, 1]] = np.arange(6)
+KIND_OF_RANKS[np.argsort(AXIS_ORDERS, axis=1).dot([3, 1, 0])] = np.arange(6)
 
 
 def _ring(step: np.ndarray) -> np.ndarray:
