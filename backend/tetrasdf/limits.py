@@ -11,7 +11,7 @@ MOST_FACES = 50_000_000
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
 # Peak bytes, a little above what `benchmarks/scaling.py` finds.
 BYTES_A_FACE = 560
-BYTES_A_CELL_OF_AREA = 2600
+BYTES_A_CELL_OF_AREA = 4600
 
 
 def free_memory() -> int:

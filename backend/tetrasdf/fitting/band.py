@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import in_chunks
+from tetrasdf.compiled import in_chunks, kernel
 from tetrasdf.field.key_table import build_key_table, find_keys
 from tetrasdf.field.lattice import (
     BCC_STRETCH,
@@ -116,19 +116,30 @@ def _closed_band(
 
 def neighbours_of(keys: np.ndarray, resolution: int, steps: np.ndarray) -> np.ndarray:
     """(n, steps): the position in `keys` of each vertex's neighbours, or -1."""
-    slots, found = build_key_table(keys), np.empty((len(keys), len(steps)), np.int32)
-
-    def work(start: int, stop: int) -> None:
-        wanted = keys[start:stop, None] + vertex_keys(steps, resolution)
-        part = find_keys(slots, wanted.ravel()).reshape(wanted.shape)
-        places = key_vertices(keys[start:stop], resolution)
-        edge = np.flatnonzero(((places == 0) | (places == resolution)).any(axis=1))
-        beyond = places[edge, None] + steps
-        part[edge] = np.where(((beyond < 0) | (beyond > resolution)).any(axis=2), -1, part[edge])
-        found[start:stop] = part
-
-    in_chunks(work, len(keys), 8192)
+    found = np.empty((len(keys), len(steps)), np.int32)
+    in_chunks(lambda *span: _merge(keys, resolution + 1, steps, found, *span), len(keys), 8192)
     return found
+
+
+@kernel
+def _merge(
+    keys: np.ndarray, side: int, steps: np.ndarray, found: np.ndarray, start: int, stop: int
+) -> None:
+    """The keys ascend, so each step's neighbours do too, and one cursor finds them all."""
+    shifts, cursors = np.empty(len(steps), np.int64), np.zeros(len(steps), np.int64)
+    for s in range(len(steps)):
+        shifts[s] = (steps[s, 0] * side + steps[s, 1]) * side + steps[s, 2]
+    for v in range(start, stop):
+        i, j, k = keys[v] // (side * side), keys[v] // side % side, keys[v] % side
+        for s in range(len(steps)):
+            wanted = keys[v] + shifts[s]
+            at = np.searchsorted(keys, wanted) if v == start else cursors[s]
+            while at < len(keys) and keys[at] < wanted:
+                at += 1
+            a, b, c = i + steps[s, 0], j + steps[s, 1], k + steps[s, 2]
+            inside = min(a, b, c) >= 0 and max(a, b, c) < side
+            cursors[s] = at
+            found[v, s] = at if inside and at < len(keys) and keys[at] == wanted else -1
 
 
 def _refine(keys: np.ndarray, resolution: int) -> tuple[np.ndarray, np.ndarray]:

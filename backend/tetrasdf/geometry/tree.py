@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.compiled import in_chunks, kernel, leaf
+from tetrasdf.compiled import in_chunks, inlined_leaf, kernel
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import (
     Vector,
@@ -55,7 +55,7 @@ class TriangleTree:
             part = Nearest(*(column[start:stop] for column in found))
             _closest(self.nodes, self.order, points[start:stop], float(limit), part)
 
-        in_chunks(work, count, 1024 if count < 1 << 15 else 4096)
+        in_chunks(work, count, int(np.clip(count // 32, 128, 4096)) if len(self.order) else 1 << 30)
         return found
 
     def first_hits(
@@ -141,7 +141,7 @@ def _build(triangles: np.ndarray, codes: np.ndarray) -> Nodes:
     return Nodes(triangles, boxes, links[:count].copy())
 
 
-@leaf
+@inlined_leaf
 def _box_gap_squared(boxes: np.ndarray, node: int, p: Vector) -> float:
     x = p[0] - min(max(p[0], boxes[node, 0]), boxes[node, 3])
     y = p[1] - min(max(p[1], boxes[node, 1]), boxes[node, 4])
@@ -154,14 +154,22 @@ def _closest(
     nodes: Nodes, order: np.ndarray, points: np.ndarray, limit: float, found: Nearest
 ) -> None:
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    best = -1
     for index in range(len(points)):
-        least, best, place, side = nearest_to(nodes, row(points, index), limit, waiting, gaps)
+        p, reach = row(points, index), limit
+        if best >= 0:  # the last point's triangle bounds the search from the start
+            a, b, c = corners_of(nodes.triangles, best)
+            gap = np.sqrt(gap_squared(p, closest_on_triangle(p, a, b, c)[0]))
+            reach = min(limit, gap * (1 + 1e-9) + 1e-150)
+        least, best, place, side = nearest_to(nodes, p, reach, waiting, gaps)
+        if best < 0 and reach < limit:  # rounding hid even that triangle
+            least, best, place, side = nearest_to(nodes, p, limit, waiting, gaps)
         found.distances[index], found.sides[index] = np.sqrt(least), np.sign(side)
         found.faces[index] = order[best] if best >= 0 else -1
         put(found.points, index, place)
 
 
-@leaf
+@inlined_leaf
 def nearest_to(
     nodes: Nodes, p: Vector, limit: float, waiting: np.ndarray, gaps: np.ndarray
 ) -> tuple[float, int, Vector, float]:
@@ -188,7 +196,7 @@ def nearest_to(
     return least, best, place, side
 
 
-@leaf
+@inlined_leaf
 def _enters(boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, length: float) -> bool:
     near, far = 0.0, length
     for axis in range(3):

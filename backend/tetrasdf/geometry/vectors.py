@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from tetrasdf.compiled import leaf
+from tetrasdf.compiled import inlined_leaf
 
 Vector = tuple[float, float, float]
 
 
-@leaf
+@inlined_leaf
 def row(array: np.ndarray, index: int) -> Vector:
     return array[index, 0], array[index, 1], array[index, 2]
 
 
-@leaf
+@inlined_leaf
 def put(array: np.ndarray, index: int, a: Vector) -> None:
     array[index, 0], array[index, 1], array[index, 2] = a
 
 
-@leaf
+@inlined_leaf
 def corners_of(triangles: np.ndarray, t: int) -> tuple[Vector, Vector, Vector]:
     return (
         (triangles[t, 0, 0], triangles[t, 0, 1], triangles[t, 0, 2]),
@@ -26,43 +26,43 @@ def corners_of(triangles: np.ndarray, t: int) -> tuple[Vector, Vector, Vector]:
     )
 
 
-@leaf
+@inlined_leaf
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@leaf
+@inlined_leaf
 def step(a: Vector, by: float, b: Vector) -> Vector:
     return a[0] + by * b[0], a[1] + by * b[1], a[2] + by * b[2]
 
 
-@leaf
+@inlined_leaf
 def times(a: Vector, by: float) -> Vector:
     return a[0] * by, a[1] * by, a[2] * by
 
 
-@leaf
+@inlined_leaf
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@leaf
+@inlined_leaf
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@leaf
+@inlined_leaf
 def gap_squared(a: Vector, b: Vector) -> float:
     return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2
 
 
-@leaf
+@inlined_leaf
 def unit_normal(a: Vector, b: Vector, c: Vector) -> Vector:
     normal = cross(minus(b, a), minus(c, a))
     return times(normal, 1 / np.sqrt(dot(normal, normal) + 1e-300))
 
 
-@leaf
+@inlined_leaf
 def smallest_sine_squared(a: Vector, b: Vector, c: Vector) -> float:
     """Of a triangle's smallest angle, which is at most 60°, so that the two grow together."""
     u, v, w = gap_squared(a, b), gap_squared(a, c), gap_squared(b, c)
@@ -70,7 +70,7 @@ def smallest_sine_squared(a: Vector, b: Vector, c: Vector) -> float:
     return dot(normal, normal) / longest_two if 0 < longest_two < np.inf else 0.0
 
 
-@leaf
+@inlined_leaf
 def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
     along = minus(b, a)
     length = dot(along, along)
@@ -78,7 +78,7 @@ def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
     return step(a, share, along)
 
 
-@leaf
+@inlined_leaf
 def closest_on_triangle(p: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vector, float]:
     """The closest point, and the signed height above it if it is clear of the edges, else 0."""
     u, v, w = minus(b, a), minus(c, a), minus(p, a)

@@ -32,9 +32,10 @@ def next_corners(polygons: Polygons) -> np.ndarray:
 def twins(faces: np.ndarray | Polygons) -> np.ndarray:
     """Each half-edge's opposite: OPEN where it has none, CROWDED where the edge has too many."""
     polygons = as_polygons(faces)
-    tails, heads = polygons.corners, polygons.corners[next_corners(polygons)]
+    tails = polygons.corners
     starts, leaving = group_by(tails, int(tails.max(initial=-1)) + 1)
-    opposite, targets = np.empty_like(tails), heads[leaving]
+    targets = tails.astype(np.int32)[next_corners(polygons)][leaving]
+    opposite = np.empty_like(tails)
 
     def work(start: int, stop: int) -> None:
         _find_twins(starts, leaving, targets, start, stop, opposite)
