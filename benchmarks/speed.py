@@ -134,7 +134,11 @@ def report(path: Path, bpy: str) -> str:
         ("A `standard` field file, in MB", megabytes),
     ]
     stages = [
-        (stage, f"{part / standard['seconds']:.0%}", f"{alone['stages'][stage] / part:.1f}")
+        (
+            stage,
+            f"{part / sum(standard['stages'].values()):.0%}",
+            f"{alone['stages'][stage] / part:.1f}",
+        )
         for stage, part in standard["stages"].items()
         if part > 0.005 * standard["seconds"]
     ]

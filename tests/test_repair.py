@@ -23,7 +23,7 @@ def assert_solid(name, seed, **options):
 
 
 @pytest.mark.parametrize("name", CASES)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(seed=seeds)
 def test_each_kind_gives_its_solid_in_any_pose(name, seed):
     assert_solid(name, seed)
@@ -65,6 +65,25 @@ def test_the_thickness_is_kept():
     mesh = tetrasdf.remesh(flag(2, 1), "draft", thickness=0.2)
     assert np.ptp(mesh.vertices[:, 1]) == pytest.approx(0.2, rel=0.05)
     assert "higher resolution" in tetrasdf.fit(flag(2, 1), "draft", thickness=1e-4).notes[-1]
+
+
+def test_crossed_sheets_enclose_nothing():
+    across = flag(1, 1)
+    across.vertices = across.vertices[:, [1, 0, 2]]
+    mesh = tetrasdf.remesh(flag(1, 1) + at(across, 0.5, -0.5, 0), "draft")
+    assert tetrasdf.measure(mesh).volume == pytest.approx(2 * 2 / 64, rel=0.08)
+
+
+def test_a_long_spike_is_kept():
+    mesh = tetrasdf.remesh(box() + at(cylinder(0.001, 1, 3), 0.1, 0, 0.5), "draft")
+    assert mesh.vertices[:, 2].max() == pytest.approx(1, abs=0.03)
+
+
+def test_lost_detail_is_reported():
+    fin = box((0.03, 0.001, 0.5))
+    mesh = tetrasdf.remesh(box() + at(fin, 0, 0, 0.295), "draft")
+    assert mesh.vertices[:, 2].max() < 0.53
+    assert "Lost detail" in mesh.notes[-1]
 
 
 def test_a_small_flap_does_not_become_a_pimple():

@@ -9,7 +9,7 @@ import numpy as np
 
 import tetrasdf
 from benchmarks.common import Arrays, in_fresh_process, peak_gigabytes, timed
-from benchmarks.paper import grids
+from benchmarks.paper import grids, networks
 from tetrasdf import numba_engine
 from tetrasdf.field.lattice import BCC_STRETCH, PAPER_STRETCH
 from tetrasdf.fitting.frame import Frame
@@ -86,19 +86,17 @@ class Shape:
                 )
 
     def accuracy(self, encoder: str, size: str, stretch: float, equal_cells: bool) -> Row:
-        from benchmarks.paper import networks
-
         field, problem = self._prepared(size, stretch, equal_cells)
         function: grids.Function
         if encoder == "Tetrahedral":
             function = field = numba_engine.descend(field, problem, silent)
             mesh = as_arrays(tetrasdf.extract(field, device="cpu"))
         else:
-            if encoder == "ReLU MLP":
-                function = networks.train_plain_mlp(field, problem, self.effort.widths)
-            else:
-                kind = networks.HashGrid if encoder == "Hash grid" else networks.PermutoGrid
-                function = networks.train_grid(kind, field, problem)
+            function = {
+                "Hash grid": networks.hash_grid,
+                "Permutohedral": networks.permutohedral_grid,
+                "ReLU MLP": partial(networks.plain_mlp, widths=self.effort.widths),
+            }[encoder](field, problem)
             mesh = grids.marching_cubes(grids.pruned(function, self.effort.grids[-1]))
         triangles = self.source[0][self.source[1]]
         points = even_samples(triangles, areas_and_normals(triangles)[0], self.effort.points // 4)[

@@ -21,11 +21,12 @@ from tetrasdf.fitting.creases import CHANNEL_SIGNS, find_creases, lay_hinges
 from tetrasdf.fitting.defects import CRUMB, find_defects
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.samples import surface_samples
+from tetrasdf.fitting.samples import Samples, surface_samples
 from tetrasdf.fitting.voids import find_voids
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress
+from tetrasdf.source.repair import share_of_area
 from tetrasdf.source.solid import Solid
 
 # Hinges that change the topology are dropped, in a wider circle each time; after this, all are.
@@ -45,7 +46,12 @@ def fit_nested(
     coarse, band = measured
     start, notes = _clean_signs(solid, frame, band, lift)
     if not (start < 0).any():
-        raise InputError(f"Nothing of the solid is left at an offset of {offset:.4g}. Raise it.")
+        remedy = (
+            f"at an offset of {offset:.4g}. Raise it"
+            if offset < 0
+            else "on this lattice. Raise the resolution"
+        )
+        raise InputError(f"Nothing of the solid is left {remedy}.")
     filled = np.zeros(len(start), bool)
     if voids := find_voids(solid, frame, band, start, lift):
         coarse, band = measure_levels(voids.signed_distance, frame, lift, progress)
@@ -61,6 +67,7 @@ def fit_nested(
     )
     values, pinned, free = start, (start != band.distances) | filled, np.ones(len(start), bool)
     hinges[filled] = 0
+    notes += _lost_detail(samples, band, start, filled)
     for attempt in count():
         before = values
         values, hinges = regress(samples, values, hinges, free, pinned, engine, progress)
@@ -107,6 +114,14 @@ def _clean_signs(
     removed = handles + len(np.unique(labels[false]))
     note = f"Removed specks, bubbles and handles too small for this resolution ({removed:,})."
     return values, [note] * (removed > 0)
+
+
+def _lost_detail(samples: Samples, band: Band, values: np.ndarray, filled: np.ndarray) -> list[str]:
+    """A sentence if some of the source's surface lies over a cell away from the lattice's."""
+    near = signs.beside_surface(band.neighbours, values) | filled
+    a, b, c, d = near[samples.corners.T]
+    lost = samples.counts[~(a | b | c | d)].sum() / max(samples.counts.sum(), 1)
+    return [f"Lost detail too fine for this resolution ({share_of_area(lost, 1)})."] * bool(lost)
 
 
 def _network(

@@ -71,6 +71,14 @@ def exposed_rim(neighbours: np.ndarray, values: np.ndarray, inherited: np.ndarra
     return rim
 
 
+@kernel
+def beside_surface(neighbours: np.ndarray, values: np.ndarray) -> np.ndarray:
+    beside = np.empty(len(values), np.bool_)
+    for v in range(len(values)):
+        beside[v] = _alike(neighbours, values, values, v) != ALL
+    return beside
+
+
 def tight_spots(neighbours: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The shallow vertices whose sign the topology hangs on."""
     return np.flatnonzero(_is_tight(neighbours, values, _pieces()))

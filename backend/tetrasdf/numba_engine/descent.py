@@ -1,6 +1,8 @@
 """Solving a `Descent` with fused kernels. Sums are taken in one order, whatever the threads."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,16 +42,26 @@ class Training(NamedTuple):
 
 def descend(field: Field, problem: Descent, progress: Progress) -> Field:
     state = start_training(field, problem.batch)
-    momentum, variance = np.zeros((2, *state.weights.shape), np.float32)
+    optimise(state.weights, partial(run_batch, state, problem), problem, progress)
+    return unpack(field, state.table[VALUE::ENTRY], state.weights)
+
+
+def optimise(
+    weights: np.ndarray,
+    batch: Callable[[int, float], np.ndarray],
+    problem: Descent,
+    progress: Progress,
+) -> None:
+    """Adam on the layers' weights, in place. `batch` steps the tables, and gives the gradient."""
+    momentum, variance = np.zeros((2, *weights.shape), np.float32)
     steps = schedule(problem)
     for step, (first, rate) in enumerate(steps):
         if step % 32 == 0:
             progress("Fitting", step / len(steps))
-        gradient = run_batch(state, problem, first, problem.table_rate * rate)
+        gradient = batch(first, problem.table_rate * rate)
         momentum += (1 - BETA) * (gradient - momentum)
         variance += (1 - SQUARE_BETA) * (gradient * gradient - variance)
-        state.weights[:] -= problem.layer_rate * rate * momentum / (np.sqrt(variance) + EPSILON)
-    return unpack(field, state.table[VALUE::ENTRY], state.weights)
+        weights -= problem.layer_rate * rate * momentum / (np.sqrt(variance) + EPSILON)
 
 
 def start_training(field: Field, batch: int) -> Training:
@@ -156,17 +168,17 @@ def _step_level(state: Training, index: int, rate: float) -> None:
         return
     if level[ROWS] < 4 * blocks * LANES:
         for entry in range(level[TABLE_START], level[TABLE_START] + level[ROWS] * level[FEATURES]):
-            _adam(state.table, entry * ENTRY, rate)
+            step_entry(state.table, entry * ENTRY, rate)
         return
     for block in range(blocks):
         for corner in range(4):
             for row in state.rows[block, index, corner]:
                 for feature in range(level[FEATURES]):
-                    _adam(state.table, row + feature * ENTRY, rate)
+                    step_entry(state.table, row + feature * ENTRY, rate)
 
 
 @leaf
-def _adam(table: np.ndarray, entry: int, rate: float) -> None:
+def step_entry(table: np.ndarray, entry: int, rate: float) -> None:
     """Step an entry that has a gradient, and clear that, so that it steps once in a batch."""
     gradient = table[np.uint64(entry + GRADIENT)]
     if gradient != 0:

@@ -40,7 +40,7 @@ def solve(problem: Regression, progress: Progress) -> np.ndarray:
     slots = slots.astype(np.uint32)
     system = System(unknowns, problem.term_starts, matrices, matrix_starts, starts, slots)
     products = np.empty(len(unknowns), np.float32)
-    pulls, diagonals = np.empty((2, len(unknowns)))
+    pulls, diagonals = np.empty((2, len(unknowns)), np.float32)
     free = np.isfinite(problem.damping)
     damping, widest = np.where(free, problem.damping, 0.0), int(sizes.max(initial=0))
 
@@ -50,8 +50,8 @@ def solve(problem: Regression, progress: Progress) -> np.ndarray:
     for round_ in range(problem.rounds):
         progress("Fitting", round_ / problem.rounds)
         in_chunks(assemble, len(sizes), 8192)
-        residual = np.bincount(unknowns, pulls, len(values)).astype(float)
-        scaling = free / (np.bincount(unknowns, diagonals, len(values)) + damping + ~free)
+        residual = _totals(system, pulls)
+        scaling = free / (_totals(system, diagonals) + damping + ~free)
         direction = scaling * residual
         energy = float((residual * direction).sum())
         state = (values, residual, direction, np.empty_like(values), products)
@@ -61,6 +61,14 @@ def solve(problem: Regression, progress: Progress) -> np.ndarray:
         crossed = problem.keep_sign & (values * problem.values <= 0)
         values[crossed] = SIGN_KEPT_AT * np.sign(problem.values[crossed])
     return values
+
+
+@kernel
+def _totals(system: System, parts: np.ndarray) -> np.ndarray:
+    totals = np.zeros(len(system.slot_starts) - 1)
+    for slot in range(len(parts)):
+        totals[system.unknowns[slot]] += parts[slot]
+    return totals
 
 
 @kernel

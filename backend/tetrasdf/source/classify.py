@@ -22,10 +22,10 @@ class Pieces(NamedTuple):
 
 
 def is_simple(mesh: Oriented) -> bool:
-    """Whether a few thousand probes all find the outside in front of a closed mesh's faces."""
+    """Whether a few thousand probes all find the outside in front and the inside behind."""
     areas, normals = areas_and_normals(mesh.triangles)
-    points, faces = even_samples(mesh.triangles, areas, 3000)
-    return bool(np.abs(mesh.winding(points + PROBE * normals[faces])).max() < 0.5)
+    points, faces = even_samples(mesh.triangles, areas, 2000)
+    return bool((_kinds(mesh.winding, points, normals[faces], False) == EXPOSED).all())
 
 
 def split_by_winding(mesh: Oriented, labels: np.ndarray) -> tuple[Pieces, Pieces, float]:

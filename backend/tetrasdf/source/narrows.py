@@ -1,4 +1,6 @@
-"""Walls and gaps that are too thin for the lattice, and which of them are worth mending."""
+"""Walls, wires and gaps that are too thin for the lattice, and which of them are worth mending."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,48 +19,56 @@ LEAST_LENGTH, LEAST_AREA = 4.0, 12.0
 SPECK = 8.0  # a part this small gets a shell at any size, if it stands clear of larger ones
 
 
-def find_narrows(tree: TriangleTree) -> tuple[Pieces, np.ndarray, np.ndarray, Pieces]:
-    """Thin walls' middles and widths, narrow gaps' sides, and the surface without those sides."""
+class Narrows(NamedTuple):
+    middles: Pieces  # of everything thin, wedges included
+    widths: np.ndarray
+    parallel: np.ndarray  # whether each is a wall, and no wedge
+    gaps: np.ndarray  # the triangles on the sides of narrow gaps
+    rest: Pieces  # the surface without those
+
+
+def find_narrows(tree: TriangleTree) -> Narrows:
     pieces = Pieces(*dice(tree.triangles, PIECE))
     facing = areas_and_normals(tree.triangles)[1]
     centres, normals = centres_of(pieces.triangles), facing[pieces.owners]
     groups, firsts = clusters(centres, normals, np.zeros(len(centres), np.int64))
     centres, rays = centres[firsts], normals[firsts]
 
-    def width(sign: int) -> np.ndarray:
-        lengths, hit = tree.first_hits(centres + sign * 1e-6 * rays, sign * rays, SAFE_WIDTH)
-        met = np.flatnonzero(hit >= 0)
-        met = met[np.einsum("na,na->n", facing[hit[met]], rays[met]) < -PARALLEL]
-        widths = np.full(len(hit), np.inf)
-        widths[met] = lengths[met]
-        return widths[groups]
+    def across(sign: int, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """The width, and the cosine between the two sides: 1 if there is no other side."""
+        lengths, hit = tree.first_hits(centres + sign * 1e-6 * rays, sign * rays, reach)
+        met, cosines = np.flatnonzero(hit >= 0), np.ones(len(hit))
+        cosines[met] = np.einsum("na,na->n", facing[hit[met]], rays[met])
+        return lengths[groups], cosines[groups]
 
-    walls, gaps = width(-1), width(1)
-    thin, in_gap = np.isfinite(walls), gaps < GAP
+    (walls, behind), (gaps, ahead) = across(-1, SAFE_WIDTH), across(1, GAP)
+    thin, in_gap = behind < -0.2, ahead < -PARALLEL
     middles = pieces.where(thin)
     middles.triangles[:] -= (normals[thin] * walls[thin, None] / 2)[:, None]
-    in_gap[in_gap] = _is_extended(pieces.triangles[in_gap], gaps[in_gap])
-    whole = Pieces(tree.triangles, np.arange(len(facing)))
-    if not in_gap.any():
-        return middles, walls[thin], pieces.triangles[:0], whole
-    rest, filled = rejoin(whole, np.zeros(len(facing), bool), pieces, in_gap)
-    return middles, walls[thin], pieces.triangles[in_gap], rest.where(~filled)
+    in_gap[in_gap] = _is_broad(pieces.triangles[in_gap], gaps[in_gap])
+    rest = Pieces(tree.triangles, np.arange(len(facing)))
+    if in_gap.any():
+        rest, filled = rejoin(rest, np.zeros(len(facing), bool), pieces, in_gap)
+        rest = rest.where(~filled)
+    return Narrows(middles, walls[thin], behind[thin] < -PARALLEL, pieces.triangles[in_gap], rest)
 
 
-def worth_a_shell(
-    thin: np.ndarray,
-    widths: np.ndarray,
-    in_speck: np.ndarray,
-    surface: np.ndarray,
-    in_large_part: np.ndarray,
-) -> np.ndarray:
-    pieces, owners = dice(thin, PIECE)
-    kept = np.bincount(owners, _is_extended(pieces, widths[owners]), len(thin)) > 0
-    specks = np.flatnonzero(in_speck & ~kept)
+def worth_a_shell(loose: Pieces, found: Narrows, surface: Pieces, spans: np.ndarray) -> np.ndarray:
+    """Of the sheets and the thin spots of `surface`; `spans` are those of `part_spans`."""
+    pieces, owners = dice(loose.triangles, PIECE)
+    walls = np.concatenate([pieces, found.middles.triangles[found.parallel]])
+    broad = _is_broad(walls, np.concatenate([np.zeros(len(pieces)), found.widths[found.parallel]]))
+    shelled = _is_wire(found.middles.triangles)
+    shelled[found.parallel] |= broad[len(pieces) :]
+    kept = np.r_[np.bincount(owners, broad[: len(pieces)], len(loose.owners)) > 0, shelled]
+
+    thin = np.concatenate([loose.triangles, found.middles.triangles])
+    faces = np.concatenate([loose.owners, surface.owners[found.middles.owners]])
+    specks = np.flatnonzero((spans[faces] < SPECK) & ~kept)
     if len(specks):
-        large = TriangleTree(surface[in_large_part])
+        large = TriangleTree(surface.triangles[spans[surface.owners] >= SPECK])
         kept[specks] = large.closest(centres_of(thin[specks]), 1.0).faces < 0
-    return thin[kept] if kept.any() or len(surface) else thin
+    return thin[kept] if kept.any() or len(surface.owners) else thin
 
 
 def part_spans(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
@@ -67,21 +77,32 @@ def part_spans(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     return _spans(vertices, parts)[parts[faces[:, 0]]]
 
 
-def _is_extended(pieces: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Which pieces belong to a group that is a broad wall, a long ribbon or a wire."""
+def _grouped(pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's group of near neighbours, and each group's size."""
     centres, partners = centres_of(pieces), []
     for shift in np.arange(4) / 4:
         boxes, firsts = number_keys(box_keys(centres, 1.5 * PIECE, shift))
         partners.append(firsts[boxes])
     groups = connect(np.tile(np.arange(len(centres)), 4), np.concatenate(partners), len(centres))[0]
-    areas, normals = areas_and_normals(pieces)
-    spans, total = _spans(centres, groups), np.bincount(groups, areas)
+    return groups, _spans(centres, groups)
+
+
+def _is_broad(pieces: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Which pieces belong to a broad wall or a long ribbon."""
+    (groups, spans), areas = _grouped(pieces), areas_and_normals(pieces)[0]
     lacking = np.bincount(groups, areas * (1 - widths / SAFE_WIDTH))
-    # The normals' second moment has the squared norm 1 on a wall, and ½ round a wire.
-    moments = [np.bincount(groups, areas * a * b) ** 2 for a in normals.T for b in normals.T]
-    wire = sum(moments) < 0.6 * total**2
-    ribbon = (spans >= 2 * LEAST_LENGTH) & (lacking > total / 2)
-    return ((spans >= LEAST_LENGTH) & ((lacking >= LEAST_AREA) | wire | ribbon))[groups]
+    ribbon = (spans >= 2 * LEAST_LENGTH) & (lacking > np.bincount(groups, areas) / 2)
+    return ((spans >= LEAST_LENGTH) & ((lacking >= LEAST_AREA) | ribbon))[groups]
+
+
+def _is_wire(pieces: np.ndarray) -> np.ndarray:
+    """Round a wire the normals cancel, unlike a wedge's, and their second moment has the squared
+    norm ½ or less, where a wall's has 1."""
+    (groups, spans), (areas, normals) = _grouped(pieces), areas_and_normals(pieces)
+    squared = np.bincount(groups, areas) ** 2
+    first = sum(np.bincount(groups, areas * a) ** 2 for a in normals.T)
+    second = sum(np.bincount(groups, areas * a * b) ** 2 for a in normals.T for b in normals.T)
+    return ((spans >= LEAST_LENGTH) & (first < 0.06 * squared) & (second < 0.7 * squared))[groups]
 
 
 def _spans(points: np.ndarray, labels: np.ndarray) -> np.ndarray:

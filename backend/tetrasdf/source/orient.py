@@ -79,8 +79,11 @@ def orient(patches: Patches, notes: list[str]) -> Oriented:
     loose = np.zeros(count, bool)
     if patches.is_open.any():
         middle = (winding(probes.points + front) + winding(probes.points - front)) / 2
+        # A sheet is at a whole number everywhere, or, among other sheets, at 0 on average.
         off_whole = probes.mean(np.abs(middle - np.rint(middle)), count)
-        loose = patches.is_open & (off_whole < SHEET_WINDING)
+        loose = patches.is_open & (
+            np.minimum(off_whole, np.abs(probes.mean(middle, count))) < SHEET_WINDING
+        )
     triangles = turned(turn)
     if loose.any():
         winding = Winding(triangles[~loose[labels]])

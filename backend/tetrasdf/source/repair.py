@@ -8,8 +8,9 @@ from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather, ha
 from tetrasdf.limits import check_lattice_size
 from tetrasdf.progress import Progress
 from tetrasdf.source.classify import Pieces, is_simple, split_by_winding
-from tetrasdf.source.narrows import SPECK, find_narrows, part_spans, worth_a_shell
+from tetrasdf.source.narrows import find_narrows, part_spans, worth_a_shell
 from tetrasdf.source.orient import orient
+from tetrasdf.source.pinches import find_pinches
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.stitch import stitch
 
@@ -78,7 +79,7 @@ def repair(
         surface, loose, buried = split_by_winding(mesh, patches.labels)
         loose = loose.where(have_area(mesh.triangles)[loose.owners])
         if buried > 1:
-            share = _share(buried, areas.sum())
+            share = share_of_area(buried, areas.sum())
             notes.append(f"Joined overlapping parts, leaving out buried faces ({share}).")
     has_holes = bool(patches.is_open[patches.labels[~mesh.loose]].any())
     if has_holes and not patches.watertight:
@@ -87,15 +88,10 @@ def repair(
 
     tree = TriangleTree(surface.triangles)
     spans = part_spans(vertices, mesh.faces)
-    middles, widths, gaps, rest = find_narrows(tree)
-    thin = np.concatenate([loose.triangles, middles.triangles])
-    in_speck = spans[np.concatenate([loose.owners, surface.owners[middles.owners]])] < SPECK
-    widths = np.concatenate([np.zeros(len(loose.owners)), widths])
-    sheets = worth_a_shell(
-        thin, widths, in_speck, surface.triangles, spans[surface.owners] >= SPECK
-    )
+    narrows = find_narrows(tree)
+    sheets, gaps, rest = worth_a_shell(loose, narrows, surface, spans), narrows.gaps, narrows.rest
     if len(gaps):
-        share = _share(areas_and_normals(gaps)[0].sum(), areas.sum())
+        share = share_of_area(areas_and_normals(gaps)[0].sum(), areas.sum())
         notes.append(f"Filled gaps too narrow for this resolution ({share}).")
         surface = Pieces(rest.triangles, surface.owners[rest.owners])
         tree = TriangleTree(surface.triangles)
@@ -103,10 +99,13 @@ def repair(
     shell = FLAT_THICKNESS if thin_area > FLAT_FROM * areas.sum() else LEAST_THICKNESS
     shell = max(LEAST_THICKNESS, thickness / cell) if thickness else shell
     if len(sheets):
-        share = _share(thin_area, areas.sum())
+        share = share_of_area(thin_area, areas.sum())
         notes.append(f"Made sheets and thin walls {shell * cell:.3g} thick ({share}).")
         if thickness and thickness < 0.999 * shell * cell:
             notes.append(f"A thickness of {thickness:.3g} needs a higher resolution.")
+    if not simple and len(pinches := find_pinches(mesh)):
+        notes.append("Joined parts that touch only along an edge.")
+        sheets = np.concatenate([sheets, pinches])
     return Solid(
         centre=centre,
         cell=cell,
@@ -131,6 +130,6 @@ def _areas(triangles: np.ndarray) -> tuple[np.ndarray, int]:
     return areas_and_normals(triangles)[0], int((~have_area(triangles)).sum())
 
 
-def _share(area: float, total: float) -> str:
+def share_of_area(area: float, total: float) -> str:
     percent = min(100 * area / total, 100)
     return f"{percent:.3g}% of the area" if percent >= 0.1 else "under 0.1% of the area"

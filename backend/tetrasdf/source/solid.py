@@ -38,7 +38,7 @@ class Solid:
         nearest = self.surface.closest(points)
         distances, signs = nearest.distances, nearest.sides * self.simple
         to_shell = self.sheets.closest(points).distances - self.thickness / 2
-        to_gap = self.gaps.closest(points).distances
+        to_gap = self.gaps.closest(points, np.inf if self.simple else LONGEST_EDGE).distances
         signs[to_gap < distances] = 0
         if hints is not None and not self.has_holes:
             signs = np.where((hints != 0) & (to_shell > 0), hints, signs)
