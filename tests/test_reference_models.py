@@ -67,6 +67,12 @@ def test_a_fine_armadillo_on_a_budget():
     assert found["deviation"] <= 125 and found["slivers"] <= 0.1
 
 
+def test_a_light_fandisk_is_nearly_as_accurate():
+    light = judged("fandisk.obj", faces=5000)
+    assert light["deviation"] <= 1.5 * judged("fandisk.obj")["deviation"]
+    assert max(light["missed"], light["stray"]) < 3000
+
+
 def test_the_hard_cases():
     for name, source, parts, genus, volume in runpy.run_path(shared_file("tools/hard_cases.py"))[
         "cases"

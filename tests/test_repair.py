@@ -80,9 +80,10 @@ def test_a_long_spike_is_kept():
 
 
 def test_lost_detail_is_reported():
-    fin = box((0.03, 0.001, 0.5))
-    mesh = tetrasdf.remesh(box() + at(fin, 0, 0, 0.295), "draft")
-    assert mesh.vertices[:, 2].max() < 0.53
+    fins = [at(box((0.035, 0.001, 0.5)), x, 0.7 * x, 0.295) for x in np.linspace(-0.4, 0.4, 7)]
+    mesh = tetrasdf.remesh(sum(fins, box()), "draft")
+    tips = mesh.vertices[mesh.vertices[:, 2] > 0.52]
+    assert len(np.unique(np.rint(tips[:, 0] / (0.8 / 6)))) < len(fins)
     assert "Lost detail" in mesh.notes[-1]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from .launcher import BUNDLE, fingerprint
 
-LIBRARY_MEGABYTES, TORCH_MEGABYTES = 140, 3000
+LIBRARY_MEGABYTES, TORCH_MEGABYTES = 135, 3000
 READY, MISSING = "ready", "missing"
 EXPLANATIONS = {
     MISSING: "TetraSDF needs a one-time set-up.",

@@ -85,7 +85,9 @@ def interpolate(grid: Grid, places: Tensor, step: float = 1) -> Tensor:
     cubes = torch.div(places.detach(), step, rounding_mode="floor").long()
     cubes = cubes.clamp(0, grid.resolution - 1)
     vertices, weights, _ = walk(cubes, places - cubes * step, step)
-    a, b, c, d = (read_rows(grid, vertices) * (weights.to(grid.table) / step)[..., None]).unbind(-2)
+    # CUDA would divide by a plain number by multiplying with its rounded inverse.
+    weights = weights.to(grid.table) / grid.table.new_full((), step)
+    a, b, c, d = (read_rows(grid, vertices) * weights[..., None]).unbind(-2)
     return a + b + c + d
 
 

@@ -1,0 +1,46 @@
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import build
+import tetrasdf
+from tetrasdf.cli import job_install
+from tetrasdf.cli.job_install import Gpu
+
+
+def test_the_zip_holds_the_addon_and_the_backend_at_one_version(tmp_path):
+    with zipfile.ZipFile(build.build(tmp_path)) as archive:
+        names, manifest = archive.namelist(), archive.read("blender_manifest.toml").decode()
+    assert tomllib.loads(manifest)["version"] == tetrasdf.__version__
+    assert {"__init__.py", "LICENSE", "backend/tetrasdf/cli/job.py"} <= set(names)
+    assert not any("__pycache__" in name for name in names)
+
+
+def test_a_platforms_zip_keeps_its_wheels_from_blender(tmp_path, monkeypatch):
+    (wheel := tmp_path / "numba.whl").touch()
+    monkeypatch.setattr(build, "download_wheels", lambda platform, folder: [wheel])
+    with zipfile.ZipFile(build.build(tmp_path, "windows-x64")) as archive:
+        manifest = tomllib.loads(archive.read("blender_manifest.toml").decode())
+        assert "backend/wheels/numba.whl" in archive.namelist()
+    assert manifest["platforms"] == ["windows-x64"] and "wheels" not in manifest
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", tmp_path]
+    subprocess.run([*pip, build.ROOT], check=True)
+    script = (
+        "import tetrasdf.cli.main as m, tetrasdf.warm_up; print(m.__file__); m.main(['doctor'])"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert output.startswith(str(tmp_path)) and "Engine" in output
+
+
+def test_set_up_asks_for_the_torch_that_suits_the_card(monkeypatch):
+    asked, wanted = [], {"requirements": ["torch"], "megabytes": 1}
+    monkeypatch.setattr(job_install, "_pip", lambda python, arguments, *_: asked.append(arguments))
+    for gpu in (Gpu(13000, (8, 6)), Gpu(13000, (6, 1)), Gpu(12080, (12, 0)), None):
+        monkeypatch.setattr(job_install, "find_gpu", lambda gpu=gpu: gpu)
+        notes = job_install._add_torch("python", wanted, None)
+    assert [arguments[1].rpartition("/")[2] for arguments in asked] == ["cu130", "cu126", "cu128"]
+    assert "CPU" in notes[0]
