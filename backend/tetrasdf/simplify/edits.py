@@ -37,6 +37,7 @@ SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it go
 GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
 SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
+COLLAPSE_BEND, LEAST_BEND = 0.3, 1e-2  # more lets small triangles pleat a smooth surface
 RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow creases
 
 
@@ -84,7 +85,13 @@ def _thinness(shape: float) -> float:
 
 
 @leaf
-def worsening(table: Table, count: int, p: Vector, strict: bool) -> float:
+def _folds_allow(old: float, new: float, bend: float) -> bool:
+    """For the least cosines between neighbours before and after; `bend` is how far it may fall."""
+    return new >= min(SHARPEST_FOLD, old) and new >= min(GOOD_ALIGNMENT, old - bend)
+
+
+@leaf
+def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
     """How much thinner the fan from p to the rim is than today's; infinite if it would fold."""
     old_fold, new_fold, change = 1.0, 1.0, 0.0
     a, b, c = _triangle(table, table.rim[count - 1])
@@ -93,7 +100,7 @@ def worsening(table: Table, count: int, p: Vector, strict: bool) -> float:
         a, b, c = _triangle(table, edge)
         old, new = unit_normal(a, b, c), unit_normal(a, b, p)
         shape = smallest_sine_squared(a, b, c)
-        if dot(old, new) < (GOOD_ALIGNMENT if strict else LEAST_ALIGNMENT) and shape > 1e-12:
+        if dot(old, new) < (GOOD_ALIGNMENT if bend < np.inf else LEAST_ALIGNMENT) and shape > 1e-12:
             return np.inf
         outer = _normal(table, table.opposite[edge])
         change += _thinness(smallest_sine_squared(a, b, p))
@@ -101,7 +108,7 @@ def worsening(table: Table, count: int, p: Vector, strict: bool) -> float:
         old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
         new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    return change if new_fold >= min(SHARPEST_FOLD, old_fold) else np.inf
+    return change if _folds_allow(old_fold, new_fold, bend) else np.inf
 
 
 @leaf
@@ -128,12 +135,12 @@ def collapse_edges(
         costs[h], count = np.inf, collapse_rim(table, h)
         if count == 0:
             continue
-        gain = 1e-9 if strict else 1e9
+        gain, bend = (1e-9, COLLAPSE_BEND) if strict else (1e9, np.inf)
         for side in (h, table.opposite[h]):
             u, v, w = _triangle(table, side)
             gain += _thinness(smallest_sine_squared(u, v, w))
         p = best_place(quadrics, points, a, b, RESTRAINT)
-        sound = worsening(table, count, p, strict) <= gain
+        sound = worsening(table, count, p, bend) <= gain
         allowed = 2 * (error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p))
         for end in (a, b):
             if not sound:
@@ -141,7 +148,7 @@ def collapse_edges(
                 sound = (
                     error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p) <= allowed
                 )
-                sound = sound and worsening(table, count, p, strict) <= gain
+                sound = sound and worsening(table, count, p, bend) <= gain
         if not sound:
             costs[h] = -PATIENCE * level - 1e-300 if strict and within.reach == np.inf else np.inf
             continue
@@ -185,7 +192,7 @@ def spread_slivers(table: Table, quadrics: np.ndarray, within: Envelope, level: 
         for halvings in range(4 if count else 0):
             p = settle(quadrics, points, v, v, step(here, 0.5**halvings, inward), 10 * RESTRAINT)
             cost = error_at(quadrics, points, v, p) - error_at(quadrics, points, v, here)
-            if cost > level or worsening(table, count, p, True) > -0.01:
+            if cost > level or worsening(table, count, p, LEAST_BEND) > -0.01:
                 continue
             if within.reach < np.inf:
                 _propose_fan(table, within, count, p)
@@ -219,12 +226,16 @@ def flip_edges(table: Table, quadrics: np.ndarray, within: Envelope, level: floa
         if gap * weight > level * (4.0 if old < SLIVER else 0.02):
             continue
         one, other = unit_normal(a, d, c), unit_normal(b, c, d)
-        fold = dot(one, other)
+        fold, old_fold = dot(one, other), dot(_normal(table, h), _normal(table, twin))
+        for edge in (after(h), before(h), after(twin), before(twin)):
+            old_fold = min(
+                old_fold, dot(_normal(table, edge), _normal(table, table.opposite[edge]))
+            )
         for edge in (after(twin), before(h)):
             fold = min(fold, dot(one, _normal(table, table.opposite[edge])))
         for edge in (after(h), before(twin)):
             fold = min(fold, dot(other, _normal(table, table.opposite[edge])))
-        if fold < SHARPEST_FOLD or not may_flip(table, h):
+        if not _folds_allow(old_fold, fold, LEAST_BEND) or not may_flip(table, h):
             continue
         if within.reach < np.inf:
             _propose(within, 0, h, d, c, a)

@@ -6,7 +6,7 @@ from tetrasdf.compiled import kernel, leaf
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
 from tetrasdf.geometry.vectors import corners_of, cross, dot, minus, put, row
-from tetrasdf.simplify.edits import worsening
+from tetrasdf.simplify.edits import LEAST_BEND, worsening
 from tetrasdf.simplify.quadrics import XX, X, settle
 from tetrasdf.simplify.table import GONE, Table, vertex_rim
 
@@ -14,7 +14,7 @@ SAMPLES_A_FACE = 40
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
 LEAST_REDUCTION = 8
 ROUNDS = 20
-RESTRAINT = 2e-3
+RESTRAINT = 3e-4
 
 
 def polish_vertices(table: Table, exact: np.ndarray) -> None:
@@ -71,5 +71,5 @@ def _move(table: Table, quadrics: np.ndarray) -> None:
             continue
         table.changed[v], count = 1, vertex_rim(table, h)
         p = settle(quadrics, points, v, v, row(points, v), RESTRAINT)
-        if count and worsening(table, count, p, True) <= 1e-9:
+        if count and worsening(table, count, p, LEAST_BEND) <= 1e-9:
             put(points, v, p)
