@@ -38,10 +38,13 @@ if __name__ == "__main__":
         package = {"filepath": str(build.build(Path(folder))), "repo": "user_default"}
         bpy.ops.extensions.package_install_files(**package, enable_on_install=True)
         for preset in ("STANDARD", "FINE"):
-            bpy.ops.wm.read_homefile(use_empty=True)
-            bpy.ops.wm.obj_import(filepath=str(meshes / "armadillo.obj"))
-            bpy.context.scene.tetrasdf.preset = preset
-            seconds = steps_of_a_job(bpy, import_module("bl_ext.user_default.tetrasdf"))
+            runs = []
+            for _ in range(3):
+                bpy.ops.wm.read_homefile(use_empty=True)
+                bpy.ops.wm.obj_import(filepath=str(meshes / "armadillo.obj"))
+                bpy.context.scene.tetrasdf.preset = preset
+                runs.append(steps_of_a_job(bpy, import_module("bl_ext.user_default.tetrasdf")))
+            seconds = sorted(runs, key=sum)[1]
             faces, path = len(bpy.context.object.data.polygons), str(Path(folder) / "result.ply")
             bare = {"export_colors": "NONE", "export_attributes": False, "export_uv": False}
             bpy.ops.wm.ply_export(filepath=path, export_selected_objects=True, **bare)

@@ -9,8 +9,8 @@ from tetrasdf.errors import InputError
 
 MOST_FACES = 50_000_000
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
-# Peak bytes, a little above what `benchmarks/scaling.py` finds.
-BYTES_A_FACE = 560
+# Peak bytes, a little above what the benchmarks find.
+BYTES_A_FACE = 780
 BYTES_A_CELL_OF_AREA = 4600
 
 

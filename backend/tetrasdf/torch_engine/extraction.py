@@ -17,7 +17,7 @@ from tetrasdf.torch_engine.subdivide import Cells, cut, select, survey
 from tetrasdf.torch_engine.tensors import indices, is_out_of_memory, on_device
 from tetrasdf.torch_engine.vertices import on_skeleton
 
-CPU_BUDGET, LEAST_BUDGET = 400 << 20, 16 << 20
+CPU_BUDGET, LEAST_BUDGET = 700 << 20, 16 << 20
 MOST_DARTS = 1 << 22  # keeps the products of cell and vertex numbers within 63 bits
 
 

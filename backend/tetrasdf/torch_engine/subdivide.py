@@ -30,9 +30,9 @@ def survey(network: Network, cells: Cells) -> Cells:
     darts, pool, undecided = cells
     count, features = len(undecided), network.layers[0][0].shape[1]
     neurons = pool.states.detach()[:, features:]
-    rough = (neurons.sign() * neurons.abs().clamp(min=1e-30)).float()
+    rough = neurons.float().add_(neurons.sign().float(), alpha=1e-30)  # no sign is rounded away
     rough = torch.cat([rough, -rough], dim=1)
-    pairs = torch.unique(darts.cells * len(rough) + darts.tails)
+    pairs = (darts.cells * len(rough) + darts.tails).sort()[0].unique_consecutive()
     owners = (pairs // len(rough))[:, None].expand(-1, rough.shape[1])
     extremes = rough.new_full((count, rough.shape[1]), -torch.inf)
     extremes.scatter_reduce_(0, owners, rough.index_select(0, pairs % len(rough)), "amax")
@@ -76,10 +76,11 @@ def cut(network: Network, cells: Cells) -> tuple[Cells, Cells]:
     """Cut each cell by its next neuron. Returns the halves to go on with, and finished polygons."""
     features, width = network.layers[0][0].shape[1], cells.pool.states.shape[1]
     darts, pool, from_tail, at_head = _split_edges(network, cells, cells.undecided + features)
-    face = torch.unique(darts.cells * (LATTICE_FACES + width) + darts.faces, return_inverse=True)[1]
+    face = darts.cells * (LATTICE_FACES + width) + darts.faces
     negative, positive = (from_tail < 0) | (at_head < 0), (from_tail > 0) | (at_head > 0)
+    faces = len(cells.undecided) * (LATTICE_FACES + width)
     has_negative, has_positive = (
-        any_by_label(face, side, len(face))[face] for side in (negative, positive)
+        any_by_label(face, side, faces)[face] for side in (negative, positive)
     )
     lower, divided = negative | (has_negative & ~has_positive), has_negative & has_positive
 

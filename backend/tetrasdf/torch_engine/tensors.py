@@ -44,7 +44,8 @@ def find_sorted(keys: Tensor, wanted: Tensor) -> Tensor:
 
 
 def any_by_label(labels: Tensor, marked: Tensor, count: int) -> Tensor:
-    return labels.new_zeros(count).index_add_(0, labels, marked.long()) > 0
+    """Unmarked entries write to a spare slot, so nothing needs to be counted or selected."""
+    return marked.new_zeros(count + 1).index_fill_(0, torch.where(marked, labels, count), True)[:-1]
 
 
 def is_out_of_memory(error: BaseException) -> bool:
