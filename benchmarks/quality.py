@@ -62,7 +62,7 @@ def plot(results: Results, path: Path) -> None:
         for methods, style, label in ((PRESETS, "o-", ", ".join(PRESETS)), ([PEER], "s", PEER)):
             times = [runs[method]["seconds"] / runs[PEER]["seconds"] for method in methods]
             axes.loglog(times, [runs[method]["mean"] for method in methods], style, label=label)
-        axes.set(xlim=(0.1, 60), ylim=(0.03, 3e4))
+        axes.set(xlim=(0.3, 120), ylim=(0.03, 3e4))
     figure.legend(*axes.get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.95, 0.15))
     figure.supxlabel("Time ÷ Voxel Remesh's")
     figure.supylabel("Deviation (millionths; size 2)")
