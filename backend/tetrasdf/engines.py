@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from tetrasdf.errors import InputError
+from tetrasdf.errors import InputError, first_line
 from tetrasdf.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def _torch_obstacle() -> str | None:
     try:
         import_module("torch")
     except Exception as error:  # a broken install raises anything, from OSError to AttributeError
-        return f"PyTorch does not load ({_first_line(error)}). {_INSTALL_TORCH} again."
+        return f"PyTorch does not load ({_cause(error)}). {_INSTALL_TORCH} again."
     return None
 
 
@@ -129,11 +129,11 @@ def _device_obstacle(device: str) -> str | None:
         import_module("tetrasdf.torch_engine.probe").probe(device)
     except Exception as error:  # whatever went wrong, the CPU still works
         return (
-            f"A small test job failed on the GPU ({_first_line(error)}). "
+            f"A small test job failed on the GPU ({_cause(error)}). "
             "Free its memory, install a PyTorch that supports this card."
         )
     return None
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+def _cause(error: Exception) -> str:
+    return first_line(error) or type(error).__name__

@@ -5,11 +5,22 @@ class InputError(ValueError):
     """A bad file, array or setting. The message is one line with the cause and the remedy."""
 
 
+def unreadable(path: object, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"Cannot read {path}: it does not exist. Check the path.")
+    reason = error.strerror or error
+    return InputError(f"Cannot read {path}: {reason}. Check the path and its rights.")
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")
+
+
 def explain(error: BaseException) -> str:
     """Any failure as one line."""
     if isinstance(error, InputError):
         return " ".join(str(error).splitlines())
-    cause = str(error).strip().partition("\n")[0].rstrip(".")
+    cause = first_line(error)
     if isinstance(error, MemoryError) or "bad_alloc" in cause:
         return "The backend ran out of memory. Choose a lower resolution, or close other programs."
     if isinstance(error, ConnectionError):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tetrasdf.engines import Engine, choose_engine
 from tetrasdf.errors import InputError
-from tetrasdf.field.model import Field
+from tetrasdf.field.model import Field, check_field
 from tetrasdf.mesh.model import Mesh
 from tetrasdf.progress import Progress, silent
 from tetrasdf.settings import Preset, check_finish, check_fit, check_length, choose_preset
@@ -41,8 +41,7 @@ def extract(
     progress: Progress = silent,
 ) -> Mesh:
     """The exact surface of a field, at the offset that it was fitted for unless one is given."""
-    if not isinstance(field, Field):
-        raise InputError("That is not a field. Get one from tetrasdf.fit or tetrasdf.load_field.")
+    check_field(field)
     check_finish(faces, tolerance, polygons)
     runner, level = choose_engine(engine, device), _level(field, offset)
     mesh = _exact(runner, field, level, progress)

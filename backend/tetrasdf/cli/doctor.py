@@ -9,6 +9,7 @@ from typing import Any
 
 import tetrasdf
 from tetrasdf.engines import choose_engine, cuda_obstacle
+from tetrasdf.errors import first_line
 
 # By the names they are installed under, and the modules that prove that they load.
 _REQUIRED = {
@@ -75,6 +76,5 @@ def _problem(name: str) -> str | None:
     except Exception as error:  # a broken binary raises anything, from OSError to SystemError
         if _version(name) is None:
             return f"{name} is not installed."
-        cause = str(error).strip().partition("\n")[0].rstrip(".")
-        return f"{name} does not load ({cause})."
+        return f"{name} does not load ({first_line(error)})."
     return None

@@ -100,3 +100,8 @@ class Field:
         values, gradients = evaluate(self, array.reshape(-1, 3), with_gradient)
         gradients = gradients.reshape(array.shape) if with_gradient else gradients
         return values.reshape(array.shape[:-1]), gradients
+
+
+def check_field(field: object) -> None:
+    if not isinstance(field, Field):
+        raise InputError("That is not a field. Get one from tetrasdf.fit or tetrasdf.load_field.")

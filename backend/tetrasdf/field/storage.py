@@ -15,7 +15,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from tetrasdf.atomic import atomic_write
-from tetrasdf.errors import InputError
+from tetrasdf.errors import InputError, unreadable
 from tetrasdf.field.model import Field, Layer, Level
 from tetrasdf.limits import free_memory
 
@@ -65,11 +65,8 @@ def load_field(path: str | os.PathLike[str]) -> Field:
             return _read(file)
     except InputError as error:
         raise InputError(f"Cannot read {path}: {error}") from None
-    except FileNotFoundError:
-        raise InputError(f"Cannot read {path}: it does not exist. Check the path.") from None
     except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and its rights.") from None
+        raise unreadable(path, error) from None
     except _Damaged as fault:
         cause = str(fault)
     except SafetensorError:

@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tetrasdf.errors import InputError
+from tetrasdf.errors import InputError, unreadable
 from tetrasdf.files.content import ROWS, Content, Lists, Unreadable, no_faces
 from tetrasdf.files.gltf import read_gltf
 from tetrasdf.files.obj import read_obj
@@ -42,11 +42,8 @@ def read_mesh(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:
             return content.vertices, _triangulate(content)
     except (Unreadable, InputError) as fault:
         raise InputError(f"Cannot read {path}: {fault}") from None
-    except FileNotFoundError:
-        raise InputError(f"Cannot read {path}: it does not exist. Check the path.") from None
     except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and its rights.") from error
+        raise unreadable(path, error) from None
     except MemoryError:
         raise InputError(f"Cannot read {path}: it does not fit in memory. Reduce it.") from None
 

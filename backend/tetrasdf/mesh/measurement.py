@@ -7,7 +7,7 @@ import numpy as np
 
 from tetrasdf.compiled import in_chunks, kernel
 from tetrasdf.errors import InputError
-from tetrasdf.field.model import Field
+from tetrasdf.field.model import Field, check_field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import (
     areas_and_normals,
@@ -70,8 +70,8 @@ def measure(
 ) -> Measurement:
     """Measure any mesh. A `Mesh` brings its own field and offset, unless others are given."""
     check_length("offset", offset, signed=True)
-    if field is not None and not isinstance(field, Field):
-        raise InputError("That is not a field. Get one from tetrasdf.fit or tetrasdf.load_field.")
+    if field is not None:
+        check_field(field)
     if chamfer and source is None:
         raise InputError("The Chamfer distance is taken against the source. Give that too.")
     own = mesh if isinstance(mesh, Mesh) else None
