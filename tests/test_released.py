@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens, and programs written against it still run."""
+"""What the releases stored still opens, and programs written against them still run."""
 
 import csv
 import inspect
@@ -19,8 +19,17 @@ from tetrasdf.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT / "tests/released"
-FIELDS = json.loads((RELEASED / "fields.json").read_text())
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+RELEASES = ["0.1.0", "0.2.0"]
+FIELDS = {
+    f"{release}/{name}": about
+    for release in RELEASES
+    for name, about in json.loads((RELEASED / release / "fields.json").read_text()).items()
+}
+
+
+@pytest.fixture(params=RELEASES)
+def interface(request):
+    return json.loads((RELEASED / request.param / "interface.json").read_text())
 
 
 def stored(name):
@@ -53,11 +62,14 @@ def test_a_stored_field_gives_its_meshes(name):
             assert np.abs(mesh.vertices - vertex).max(axis=1).min() < 1e-10
 
 
-@pytest.mark.parametrize("name", INTERFACE["signatures"])
-def test_every_call_takes_the_arguments_that_it_took(name):
+def test_every_call_takes_the_arguments_that_it_took(interface):
+    for name, released in interface["signatures"].items():
+        assert_takes(name, released)
+
+
+def assert_takes(name, released):
     now = dict(inspect.signature(reduce(getattr, name.split("."), tetrasdf)).parameters)
     now.pop("self", None)
-    released = INTERFACE["signatures"][name]
     for place, (argument, (kind, default)) in enumerate(released.items()):
         parameter = now[argument]
         assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD")
@@ -69,8 +81,8 @@ def test_every_call_takes_the_arguments_that_it_took(name):
     assert all(now[new].default is not inspect.Parameter.empty for new in now.keys() - released)
 
 
-def test_a_released_script_runs(tmp_path):
-    assert set(INTERFACE["all"]) <= set(tetrasdf.__all__)
+def test_a_released_script_runs(tmp_path, interface):
+    assert set(interface["all"]) <= set(tetrasdf.__all__)
     assert issubclass(tetrasdf.InputError, ValueError)
     ring, stages = trimesh.creation.torus(1, 0.3), []
     fitting = {"resolution": 12, "seed": 3, "thickness": 0.3}
@@ -84,34 +96,36 @@ def test_a_released_script_runs(tmp_path):
     assert mesh.polygons.starts[-1] == len(mesh.polygons.corners)
     assert mesh.save(tmp_path / "a.ply", colours=figures.colours(kind="deviation")) == ()
     for thing in (field, mesh, figures):
-        assert set(INTERFACE["attributes"][type(thing).__name__]) <= set(dir(thing))
-    assert set(INTERFACE["state_dict"]) == set(tetrasdf.nn.TetraSDF((2, 4)).state_dict())
+        assert set(interface["attributes"][type(thing).__name__]) <= set(dir(thing))
+    assert set(interface["state_dict"]) == set(tetrasdf.nn.TetraSDF((2, 4)).state_dict())
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_every_flag_is_taken_with_each_of_its_choices(command):
-    required = {"demo": [], "doctor": [], "measure": ["in"]}.get(command, ["in", "-o", "out"])
-    for flag, choices in INTERFACE["flags"][command].items():
-        for value in [[]] if choices is None else [[choice] for choice in choices or ["10"]]:
-            build_parser().parse_args([command, *required, flag, *value])
+def test_every_flag_is_taken_with_each_of_its_choices(interface):
+    for command, flags in interface["flags"].items():
+        required = {"demo": [], "doctor": [], "measure": ["in"]}.get(command, ["in", "-o", "out"])
+        for flag, choices in flags.items():
+            for value in [[]] if choices is None else [[choice] for choice in choices or ["10"]]:
+                build_parser().parse_args([command, *required, flag, *value])
 
 
-def test_released_commands_give_their_files_report_keys_and_columns(tmp_path, monkeypatch, capsys):
+def test_released_commands_give_their_files_report_keys_and_columns(
+    tmp_path, monkeypatch, capsys, interface
+):
     monkeypatch.chdir(tmp_path)
     trimesh.creation.torus(1, 0.3).export("ring.obj")
-    for line in INTERFACE["commands"]:
+    for line in interface["commands"]:
         assert main(line.split()) == 0, line
-    assert [name for name in INTERFACE["files"] if not Path(name).is_file()] == []
-    for name, types in INTERFACE["reports"].items():
+    assert [name for name in interface["files"] if not Path(name).is_file()] == []
+    for name, types in interface["reports"].items():
         report = json.loads(Path(name).read_text())
         assert {key: type(report[key]).__name__ for key in types} == types
     with open("out/results.csv", encoding="utf-8-sig", newline="") as file:
         header, row = csv.reader(file)
-    assert header[: len(INTERFACE["columns"])] == INTERFACE["columns"]
+    assert header[: len(interface["columns"])] == interface["columns"]
     assert row[1:3] == ["ring.obj", "done"]
     capsys.readouterr()
     assert main(["doctor", "--json"]) == 0
-    assert set(INTERFACE["doctor"]) <= set(json.loads(capsys.readouterr().out))
+    assert set(interface["doctor"]) <= set(json.loads(capsys.readouterr().out))
 
 
 @pytest.mark.parametrize(

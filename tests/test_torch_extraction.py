@@ -92,7 +92,7 @@ def test_engines_agree_on_folds_whose_vertices_lie_on_the_surface(device, offset
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("name", ["hinges", "offset", "sheet"])
 def test_engines_agree_on_fields_of_version_1(device, name):
-    field = tetrasdf.load_field(Path(__file__).parent / "released" / f"{name}.safetensors")
+    field = tetrasdf.load_field(Path(__file__).parent / "released/0.1.0" / f"{name}.safetensors")
     assert len(assert_same_surface(field, device, field.offset).vertices)
 
 

@@ -1,4 +1,4 @@
-"""A .blend file of release 0.1.0 opens whole, and its scripts find all that they used."""
+"""A .blend file of each release opens whole, and its scripts find all that they used."""
 
 import json
 from pathlib import Path
@@ -9,12 +9,21 @@ import pytest
 from scenes import attribute, world_points, world_volume
 
 RELEASED = Path(__file__).resolve().parents[1] / "released"
-EXPECTED = json.loads((RELEASED / "scene.json").read_text())
+
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def folder(request):
+    return RELEASED / request.param
 
 
 @pytest.fixture
-def result():
-    bpy.ops.wm.open_mainfile(filepath=str(RELEASED / "scene.blend"))
+def stored(folder):
+    return json.loads((folder / "scene.json").read_text())
+
+
+@pytest.fixture
+def result(folder):
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "scene.blend"))
     return bpy.data.objects["Result"]
 
 
@@ -28,14 +37,14 @@ def assert_properties(rna, released):
             assert expected["items"].items() <= items.items(), name
 
 
-def test_the_scene_keeps_its_settings(result):
+def test_the_scene_keeps_its_settings(result, stored):
     settings = bpy.context.scene.tetrasdf
-    assert {name: getattr(settings, name) for name in EXPECTED["settings"]} == EXPECTED["settings"]
+    assert {name: getattr(settings, name) for name in stored["settings"]} == stored["settings"]
     assert [link.source.name for link in result.tetrasdf_sources] == ["Source"]
 
 
-def test_the_stored_field_gives_the_same_mesh(result):
-    expected = EXPECTED["result"]
+def test_the_stored_field_gives_the_same_mesh(result, stored):
+    expected = stored["result"]
     result.data.vertices[0].co.z += 0.01
     assert bpy.ops.tetrasdf.reextract() == {"FINISHED"}
     assert [len(result.data.vertices), len(result.data.polygons)] == expected["counts"]
@@ -56,9 +65,9 @@ def test_the_stored_result_can_be_measured(result):
     assert attribute(result, "ssdf").max() < 1e-6
 
 
-def test_operators_and_settings_keep_their_properties(addon):
-    for name, released in EXPECTED["operators"].items():
+def test_operators_and_settings_keep_their_properties(addon, stored):
+    for name, released in stored["operators"].items():
         assert_properties(getattr(bpy.ops.tetrasdf, name).get_rna_type(), released)
-    assert_properties(bpy.context.scene.tetrasdf.bl_rna, EXPECTED["scene"])
+    assert_properties(bpy.context.scene.tetrasdf.bl_rna, stored["scene"])
     preferences = bpy.context.preferences.addons[addon.__name__].preferences
-    assert_properties(preferences.bl_rna, EXPECTED["preferences"])
+    assert_properties(preferences.bl_rna, stored["preferences"])

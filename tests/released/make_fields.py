@@ -1,6 +1,7 @@
-"""Writes the field files here, `fields.json` and `interface.json`. Run it only on release 0.1.0:
+"""Writes a release's field files, `fields.json` and `interface.json` into the folder of its name.
+Run it only on that release, which for 0.1.0 is 2e40ba4 and for 0.2.0 is c46be6a:
 
-    git worktree add ../released 2e40ba4
+    git worktree add ../released c46be6a
     PYTHONPATH=../released/backend python tests/released/make_fields.py
 
 What it wrote is a promise to users. A later release adds files of its own, and changes none.
@@ -24,7 +25,8 @@ from tetrasdf import nn
 from tetrasdf.cli.arguments import build_parser
 from tetrasdf.cli.main import main
 
-HERE = Path(__file__).resolve().parent
+HERE = Path(__file__).resolve().parent / tetrasdf.__version__
+FIRST = tetrasdf.__version__ == "0.1.0"
 # Between them they use every flag. They run in this order, in a folder that holds `ring.obj`.
 _FIT = "--preset draft --resolution 12 --seed 3 --thickness 0.3 --offset 0.02"
 _RUN = "--engine numba --device cpu"
@@ -39,19 +41,35 @@ COMMANDS = [
     "measure b.stl --field b.safetensors --source ring.obj --offset 0.03 --report measure.json",
     f"batch ring.obj -o out --format obj --fields --polygons {_FIT} {_RUN}",
 ]
+if not FIRST:
+    _SOLID = "--resolution 12 --holes cap --close 0.1 --cavities fill --min-part 0.1 --hollow 0.1"
+    COMMANDS += [
+        f"remesh ring.obj -o c.3mf {_SOLID} --look --upright --report solid.json",
+        f"fit ring.obj -o c.safetensors {_SOLID}",
+        "extract c.safetensors -o c.glb --source ring.obj --look --upright",
+        "measure c.glb --source ring.obj --upright --chamfer",
+    ]
 
 
 def write_fields():
     turn = trimesh.transformations.euler_matrix(0.4, 0.7, 0.2)
     box = trimesh.creation.box((1, 0.8, 0.6)).apply_transform(turn).apply_translation((3, -2, 1))
     sheet = np.array([[0, 0, 0], [2, 0, 0.3], [2, 1, 0.3], [0, 1, 0.0]]), [[0, 1, 2], [0, 2, 3]]
-    made = {
-        "hinges": tetrasdf.fit(box, resolution=10),
-        "offset": tetrasdf.fit(trimesh.creation.torus(1, 0.3), resolution=12, offset=0.1),
-        "sheet": tetrasdf.fit(sheet, resolution=10, thickness=0.5),
-        "paper": tetrasdf.fit(trimesh.creation.torus(1, 0.3), "paper-small"),
-    }
-    assert len(made["hinges"].layers) > 1
+    if FIRST:
+        made = {
+            "hinges": tetrasdf.fit(box, resolution=10),
+            "offset": tetrasdf.fit(trimesh.creation.torus(1, 0.3), resolution=12, offset=0.1),
+            "sheet": tetrasdf.fit(sheet, resolution=10, thickness=0.5),
+            "paper": tetrasdf.fit(trimesh.creation.torus(1, 0.3), "paper-small"),
+        }
+        assert len(made["hinges"].layers) > 1
+    else:
+        made = {
+            "folds": tetrasdf.fit(box, resolution=8),
+            "shell": tetrasdf.fit(sheet, resolution=8),
+            "hollow": tetrasdf.fit(box, resolution=8, hollow=0.1),
+        }
+        assert all(field.folds for field in made.values()) and made["shell"].places
     for name, field in made.items():
         field.save(HERE / f"{name}.safetensors")
     return {name: describe(tetrasdf.load_field(HERE / f"{name}.safetensors")) for name in made}
@@ -158,7 +176,7 @@ def write_json(name, content):
 
 
 if __name__ == "__main__":
-    assert not (Path(tetrasdf.__file__).parent / "core").exists(), "This is not release 0.1.0."
+    HERE.mkdir()
     write_json("fields.json", write_fields())
     interface = python_names() | {"flags": flags(), "commands": COMMANDS} | outputs()
     write_json("interface.json", interface)

@@ -1,8 +1,8 @@
-"""Writes `scene.blend` and `scene.json`. Run it only on release 0.1.0, and with bpy 4.2, whose
-files every supported Blender opens:
+"""Writes a release's `scene.blend` and `scene.json` into the folder of its name. Run it only on that
+release, and with bpy 4.2, whose files every supported Blender opens:
 
     python ../released/build.py -o dist
-    TETRASDF_PYTHON=BACKEND_PYTHON python tests/released/make_scene.py dist/tetrasdf-0.1.0.zip
+    TETRASDF_PYTHON=BACKEND_PYTHON python tests/released/make_scene.py dist/tetrasdf-0.2.0.zip
 """
 
 import json
@@ -26,6 +26,11 @@ SETTINGS = {
     "preset": "FINE", "resolution": 40, "thickness": 0.25, "seed": 7, "join": True,
     "hide_source": False, "faces": 500, "tolerance": 0.125, "offset": 0.0625, "polygons": True,
     "transfer": False, "colors": "DEVIATION", "device": "CPU", "engine": "NUMBA",
+}  # fmt: skip
+# From release 0.2.0 on.
+SOLID = {
+    "holes": "CAP", "close": 0.03125, "cavities": "FILL", "min_part": 0.015625, "hollow": 0.375,
+    "detail": "Face", "colors": "NOTES",
 }  # fmt: skip
 
 
@@ -51,6 +56,8 @@ def figures(result):
 
 def main(extension):
     assert bpy.app.version[:2] == (4, 2)
+    release = Path(extension).stem.removeprefix("tetrasdf-")
+    settings, solid = (SETTINGS, {}) if release == "0.1.0" else (SETTINGS | SOLID, {"hollow": 0.2})
     bpy.ops.extensions.package_install_files(
         filepath=extension, repo="user_default", enable_on_install=True
     )
@@ -58,24 +65,24 @@ def main(extension):
     source = cube(location=(1, 2, 3), rotation=(0.2, 0.4, 0), scale=(1, 0.8, 0.6))
     source.name = "Source"
     source.data.materials.append(bpy.data.materials.new("Paint"))
-    result = remesh(resolution=8, offset=0.05)
+    result = remesh(resolution=8, offset=0.05, **solid)
     result.name = "Result"
-    for name, value in SETTINGS.items():
+    for name, value in settings.items():
         setattr(bpy.context.scene.tetrasdf, name, value)
     operators = {name: getattr(bpy.ops.tetrasdf, name) for name in dir(bpy.ops.tetrasdf)}
     preferences = bpy.context.preferences.addons["bl_ext.user_default.tetrasdf"].preferences
     expected = {
-        "settings": SETTINGS,
+        "settings": settings,
         "result": figures(result),
         "scene": properties(bpy.context.scene.tetrasdf.bl_rna),
-        "preferences": {name: properties(preferences.bl_rna)[name] for name in ("python", "cuda")},
+        "preferences": {k: v for k, v in properties(preferences.bl_rna).items() if k != "bl_idname"},
         "operators": {name: properties(call.get_rna_type()) for name, call in operators.items()},
     }
     saved = Path(SCRATCH.name) / "scene.blend"
     bpy.ops.wm.save_as_mainfile(filepath=str(saved), compress=True)
-    (HERE / saved.name).write_bytes(saved.read_bytes())
+    (HERE / release / saved.name).write_bytes(saved.read_bytes())
     rows = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items())
-    (HERE / "scene.json").write_text(f"{{\n{rows}\n}}\n")
+    (HERE / release / "scene.json").write_text(f"{{\n{rows}\n}}\n")
 
 
 if __name__ == "__main__":
