@@ -6,7 +6,6 @@ It uses only the standard library.
 from __future__ import annotations
 
 import argparse
-import hashlib
 import os
 import shutil
 import subprocess
@@ -54,15 +53,6 @@ def environment(name: str, pythons: tuple[str, ...], *requirements: str) -> Path
 
 
 def backend(development: bool) -> Path:
-    """Also drops stale kernels: numba does not notice a change in a file that a kernel calls."""
-    digest, stamp = hashlib.sha256(), ROOT / ".venvs" / "kernels"
-    for path in sorted((ROOT / "backend").rglob("*.py")):
-        digest.update(path.read_bytes())
-    if not stamp.exists() or stamp.read_text() != digest.hexdigest():
-        for path in (ROOT / "backend").rglob("*.nb[ic]"):
-            path.unlink()
-        stamp.parent.mkdir(exist_ok=True)
-        stamp.write_text(digest.hexdigest())
     pythons = ("3.11", "3.12", "3.13", "3.14")
     if development:
         return environment("dev", pythons, "-e", ".[dev,cluster]", TORCH)

@@ -15,19 +15,19 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from tetrasdf.core.kernel_cache import load_leanly
+from tetrasdf.core.kernel_cache import with_cache
 
 First = TypeVar("First")
 Result = TypeVar("Result")
 
-_COMMON: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _WORKER = "tetrasdf-chunk"
 
 
 def _compiler(**options: Any) -> Callable[..., Any]:
-    options["no_cfunc_wrapper"] = True
+    options.setdefault("no_cfunc_wrapper", True)
     compile_lazily = numba.njit(**_COMMON, **options)
-    return lambda function: load_leanly(compile_lazily(function))
+    return lambda function: with_cache(compile_lazily(function))
 
 
 # Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined. With
@@ -41,7 +41,7 @@ leaf: Callable[..., Any] = _compiler(_nrt=False)
 # to compile.
 inlined_leaf: Callable[..., Any] = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 # For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
-team_kernel: Callable[..., Any] = numba.njit(**_COMMON, parallel=True)
+team_kernel: Callable[..., Any] = _compiler(parallel=True, no_cfunc_wrapper=False)
 
 # numba's fallback threading layer aborts the process when two threads enter it at once.
 TEAM_LOCK = threading.Lock()

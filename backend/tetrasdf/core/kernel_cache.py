@@ -1,7 +1,12 @@
-"""Loading compiled kernels without loading the compiler.
+"""Keeping compiled kernels on the disk, and loading them without loading the compiler.
+
+numba notices a change only in a kernel's own file, so after an upgrade a kernel would keep the old
+helpers of other files. Here its cache is also marked with all the code that the kernel can reach.
 
 Before it reads its cache, numba imports all that it could compile, SciPy's linear algebra too. That
 is a third of a short job's time, and a kernel that is on the disk needs none of it.
+
+Both rest on numba's private names. Where one is missing, kernels are compiled or loaded slowly.
 """
 
 from contextlib import suppress
@@ -9,8 +14,38 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from tetrasdf.core.fingerprint import fingerprint
+
+
+def with_cache(dispatcher: Any) -> Any:
+    """Takes a kernel that has no cache. It gets none that could not be marked."""
+    with suppress(ImportError, AttributeError, TypeError, RuntimeError, OSError):
+        kept = _cache_class()(dispatcher.py_func)
+        # numba compares the version before it unpickles types, which may no longer exist.
+        kept._cache_file._version += f" {fingerprint(dispatcher.py_func.__module__)}"
+        dispatcher._cache = kept
+    return dispatcher
+
+
+@cache
+def _cache_class() -> type:
+    plain: Any = import_module("numba.core.caching").FunctionCache
+    try:
+        load, start = plain._load_overload, import_module("numba.core.runtime").rtsys.initialize
+    except (ImportError, AttributeError):
+        return plain
+
+    class LeanCache(plain):
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            """Only starts the runtime, where numba would refresh the whole context."""
+            try:
+                start(context)
+                _import_array_math()
+                return load(self, signature, context)
+            except (OSError, TypeError):
+                return super().load_overload(signature, context)
+
+    return LeanCache
 
 
 @cache
@@ -23,33 +58,3 @@ def _import_array_math() -> None:
             import_module("numba.np.arraymath")
         finally:
             linalg.ensure_blas = check
-
-
-class _LeanContext:
-    """A target context whose `refresh` only starts the runtime. A compile does its own."""
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def refresh(self) -> None:
-        rtsys.initialize(self._context)
-        _import_array_math()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-
-class _LeanCache(FunctionCache):
-    def _load_overload(self, signature: Any, context: Any) -> Any:
-        return super()._load_overload(signature, getattr(context, "_context", context))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        return super().load_overload(signature, _LeanContext(context))
-
-
-def load_leanly(dispatcher: Any) -> Any:
-    """A numba that caches in some other way is left to do so."""
-    with suppress(AttributeError):
-        if type(dispatcher._cache) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
-            dispatcher._cache.__class__ = _LeanCache
-    return dispatcher
