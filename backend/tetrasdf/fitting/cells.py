@@ -4,10 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The columns of `Cells.marks`, each with a bit for every edge: those whose folds would lessen the
-# error; those that the surface crosses twice; and those among either that pass through a wall, a
-# gap or a sharp crease, or round a wire. THIN leaves out the creases.
-WANTED, DOUBLED, TORN, THIN = range(4)
+from tetrasdf.source.surface import FINEST
+
+# Planes that differ by less than this on a cell count as one there. With more, walls at the limit
+# of thinness tear; with less, faces get too narrow for float32.
+GRAIN = FINEST / 8
+# What inspection says of a cell:
+FLAT = 0  # it passes the test of `plain.py`, and holds a single plane
+PLAIN = 1  # it passes
+STUCK = 2  # it fails, but only within the GRAIN, so no fold can help
+ROUGH = 3  # it fails, and need not pass, since a shell or a seam is near
+TORN = 4  # the same, but an edge passes through the solid unnoticed, so it must be folded
+TANGLED = 5  # it fails, and must be folded
+HALVED = 6  # it has been replaced by its parts
+# The rank of a fold that blocks an edge. Its vertex is inside, whatever rounding says.
+BLOCKING = 3.0
 
 
 class Target(NamedTuple):
@@ -15,10 +26,12 @@ class Target(NamedTuple):
 
     triangles: np.ndarray
     normals: np.ndarray
+    kinds: np.ndarray
+    stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
 
 
-class Vertices(NamedTuple):
-    """The band's vertices, and after them the folds'."""
+class Corners(NamedTuple):
+    """The cells' vertices: the band's, and after them the folds'."""
 
     points: np.ndarray
     values: np.ndarray  # the height above the nearest triangle's plane, with the true sign
@@ -30,16 +43,19 @@ class Candidates(NamedTuple):
     """Tetrahedron t may meet the triangles `triangles[spans[t, 0]:spans[t, 1]]`."""
 
     corners: np.ndarray  # (n, 4) int32 vertices
-    spans: np.ndarray  # (n, 2) int64
+    spans: np.ndarray  # (n, 2) int32
     triangles: np.ndarray  # int32
+    verdicts: np.ndarray  # (n,) uint8: on the cell that each is a part of
 
 
 class Cells(NamedTuple):
-    """Tetrahedra that the surface does pass through. The first three are as in `Candidates`."""
+    """Tetrahedra that the surface does pass through. It starts as `Candidates` does."""
 
     corners: np.ndarray
     spans: np.ndarray
     triangles: np.ndarray
+    verdicts: np.ndarray  # on the cells themselves
     errors: np.ndarray  # (n,) float32, in cubic cells: a length summed over an area
-    shares: np.ndarray  # (n, 6) float32: where each marked edge would be folded
-    marks: np.ndarray  # (n, 4) uint8
+    shares: np.ndarray  # (n, 6) float32: where each edge would be folded, or 0
+    ranks: np.ndarray  # (n,) float32: the folds of a higher rank come first
+    pairs: np.ndarray  # (n, 2) int32: the triangles that those folds would part

@@ -5,27 +5,27 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel
 from tetrasdf.core.grouping import group_by
 from tetrasdf.core.key_table import build_key_table, find_key
-from tetrasdf.field.lattice import EDGE_STEPS, TETRAHEDRA
+from tetrasdf.field.lattice import EDGE_STEPS, RIGHT_HANDED
 from tetrasdf.fitting.band import Band, neighbours_of
-from tetrasdf.fitting.cells import Candidates
+from tetrasdf.fitting.cells import PLAIN, Candidates
 from tetrasdf.fitting.frame import Frame
 from tetrasdf.geometry.vectors import Vector, box_around, cross, dot, minus, row
 
 _SLACK = 1e-7  # in cubes, for rounding
 
 
-def _tetrahedra(band: Band, frame: Frame, cubes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def tetrahedra_of(band: Band, frame: Frame, cubes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (6n, 4) tetrahedra of the cubes at these vertices, and which lie wholly in the band."""
     around = neighbours_of(band.keys, frame.resolution, np.r_[[[0, 0, 0]], EDGE_STEPS])
-    corners = around.take(cubes, axis=0).take(TETRAHEDRA @ [4, 2, 1], axis=1).reshape(-1, 4)
+    corners = around.take(cubes, axis=0).take(RIGHT_HANDED @ [4, 2, 1], axis=1).reshape(-1, 4)
     return corners, (corners[:, 1] | corners[:, 2] | corners[:, 3]) >= 0
 
 
 def whole_band(band: Band, frame: Frame) -> Candidates:
     """Every tetrahedron in it, with no triangles."""
-    corners, whole = _tetrahedra(band, frame, np.arange(len(band.keys)))
-    spans = np.zeros((whole.sum(), 2), np.int64)
-    return Candidates(corners.compress(whole, axis=0), spans, np.zeros(0, np.int32))
+    corners, whole = tetrahedra_of(band, frame, np.arange(len(band.keys)))
+    spans = np.zeros((whole.sum(), 2), np.int32)
+    return _roots(corners.compress(whole, axis=0), spans, np.zeros(0, np.int32))
 
 
 def cover(triangles: np.ndarray, band: Band, frame: Frame) -> Candidates:
@@ -38,9 +38,13 @@ def cover(triangles: np.ndarray, band: Band, frame: Frame) -> Candidates:
     cubes, met = np.concatenate(in_chunks(work, len(triangles), chunk)).T
     starts, order = group_by(cubes.astype(np.int64), len(band.keys))
     cubes = np.flatnonzero(np.diff(starts))
-    corners, whole = _tetrahedra(band, frame, cubes)
-    spans = np.c_[starts[cubes], starts[cubes + 1]].repeat(6, axis=0)
-    return Candidates(corners.compress(whole, axis=0), spans.compress(whole, axis=0), met[order])
+    corners, whole = tetrahedra_of(band, frame, cubes)
+    spans = np.c_[starts[cubes], starts[cubes + 1]].astype(np.int32).repeat(6, axis=0)
+    return _roots(corners.compress(whole, axis=0), spans.compress(whole, axis=0), met[order])
+
+
+def _roots(corners: np.ndarray, spans: np.ndarray, triangles: np.ndarray) -> Candidates:
+    return Candidates(corners, spans, triangles, np.full(len(corners), PLAIN, np.uint8))
 
 
 @inlined_leaf

@@ -1,23 +1,45 @@
 """The part of a triangle that lies in a tetrahedron, and the field's slope there."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf
-from tetrasdf.field.lattice import EDGES, SECTIONS
-from tetrasdf.fitting.cells import Target, Vertices
-from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, row, step, times
+from tetrasdf.core.compiled import inlined_leaf, kernel
+from tetrasdf.field.lattice import SECTIONS
+from tetrasdf.fitting.cells import Corners, Target
+from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step, times
 
 Four = tuple[float, float, float, float]
 Tetrahedron = tuple[Vector, Vector, Vector, Vector]
-# The columns of a fragment's corners, after the four barycentric weights: a bit for the edge of
-# the tetrahedron that the corner lies on, if any.
-ON_EDGE = 4
-_EDGE_BITS = np.zeros((4, 4))
-_EDGE_BITS[EDGES[:, 0], EDGES[:, 1]] = _EDGE_BITS[EDGES[:, 1], EDGES[:, 0]] = 1 << np.arange(6)
+# A narrower fragment is what the rounding of a fold leaves on the wrong side of a crease.
+LEAST_WIDTH = 2e-8
+
+
+class Fragments(NamedTuple):
+    """The parts of triangles in one tetrahedron."""
+
+    triangles: np.ndarray
+    heights: np.ndarray  # (n, 4) of the tetrahedron's corners above each one's plane
+    normals: np.ndarray
+    areas: np.ndarray
+    sizes: np.ndarray  # how many corners each has
+    polygons: np.ndarray  # (n + 1, 8, 4) the barycentric weights of those; the next is scratch
+
+
+@kernel
+def room_for_fragments(count: int) -> Fragments:
+    return Fragments(
+        np.empty(count, np.int32),
+        np.empty((count, 4)),
+        np.empty((count, 3)),
+        np.empty(count),
+        np.empty(count, np.int64),
+        np.empty((count + 1, 8, 4)),
+    )
 
 
 @inlined_leaf
-def tetrahedron_at(vertices: Vertices, corners: np.ndarray) -> tuple[Tetrahedron, Four]:
+def tetrahedron_at(vertices: Corners, corners: np.ndarray) -> tuple[Tetrahedron, Four]:
     """Its points, and the field's values there."""
     a, b, c, d = corners[0], corners[1], corners[2], corners[3]
     points, values = vertices.points, vertices.values
@@ -53,8 +75,8 @@ def blend(x: Tetrahedron, w: Four) -> Vector:
 
 
 @inlined_leaf
-def weights_of(polygon: np.ndarray, corner: int) -> Four:
-    return polygon[corner, 0], polygon[corner, 1], polygon[corner, 2], polygon[corner, 3]
+def four(array: np.ndarray, index: int) -> Four:
+    return array[index, 0], array[index, 1], array[index, 2], array[index, 3]
 
 
 @inlined_leaf
@@ -69,57 +91,86 @@ def case_of(values: Four) -> int:
 
 
 @inlined_leaf
-def clip(target: Target, t: int, x: Tetrahedron, scratch: np.ndarray) -> tuple[int, int, Four]:
-    """Triangle `t`'s fragment as `at` and `size`: its corners are `scratch[at, :size]`, if any,
-    where scratch is (2, 16, 5). Also the heights of the tetrahedron's vertices above it."""
+def less(one: Four, other: Four) -> Four:
+    return one[0] - other[0], one[1] - other[1], one[2] - other[2], one[3] - other[3]
+
+
+@inlined_leaf
+def extent_of(found: Fragments, index: int, values: Four) -> tuple[float, float]:
+    """The least and the greatest that a linear function, given at the corners, is on a fragment."""
+    least, most = np.inf, -np.inf
+    for corner in range(found.sizes[index]):
+        value = mix(four(found.polygons[index], corner), values)
+        least, most = min(least, value), max(most, value)
+    return least, most
+
+
+@inlined_leaf
+def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -> bool:
+    """Write triangle t's fragment at `index`, if it has one."""
     (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
     heights = heights_over(x, a, normal)
     case = case_of(heights)
     if case == 0 or case == 15:
-        return 0, 0, heights
+        return False
     sides = (
         heights_over(x, a, cross(normal, minus(b, a))),
         heights_over(x, b, cross(normal, minus(c, b))),
         heights_over(x, c, cross(normal, minus(a, c))),
     )
-    if (case_of(sides[0]) == 15) | (case_of(sides[1]) == 15) | (case_of(sides[2]) == 15):
-        return 0, 0, heights
-    size, spare = 3 + (SECTIONS[case, 3, 0] >= 0), scratch[1, 0]
-    spare[0], spare[1], spare[2], spare[3] = heights
+    cases = case_of(sides[0]), case_of(sides[1]), case_of(sides[2])
+    if (cases[0] == 15) | (cases[1] == 15) | (cases[2] == 15):
+        return False
+    stored, size = found.heights[index], 3 + (SECTIONS[case, 3, 0] >= 0)
+    stored[0], stored[1], stored[2], stored[3] = heights
+    # Each side swaps the two polygons, and the last must leave the result at `index`.
+    at = ((cases[0] != 0) + (cases[1] != 0) + (cases[2] != 0)) & 1
     for corner in range(size):
         up, down = SECTIONS[case, corner, 0], SECTIONS[case, corner, 1]
-        share, point = spare[up] / (spare[up] - spare[down]), scratch[0, corner]
+        share, point = stored[up] / (stored[up] - stored[down]), found.polygons[index + at, corner]
         point[0] = point[1] = point[2] = point[3] = 0.0
-        point[up], point[down], point[ON_EDGE] = 1 - share, share, _EDGE_BITS[up, down]
-    at = 0
+        point[up], point[down] = 1 - share, share
     for side in sides:
-        if size > 2 and case_of(side):
-            size, at = _keep_positive(scratch[at], size, side, scratch[1 - at]), 1 - at
-    return at, size if size > 2 else 0, heights
+        if case_of(side):
+            kept = found.polygons[index + 1 - at]
+            size, at = _keep_positive(found.polygons[index + at], size, side, kept), 1 - at
+            if size < 3:
+                return False
+    area, length_squared = _area_and_length(found.polygons[index], size, x, normal)
+    found.triangles[index], found.areas[index], found.sizes[index] = t, area, size
+    put(found.normals, index, normal)
+    return area * area > LEAST_WIDTH**2 * length_squared
 
 
 @inlined_leaf
 def _keep_positive(polygon: np.ndarray, size: int, side: Four, kept: np.ndarray) -> int:
-    count, last = 0, size - 1
-    before = mix(weights_of(polygon, last), side)
+    count, last = 0, four(polygon, size - 1)
+    before = mix(last, side)
     for corner in range(size):
-        here = mix(weights_of(polygon, corner), side)
-        if (before < 0) != (here < 0):
-            share = before / (before - here)
+        point = four(polygon, corner)
+        here = mix(point, side)
+        if (before < 0) != (here < 0) and count < len(kept):
+            share, along = before / (before - here), less(point, last)
             for column in range(4):
-                start = polygon[last, column]
-                kept[count, column] = start + share * (polygon[corner, column] - start)
-            kept[count, ON_EDGE] = 0.0
+                kept[count, column] = last[column] + share * along[column]
             count += 1
-        for column in range(5):
-            kept[count, column] = polygon[corner, column]
-        count += here >= 0
-        before, last = here, corner
+        if here >= 0 and count < len(kept):
+            kept[count, 0], kept[count, 1], kept[count, 2], kept[count, 3] = point
+            count += 1
+        before, last = here, point
     return count
 
 
 @inlined_leaf
-def fan_area(polygon: np.ndarray, corner: int, x: Tetrahedron, normal: Vector) -> float:
-    """Of the triangle between a fragment's first corner, `corner` and the one before that."""
-    a, b = blend(x, weights_of(polygon, 0)), blend(x, weights_of(polygon, corner - 1))
-    return abs(dot(cross(minus(b, a), minus(blend(x, weights_of(polygon, corner)), a)), normal)) / 2
+def _area_and_length(
+    polygon: np.ndarray, size: int, x: Tetrahedron, normal: Vector
+) -> tuple[float, float]:
+    """The length is squared, and the longest from the first corner."""
+    first = blend(x, four(polygon, 0))
+    last = minus(blend(x, four(polygon, 1)), first)
+    area, length = 0.0, dot(last, last)
+    for corner in range(2, size):
+        here = minus(blend(x, four(polygon, corner)), first)
+        area += dot(cross(last, here), normal)
+        last, length = here, max(length, dot(here, here))
+    return abs(area) / 2, length

@@ -1,253 +1,218 @@
-"""How far the field on each tetrahedron is from the surface in it, and where to fold it.
-
-Where two planes p and q meet or pass near each other, in a crease, a wall or a gap, the distance
-bends along p = q. Folds on the edges that cross that *hinge* make both planes exact. On a
-curved surface the same rule cuts across the direction in which it bends most.
-"""
-
-from typing import Any
+"""What each tetrahedron holds of the solid's surface: its verdict, its error, and its next folds."""
 
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
-from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import DOUBLED, THIN, TORN, WANTED, Candidates, Cells, Target, Vertices
+from tetrasdf.fitting.cells import (
+    BLOCKING,
+    TORN,
+    FLAT,
+    GRAIN,
+    PLAIN,
+    ROUGH,
+    STUCK,
+    TANGLED,
+    Candidates,
+    Cells,
+    Corners,
+    Target,
+)
 from tetrasdf.fitting.fragments import (
-    ON_EDGE,
     Four,
+    Fragments,
     Tetrahedron,
     blend,
+    weight_gradients,
     case_of,
     clip,
-    fan_area,
-    heights_over,
-    mix,
+    extent_of,
+    four,
+    room_for_fragments,
     tetrahedron_at,
-    weight_gradients,
-    weights_of,
 )
-from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, times
-from tetrasdf.source.surface import FINEST
+from tetrasdf.fitting.hinges import (
+    along_hinge,
+    bend_from,
+    halve_longest,
+    hinge_of,
+    is_crease,
+    rank_of,
+    sharpest_pair,
+    stubborn_pair,
+    weightiest_pair,
+)
+from tetrasdf.fitting.plain import is_plain
+from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, step, times
+from tetrasdf.fitting.stretches import block_edges, open_gaps, keep_doubled
+from tetrasdf.source.surface import LOOSE, SHUT
 
-# The columns of a fragment's row, after the four heights of the tetrahedron's vertices above it.
-NORMAL, AREA, ERROR, CROSSED = 4, 7, 8, 9
-# A wrong normal counts as lying this many cells away, for each radian.
-TURN_WEIGHT = 0.07
-# In cubic cells. A cell with less error asks for no fold.
-LEAST_ERROR = 2e-5
-# Cosines between two faces. Across a sharper crease, a doubled edge can make a false handle.
-SHARP, OPPOSED = 0.5, -0.5
-# An edge that dips no deeper under the surface is left. Chasing it would make needles of the cells.
-LEAST_DEPTH = FINEST / 2
+KNOBS = np.array([0.07, 0.2, 0.02, 0.0, 0.25, 0, 0, 0])
+STUBBORN_RANK = 4.0  # above that of any other hinge
 
 
 @kernel
-def inspect(target: Target, vertices: Vertices, candidates: Candidates, cell: float) -> Cells:
-    count, sizes = len(candidates.corners), candidates.spans[:, 1] - candidates.spans[:, 0]
-    cells = Cells(
-        np.empty((count, 4), np.int32),
-        np.empty((count, 2), np.int64),
-        np.empty(sizes.sum(), np.int32),
-        np.empty(count, np.float32),
-        np.zeros((count, 6), np.float32),
-        np.zeros((count, 4), np.uint8),
-    )
-    found = np.empty((sizes.max() if count else 0, 10))
-    kept, listed = _inspect_all(
-        target, vertices, candidates, cell, cells, found, np.empty((2, 16, 5))
-    )
+def empty_cells(count: int, listed: int) -> Cells:
     return Cells(
-        cells.corners[:kept],
-        cells.spans[:kept],
-        cells.triangles[:listed],
-        cells.errors[:kept],
-        cells.shares[:kept],
-        cells.marks[:kept],
+        np.empty((count, 4), np.int32),
+        np.empty((count, 2), np.int32),
+        np.empty(listed, np.int32),
+        np.empty(count, np.uint8),
+        np.empty(count, np.float32),
+        np.empty((count, 6), np.float32),
+        np.empty(count, np.float32),
+        np.empty((count, 2), np.int32),
     )
+
+
+@kernel
+def inspect(
+    target: Target, vertices: Corners, candidates: Candidates, cell: float, cells: Cells, used: tuple, knobs: np.ndarray
+) -> tuple[int, int]:
+    """Append those that meet either surface to `cells`, of which `used` cells and triangles are."""
+    most = 0
+    for index in range(len(candidates.spans)):
+        most = max(most, candidates.spans[index, 1] - candidates.spans[index, 0])
+    return _inspect_all(target, vertices, candidates, cell, cells, used, room_for_fragments(most), knobs)
 
 
 @leaf
 def _inspect_all(
     target: Target,
-    vertices: Vertices,
+    vertices: Corners,
     candidates: Candidates,
     cell: float,
     cells: Cells,
-    found: np.ndarray,
-    scratch: np.ndarray,
+    used: tuple,
+    found: Fragments,
+    knobs: np.ndarray,
 ) -> tuple[int, int]:
-    kept = listed = 0
+    kept, listed = used
     for index in range(len(candidates.corners)):
         corners, count = candidates.corners[index], 0
         x, values = tetrahedron_at(vertices, corners)
-        facing, slope, error = (0.0, 0.0, 0.0), 0.0, 0.0
+        loose = ROUGH <= candidates.verdicts[index] <= TORN
         for t in candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]:
-            at, size, heights = clip(target, t, x, scratch)
-            if size == 0:
-                continue
-            if count == 0:
-                facing = blend(weight_gradients(x), values)
-                slope = np.sqrt(dot(facing, facing)) + 1e-300
-                facing = times(facing, 1 / slope)
-            normal, fragment = row(target.normals, t), found[count]
-            area, away, crossed = _measure(scratch[at, :size], x, values, normal)
-            fragment[0], fragment[1], fragment[2], fragment[3] = heights
-            fragment[NORMAL], fragment[NORMAL + 1], fragment[NORMAL + 2] = normal
-            fragment[AREA], fragment[CROSSED] = area, crossed
-            turned = np.sqrt(gap_squared(facing, normal))
-            fragment[ERROR] = away / min(max(slope, 0.25), 1.0) + TURN_WEIGHT * cell * area * turned
-            cells.triangles[listed + count] = t
-            count, error = count + 1, error + fragment[ERROR]
-        if count == 0:
+            if clip(target, t, x, found, count):
+                cells.triangles[listed + count], count = t, count + 1
+                loose |= target.kinds[t] >= LOOSE
+        if count == 0 and case_of(values) % 15 == 0:
             continue
-        shares, marks = cells.shares[kept], cells.marks[kept]
-        if error > LEAST_ERROR * cell**3 or (count > 1 and case_of(values) % 15 == 0):
-            _choose_folds(target, vertices, corners, found[:count], facing, shares, marks)
-        if count > 1:
-            _find_doubled(found[:count], shares, marks)
         for corner in range(4):
             cells.corners[kept, corner] = corners[corner]
+        for edge in range(6):
+            cells.shares[kept, edge] = 0.0
         cells.spans[kept, 0], cells.spans[kept, 1] = listed, listed + count
-        cells.errors[kept] = error / cell**3
+        shares, verdict, error, rank = cells.shares[kept], STUCK, 0.0, 0.0
+        if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
+            verdict = FLAT
+        elif count > 1:
+            plain = is_plain(found, count, x, values)
+            if not loose:
+                rank = _part(target, found, count, plain, shares, cells.pairs[kept])
+            if rank:
+                verdict = TANGLED
+            elif plain:
+                verdict, error, rank = _weigh_plain(found, count, x, cell, shares, knobs)
+            elif loose and block_edges(found, count, values, shares):
+                verdict, rank = TORN, BLOCKING
+            elif loose:
+                verdict = ROUGH
+                error, rank = _weigh_rough(target, found, count, x, values, cell, shares, knobs)
+        cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
         kept, listed = kept + 1, listed + count
     return kept, listed
 
 
 @inlined_leaf
-def _measure(
-    polygon: np.ndarray, x: Tetrahedron, values: Four, normal: Vector
-) -> tuple[float, float, int]:
-    """A fragment's area, about the integral of |field| over it, and the edges that it crosses."""
-    area = away = 0.0
-    first, last = mix(weights_of(polygon, 0), values), mix(weights_of(polygon, 1), values)
-    crossed = int(polygon[0, ON_EDGE]) | int(polygon[1, ON_EDGE])
-    for corner in range(2, len(polygon)):
-        part, here = fan_area(polygon, corner, x, normal), mix(weights_of(polygon, corner), values)
-        area += part
-        away += part * (abs(first + last) + abs(last + here) + abs(here + first)) / 6
-        last, crossed = here, crossed | int(polygon[corner, ON_EDGE])
-    return area, away, crossed
+def _part(
+    target: Target, found: Fragments, count: int, plain: bool, shares: np.ndarray, pair: np.ndarray
+) -> float:
+    """Write the cut that the cell must have, if any, and return its rank or 0."""
+    p, q = stubborn_pair(target, found, count)
+    stubborn = q >= 0
+    if not stubborn and not plain:
+        p, q = sharpest_pair(found, count)
+    if q < 0:
+        return 0.0
+    along_hinge(hinge_of(found, p, q), 0.0, shares)
+    if not stubborn:
+        keep_doubled(found, count, shares)
+    pair[0], pair[1] = found.triangles[p], found.triangles[q]
+    return rank_of(found, p, q) + STUBBORN_RANK * stubborn
 
 
 @inlined_leaf
-def _normal(found: np.ndarray, index: int) -> Vector:
-    return found[index, NORMAL], found[index, NORMAL + 1], found[index, NORMAL + 2]
+def _weigh_plain(
+    found: Fragments, count: int, x: Tetrahedron, cell: float, shares: np.ndarray, knobs: np.ndarray
+) -> tuple[int, float, float]:
+    """The verdict, the error and the rank."""
+    area, facing, depth, turned = _unevenness(found, count)
+    if depth < GRAIN:
+        return FLAT, 0.0, 0.0
+    p, q = weightiest_pair(found, count, facing)
+    return PLAIN, area * depth / 4 + knobs[0] * cell * turned, _offer(found, count, x, p, q, shares, knobs)
 
 
 @inlined_leaf
-def _find_doubled(found: np.ndarray, shares: np.ndarray, marks: np.ndarray) -> None:
-    """Mark the edges that are crossed twice, and the hinge of a wall or crease so torn."""
-    once = twice = 0
-    for p in range(len(found)):
-        twice |= once & int(found[p, CROSSED])
-        once |= int(found[p, CROSSED])
-    hinge, worst = (0.0, 0.0, 0.0, 0.0), LEAST_DEPTH
-    for edge in range(6 if twice else 0):
-        depth, p, q, share = (
-            _deepest_stretch(found, edge) if twice >> edge & 1 else (0.0, 0, 0, 0.0)
-        )
-        cosine = dot(_normal(found, p), _normal(found, q))
-        marks[DOUBLED] |= (depth > LEAST_DEPTH) << edge
-        if depth > LEAST_DEPTH and not marks[WANTED] >> edge & 1:
-            shares[edge] = share
-        if depth > LEAST_DEPTH and cosine < SHARP:
-            shares[edge] = share
-            marks[TORN] |= 1 << edge
-            marks[THIN] |= (cosine < OPPOSED) << edge
-            if depth > worst:
-                hinge, worst = _less(weights_of(found, p), weights_of(found, q)), depth
-    if worst > LEAST_DEPTH:
-        marks[WANTED] = marks[TORN] = _along_hinge(
-            hinge, shares, np.int64(marks[TORN] & marks[DOUBLED])
-        )
-
-
-@inlined_leaf
-def _deepest_stretch(found: np.ndarray, edge: int) -> tuple[float, int, int, float]:
-    """Between two successive crossings of an edge: the depth, the fragments, and its middle."""
-    a, b, deepest = EDGES[edge, 0], EDGES[edge, 1], (0.0, 0, 0, 0.0)
-    for p in range(len(found)):
-        if not int(found[p, CROSSED]) >> edge & 1:
-            continue
-        enters, leaves, q = found[p, a] / (found[p, a] - found[p, b]), 2.0, p
-        for other in range(len(found)):
-            if int(found[other, CROSSED]) >> edge & 1:
-                share = found[other, a] / (found[other, a] - found[other, b])
-                if enters + 1e-9 < share < leaves:
-                    leaves, q = share, other
-        rise, fall = found[p, b] - found[p, a], found[q, a] - found[q, b]
-        share = (enters * rise + leaves * fall) / (rise + fall)
-        if rise * fall > 0 and abs((share - enters) * rise) > deepest[0]:
-            deepest = (abs((share - enters) * rise), p, q, share)
-    return deepest
-
-
-@inlined_leaf
-def _along_hinge(hinge: Four, shares: np.ndarray, marked: Any) -> int:
-    """Add the edges that cross a hinge to those that are marked already."""
-    for edge in range(6):
-        one, two = hinge[EDGES[edge, 0]], hinge[EDGES[edge, 1]]
-        if one * two < 0 and min(abs(one), abs(two)) > FINEST / 2 and not marked >> edge & 1:
-            shares[edge], marked = one / (one - two), marked | 1 << edge
-    return marked
-
-
-@inlined_leaf
-def _crosses(hinge: Four) -> bool:
-    least = min(hinge[0], hinge[1], hinge[2], hinge[3])
-    return min(-least, max(hinge[0], hinge[1], hinge[2], hinge[3])) > FINEST / 2
-
-
-@inlined_leaf
-def _less(one: Four, other: Four) -> Four:
-    return one[0] - other[0], one[1] - other[1], one[2] - other[2], one[3] - other[3]
+def _weigh_rough(
+    target: Target,
+    found: Fragments,
+    count: int,
+    x: Tetrahedron,
+    values: Four,
+    cell: float,
+    shares: np.ndarray,
+    knobs: np.ndarray,
+) -> tuple[float, float]:
+    """The error and the rank. What lies within the field's solid and looks away does not show."""
+    gradient = blend(weight_gradients(x), values)
+    gradient = times(gradient, 1 / np.sqrt(dot(gradient, gradient) + 1e-300))
+    area, error, worst, p = 0.0, 0.0, 0.0, 0
+    for index in range(count):
+        (least, most), normal = extent_of(found, index, values), row(found.normals, index)
+        away = (max(least, 0.0) + max(most, 0.0)) / 2
+        shows = case_of(values) != 15 and target.kinds[found.triangles[index]] != SHUT
+        if shows and dot(normal, gradient) > 0:
+            turned = np.sqrt(gap_squared(normal, gradient))
+            away = (abs(least) + abs(most)) / 2 + knobs[0] * cell * turned
+        area, error = area + found.areas[index], error + away * found.areas[index]
+        if away * found.areas[index] > worst:
+            p, worst = index, away * found.areas[index]
+    gap = open_gaps(found, count, values, shares)
+    if gap:
+        return error + area * gap * knobs[4], 2.0
+    return error, _offer(found, count, x, p, bend_from(found, count, p), shares, knobs)
 
 
 @leaf
-def _choose_folds(
-    target: Target,
-    vertices: Vertices,
-    corners: np.ndarray,
-    found: np.ndarray,
-    facing: Vector,
-    shares: np.ndarray,
-    marks: np.ndarray,
-) -> None:
-    x, values = tetrahedron_at(vertices, corners)
-    p, area = 0, 0.0
-    for index in range(len(found)):
-        p, area = index if found[index, ERROR] > found[p, ERROR] else p, area + found[index, AREA]
-    own, normal = weights_of(found, p), _normal(found, p)
-
-    # The other plane is the fragment's that differs most, or else the one that misleads a vertex.
-    hinge, other, best = (0.0, 0.0, 0.0, 0.0), normal, 0.0
-    least = 0.1 * gap_squared(facing, normal)
-    for q in range(len(found)):
-        bend, candidate = gap_squared(normal, _normal(found, q)), _less(own, weights_of(found, q))
-        if bend > least and bend * bend * found[q, AREA] > best and _crosses(candidate):
-            hinge, other, best = candidate, _normal(found, q), bend * bend * found[q, AREA]
-    # A wire, a tip or a crumb can lie between all six edges.
-    unseen = case_of(values) % 15 == 0 and dot(normal, other) < SHARP and area > FINEST**2
-    for corner in range(0 if best else 4):
-        t = vertices.nearest[corners[corner]]
-        candidate = _less(own, heights_over(x, row(target.triangles[t], 0), row(target.normals, t)))
-        if abs(values[corner] - own[corner]) > best and _crosses(candidate):
-            hinge, best = candidate, abs(values[corner] - own[corner])
-
-    if best:
-        marks[WANTED] = _along_hinge(hinge, shares, 0)
-    else:
-        _halve_longest(x, values, shares, marks)
-    marks[TORN] = marks[WANTED] * unseen
-    marks[THIN] = marks[TORN] * (dot(normal, other) < OPPOSED)
+def _offer(
+    found: Fragments, count: int, x: Tetrahedron, p: int, q: int, shares: np.ndarray, knobs: np.ndarray
+) -> float:
+    """Write a cut that would lessen the error, and return its rank."""
+    crease = q >= 0 and is_crease(found, count, p, q, knobs[2]) and rank_of(found, p, q) > knobs[3]
+    if q < 0 or not along_hinge(hinge_of(found, p, q), 0.0 if crease else knobs[1], shares):
+        halve_longest(x, shares)
+    return rank_of(found, p, q) if crease else 0.0
 
 
 @inlined_leaf
-def _halve_longest(x: Tetrahedron, values: Four, shares: np.ndarray, marks: np.ndarray) -> None:
-    """An edge that the surface crosses counts as longer."""
-    longest = (4 * FINEST) ** 2
-    for edge in range(6):
-        a, b = EDGES[edge, 0], EDGES[edge, 1]
-        length = gap_squared(x[a], x[b]) * (2 if values[a] * values[b] < 0 else 1)
-        if length > longest:
-            shares[edge], marks[WANTED], longest = 0.5, 1 << edge, length
+def _unevenness(found: Fragments, count: int) -> tuple[float, Vector, float, float]:
+    """The area and the mean normal; how far the surface strays along that, and its area weighted
+    by how far it turns from it."""
+    area, facing, heights = 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)
+    for index in range(count):
+        part, (a, b, c, d) = found.areas[index], four(found.heights, index)
+        area, facing = area + part, step(facing, part, row(found.normals, index))
+        heights = (
+            heights[0] + part * a,
+            heights[1] + part * b,
+            heights[2] + part * c,
+            heights[3] + part * d,
+        )
+    length = np.sqrt(dot(facing, facing)) + 1e-300
+    facing, lowest, highest, turned = times(facing, 1 / length), np.inf, -np.inf, 0.0
+    for index in range(count):
+        least, most = extent_of(found, index, heights)
+        lowest, highest = min(lowest, least), max(highest, most)
+        turned += found.areas[index] * np.sqrt(gap_squared(row(found.normals, index), facing))
+    return area, facing, (highest - lowest) / length, turned

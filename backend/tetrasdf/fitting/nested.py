@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
@@ -12,18 +11,17 @@ from tetrasdf.engines.choice import Engine
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, measure_band, nested_frame
-from tetrasdf.fitting.cells import THIN, Cells, Vertices
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
+from tetrasdf.fitting.pinholes import plug_pinholes
+from tetrasdf.fitting.specks import remove_specks
+from tetrasdf.fitting.pins import pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
-from tetrasdf.fitting.refine import lessen_errors, mend_tears
+from tetrasdf.fitting.refine import lessen_errors, untangle
 from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.tidy import cut_handles, false_islands
+from tetrasdf.fitting.section import section_of, true_shares
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
-
-# In cubic cells: a wall or a gap that is missed with less error than this is not worth a note.
-NOTED_ERROR = 2e-3
 
 
 def fit_nested(
@@ -48,58 +46,47 @@ def fit_plan(
     """None if nothing lies below the plan's level."""
     frame = nested_frame(solid, plan.cell, max(plan.lift, 0) + 1.5 * plan.reach, plan.seed)
     band = measure_band(solid, frame, plan.lift, progress)
-    folding = Folding(solid.surface, band, frame, plan.lift)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
-    lessen_errors(folding, plan.budget, None if paint is None else PAINTED_WEIGHT**paint, progress)
-    mend_tears(folding, plan.mending_budget, progress)
-
-    target, vertices, cells = folding.target, folding.vertices, folding.cells()
-    values, regions = cut_handles(target, vertices, cells, plan.cell)
-    vertices = vertices._replace(values=values)
-    spans = solid.spans[solid.surface.order] + 2 * plan.lift
-    values[false_islands(vertices, regions, spans, plan.cell)] *= -1
-    if not (values < 0).any():
+    weights = None if paint is None else PAINTED_WEIGHT**paint
+    folding = Folding(solid, band, frame, plan.lift, weights)
+    lessen_errors(folding, plan.budget, progress)
+    untangle(folding, 3e6, progress)
+    section = section_of(folding)
+    if len(section.ends) == 0:
         return None
-    _note_losses(solid, vertices, cells)
+    shares = true_shares(folding.target, folding.vertices, section)
+    if remove_specks(folding, solid, section, section.points(folding.vertices, shares)):
+        section = section_of(folding)
+        shares = true_shares(folding.target, folding.vertices, section)
+    points = section.points(folding.vertices, shares)
+    if plug_pinholes(folding, (band, frame), section, points, solid.joined, True):
+        section = section_of(folding)
+        shares = true_shares(folding.target, folding.vertices, section)
+    target, vertices = folding.target, folding.vertices
+    turns = pin_order(section, section.points(vertices, shares))
     if not plan.lift:
-        values = off_zero(regress(target, vertices, cells, plan.cell, engine, progress))
-    away = np.flatnonzero(regions[: len(band.keys)] < 0)
-    values[away] = off_zero(vertices.distances[away])
-    return _as_field(solid, frame, band, values + plan.lift, folding.folds())
-
-
-def _note_losses(solid: Solid, vertices: Vertices, cells: Cells) -> None:
-    lost = np.flatnonzero((cells.marks[:, THIN] != 0) & (cells.errors > NOTED_ERROR))
-    if len(lost):
-        solid.log.places["lost"] = points = vertices.points[cells.corners[lost]].mean(axis=1)
-        x, y, z = solid.centre + points[cells.errors[lost].argmax()] * solid.size
-        solid.log.notes.append(
-            f"Lost detail: thin walls or gaps are torn in {len(lost):,} cells, the worst near "
-            f"({x:.4g}, {y:.4g}, {z:.4g}). A finer preset keeps more."
-        )
+        shares = regress(target, vertices, section, shares, turns, plan.cell, engine, progress)
+    values, away = vertices.values.copy(), np.ones(len(vertices.values), bool)
+    away[section.ends] = False
+    values[away] = np.copysign(off_zero(vertices.distances[away]), values[away])
+    pins = pins_for(section, values, shares, turns)
+    folds = [np.concatenate(pair) for pair in zip(folding.folds, pins, strict=True)]
+    values = np.r_[values, np.zeros(len(pins[0]))]
+    return _as_field(solid, frame, band, values + plan.lift, *folds)
 
 
 def _as_field(
-    solid: Solid, frame: Frame, band: Band, values: np.ndarray, folds: tuple[np.ndarray, np.ndarray]
+    solid: Solid, frame: Frame, band: Band, values: np.ndarray, ends: np.ndarray, shares: np.ndarray
 ) -> Field:
     """The levels sum to the band's values, and each fold adds what its vertex still lacks."""
-    (ends, shares), values, inherited = folds, values / frame.unit, band.inherited / frame.unit
+    values, inherited = values / frame.unit, band.inherited / frame.unit
     rest = np.asarray(values[: len(inherited)] - inherited, np.float32)
     levels = (*band.coarse, Level(frame.resolution, rest[:, None], "sparse", band.keys))
     layer = Layer(np.ones((1, len(levels)), np.float32), np.zeros(1, np.float32))
     names = np.r_[band.keys, (frame.resolution + 1) ** 3 + np.arange(len(ends))]
     values[: len(rest)] = inherited + rest
+    tails, heads = values[ends.T]
+    # In float64, so that a pin's value is the level's to rounding.
+    rises = values[len(rest) :] - (tails + shares * (heads - tails))
     field = place_field(solid, frame, (levels, (layer,)), frame.unit, 0.0, 0.0)
-    return replace(field, folds=Folds(names[ends], shares, _rises(values, ends, shares)))
-
-
-@kernel
-def _rises(values: np.ndarray, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """In float32. Each makes up for the rounding of those before it."""
-    rises, first = np.empty(len(ends), np.float32), len(values) - len(ends)
-    for fold in range(len(ends)):
-        start, end = values[ends[fold, 0]], values[ends[fold, 1]]
-        between = start + shares[fold] * (end - start)
-        rises[fold] = values[first + fold] - between
-        values[first + fold] = between + rises[fold]
-    return rises
+    return replace(field, folds=Folds(names[ends], shares, rises))

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import DOUBLED, TORN, WANTED, Candidates, Cells, Vertices
+from tetrasdf.fitting.cells import STUCK, Candidates, Cells, Corners
 from tetrasdf.geometry.rays import trace
 from tetrasdf.geometry.tree import DEPTH, Nodes, nearest_to
 from tetrasdf.geometry.vectors import (
@@ -24,54 +24,62 @@ from tetrasdf.geometry.vectors import (
 )
 
 # In cells: the least bend that is folded where the surface crosses an edge, and where it is missed.
-LEAST_BEND, LEAST_DEPTH = 0.05, 0.01
+LEAST_BEND, LEAST_MISS = 0.05, 0.01
+MISSED = 1.0  # the error of a cell in which it is, above any price
 
 
 @kernel
 def inspect_offset(
-    nodes: Nodes, vertices: Vertices, candidates: Candidates, cell: float, lift: float
-) -> Cells:
-    """The vertices' values are their distances less `lift`."""
-    count, values = len(candidates.corners), vertices.values
-    shares, marks = np.zeros((count, 6), np.float32), np.zeros((count, 4), np.uint8)
-    errors, near = np.zeros(count, np.float32), np.zeros(count, np.bool_)
+    nodes: Nodes,
+    vertices: Corners,
+    candidates: Candidates,
+    lengths: tuple[float, float],
+    cells: Cells,
+    used: tuple,
+) -> tuple[int, int]:
+    """As `inspect`. The `lengths` are the cell and the lift, which the vertices' values lack."""
+    (cell, lift), kept, values = lengths, used[0], vertices.values
     scratch = np.empty(DEPTH, np.int64), np.empty(DEPTH)
-    for t in range(count):
+    for t in range(len(candidates.corners)):
+        near, error = False, 0.0
         for edge in range(6):
+            cells.shares[kept, edge] = 0.0
             a, b = candidates.corners[t, EDGES[edge, 0]], candidates.corners[t, EDGES[edge, 1]]
             along = minus(row(vertices.points, b), row(vertices.points, a))
             if abs(values[a]) + abs(values[b]) > 1.001 * np.sqrt(dot(along, along)):
                 continue
-            near[t] = True
+            near = True
             leaving = dot(_slope(nodes, vertices, a, lift), along)
             arriving = dot(_slope(nodes, vertices, b, lift), along)
             share = (values[b] - values[a] - arriving) / (leaving - arriving)
             peak, crossed = values[a] + share * leaving, values[a] * values[b] < 0
             bend = abs(peak - values[a] - share * (values[b] - values[a])) / cell
-            missed = not crossed and peak * values[a] < 0 and abs(peak) > LEAST_DEPTH * cell
+            missed = not crossed and peak * values[a] < 0 and abs(peak) > LEAST_MISS * cell
             wanted = 0.02 < share < 0.98 and (missed or crossed) and bend > LEAST_BEND * crossed
             if not wanted and max(values[a], values[b]) < 0:
                 start, end, slope = (a, b, leaving) if values[a] > values[b] else (b, a, -arriving)
                 middle, height = _gap_between(nodes, vertices, (start, end), slope, lift, scratch)
                 share, bend = middle if start == a else 1 - middle, (height - values[start]) / cell
-                wanted = missed = height > LEAST_DEPTH * cell
+                wanted = missed = height > LEAST_MISS * cell
             if wanted:
-                shares[t, edge], errors[t] = share, max(errors[t], bend)
-                marks[t, WANTED] |= 1 << edge
-                marks[t, DOUBLED] = marks[t, TORN] = marks[t, TORN] | missed << edge
-    corners, spans = candidates.corners[near], candidates.spans[near]
-    return Cells(corners, spans, candidates.triangles, errors[near], shares[near], marks[near])
+                cells.shares[kept, edge], error = share, max(error, bend, MISSED * missed)
+        for corner in range(4):
+            cells.corners[kept, corner] = candidates.corners[t, corner]
+        cells.spans[kept, 0] = cells.spans[kept, 1] = 0
+        cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = STUCK, error, 0.0
+        kept += near
+    return kept, 0
 
 
 @leaf
-def _slope(nodes: Nodes, vertices: Vertices, v: int, lift: float) -> Vector:
+def _slope(nodes: Nodes, vertices: Corners, v: int, lift: float) -> Vector:
     p, (a, b, c) = row(vertices.points, v), corners_of(nodes.triangles, vertices.nearest[v])
     return times(minus(p, closest_on_triangle(p, a, b, c)[0]), 1 / (vertices.distances[v] + lift))
 
 
 @leaf
 def _gap_between(
-    nodes: Nodes, vertices: Vertices, ends: tuple, slope: float, lift: float, scratch: tuple
+    nodes: Nodes, vertices: Corners, ends: tuple, slope: float, lift: float, scratch: tuple
 ) -> tuple[float, float]:
     """The middle of an edge's first stretch outside the solid, and the value there; or zeros.
     The edge runs from its higher end, at which the distance has this `slope`."""
@@ -80,8 +88,8 @@ def _gap_between(
     along = minus(row(vertices.points, ends[1]), p)
     if low > 0 or (high > 0 and slope <= 0) or (abs(high) - low) ** 2 > dot(along, along):
         return 0.0, 0.0
-    leaves = trace(nodes, p, along, 0.0, single, scratch[0])[0] if high < 0 else 0.0
-    enters = trace(nodes, p, along, leaves + 1e-9, single, scratch[0])[0] if leaves < 1 else 1.0
+    leaves = trace(nodes, p, along, (0.0, 1.0), single, scratch[0])[0] if high < 0 else 0.0
+    enters = trace(nodes, p, along, (leaves + 1e-9, 1.0), single, scratch[0])[0] if leaves < 1 else 1.0
     if enters >= 1:
         return 0.0, 0.0
     middle = (leaves + enters) / 2

@@ -1,7 +1,10 @@
-"""Pulling the vertices' values until the field is zero on the surface, by least squares.
+"""Sliding the crossings along their edges until the faces lie on the surface, by least squares.
 
-True distances put a curved surface's chords all on one side of it. This centres them.
+True crossings put a curved surface's chords all on one side of it, and can tilt a sliver. This
+centres the chords and levels the slivers. The crossings of a flat cell stay where they are.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,119 +12,145 @@ from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.problems import Regression
-from tetrasdf.fitting.cells import Cells, Target, Vertices
-from tetrasdf.fitting.fragments import (
-    Four,
-    blend,
-    clip,
-    fan_area,
-    mix,
-    tetrahedron_at,
-    weight_gradients,
-    weights_of,
+from tetrasdf.fitting.cells import FLAT, Corners, Target
+from tetrasdf.fitting.section import Section
+from tetrasdf.geometry.triangles import dots
+from tetrasdf.geometry.vectors import (
+    Vector,
+    closest_on_triangle,
+    corners_of,
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    row,
+    step,
+    times,
 )
-from tetrasdf.geometry.vectors import dot, row, step
 
-# On the gradient's difference from the normal. Less lets the field flatten to lower its loss, and
-# leaves tiny steps in flat cells; more trades position for normals.
-SLOPE_WEIGHT = 0.004
-# In cells. Larger errors count as L1, so that a rough cell cannot bend an exact neighbour.
-SOFTNESS = 0.002
-# Less lets barely touched vertices run off; more slows the fit.
-DAMPING = 0.003
-STEPS = 6
-LEAST_KEPT = 0.1  # the share of itself to which a value may shrink
+K = np.array([1e-3, 0.01, 1e-4, 16, 0.9, 0.1, 0, 0])
+MOST_SLIDE = 0.8  # of the way to an edge's end
+
+
+class Sliding(NamedTuple):
+    """For each crossing. Lengths are in cells."""
+
+    points: np.ndarray
+    directions: np.ndarray  # outward along its edge, or zero if it stays
+    turns: np.ndarray  # see `pin_order`
 
 
 def regress(
     target: Target,
-    vertices: Vertices,
-    cells: Cells,
+    vertices: Corners,
+    section: Section,
+    shares: np.ndarray,
+    turns: np.ndarray,
     cell: float,
     engine: Engine,
     progress: Progress,
 ) -> np.ndarray:
-    """The new values. Their signs stay, and with them the topology."""
-    values, count = vertices.values, len(cells.corners)
-    matrices, pulls = np.zeros((count, 4, 4), np.float32), np.zeros((count, 4))
+    """The new shares. No crossing leaves its edge, so the topology stays."""
+    outer, inner = (vertices.points.take(end, axis=0) for end in section.ends.T)
+    along, free = outer - inner, np.ones(len(shares), bool)
+    lengths = np.sqrt(dots(along, along))
+    free[section.polygons[section.cells.verdicts == FLAT]] = bool(K[6])
+    sliding = Sliding(outer - shares[:, None] * along, along * (free / lengths)[:, None], turns)
+    chosen = np.flatnonzero(np.maximum.reduce(free[section.polygons.T]))
+    matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
 
     def work(start: int, stop: int) -> None:
-        _assemble(target, vertices, cells, cell, start, stop, matrices, pulls, np.empty((3, 16, 5)))
+        part = slice(start, stop)
+        _assemble(target, section, sliding, cell, chosen[part], matrices[part], pulls[part], K)
 
-    in_chunks(work, count, 8192)
-    totals, diagonal = _sums(cells.corners, matrices, pulls, len(values))
-    problem = Regression(cells.corners, matrices, totals, diagonal, STEPS)
-    solved = values + engine.solve(problem, progress)
-    return values * np.maximum(solved / values, LEAST_KEPT)
+    in_chunks(work, len(chosen), 8192)
+    corners = section.polygons.take(chosen, axis=0)
+    damping = K[2] * (cell / (np.minimum(shares, 1 - shares) * lengths + 1e-12)) ** 2
+    totals, diagonal = _sums(corners, matrices, pulls, damping)
+    slides = engine.solve(Regression(corners, matrices, totals, diagonal, int(K[3])), progress)
+    return shares - np.clip(slides / lengths, MOST_SLIDE * (shares - 1), MOST_SLIDE * shares)
 
 
 @kernel
 def _sums(
-    corners: np.ndarray, matrices: np.ndarray, pulls: np.ndarray, count: int
+    corners: np.ndarray, matrices: np.ndarray, pulls: np.ndarray, damping: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    totals, diagonal = np.zeros(count), np.full(count, 1e-30)
+    """Each unknown's damping joins its first matrix. A little more outweighs float32's rounding."""
+    totals, diagonal = np.zeros(len(damping)), np.full(len(damping), 1e-30)
     for t in range(len(corners)):
         for i in range(4):
-            totals[corners[t, i]] += pulls[t, i]
-            diagonal[corners[t, i]] += matrices[t, i, i]
+            v = corners[t, i]
+            matrices[t, i, i] = 1.00001 * matrices[t, i, i] + damping[v]
+            totals[v], diagonal[v] = totals[v] + pulls[t, i], diagonal[v] + matrices[t, i, i]
+            damping[v] = 0.0
     return totals, diagonal
 
 
 @leaf
 def _assemble(
     target: Target,
-    vertices: Vertices,
-    cells: Cells,
+    section: Section,
+    sliding: Sliding,
     cell: float,
-    start: int,
-    stop: int,
+    chosen: np.ndarray,
     matrices: np.ndarray,
     pulls: np.ndarray,
-    scratch: np.ndarray,
+    k: np.ndarray,
 ) -> None:
-    matrix, pull = scratch[2], scratch[2, 4]
-    for index in range(start, stop):
-        x, values = tetrahedron_at(vertices, cells.corners[index])
-        gradients, total = weight_gradients(x), 1e-300
-        gradient, facing = blend(gradients, values), (0.0, 0.0, 0.0)
-        for i in range(5):
-            for j in range(4):
-                matrix[i, j] = 0.0
-        for entry in range(cells.spans[index, 0], cells.spans[index, 1]):
-            t = cells.triangles[entry]
-            normal, area = row(target.normals, t), 0.0
-            if dot(normal, gradient) <= 0:
-                continue
-            at, size, _ = clip(target, t, x, scratch)
-            polygon = scratch[at]
-            for corner in range(2, size):
-                part = fan_area(polygon, corner, x, normal)
-                a, b, c = (
-                    weights_of(polygon, 0),
-                    weights_of(polygon, corner - 1),
-                    weights_of(polygon, corner),
-                )
-                s = (a[0] + b[0] + c[0], a[1] + b[1] + c[1], a[2] + b[2] + c[2], a[3] + b[3] + c[3])
-                for w in (a, b, c, s):
-                    _add_row(matrix, pull, w, -mix(w, values), part / 12)
-                area += part
-            total, facing = total + area, step(facing, area, normal)
-        lack = step(facing, -total, gradient)
-        for i in range(4):
-            pull[i] += SLOPE_WEIGHT * cell * cell * dot(gradients[i], lack)
-            for j in range(4):
-                matrix[i, j] += SLOPE_WEIGHT * cell * cell * total * dot(gradients[i], gradients[j])
-        weight = 1 / (SOFTNESS + cells.errors[index] * cell * cell / total) / cell**2
-        for i in range(4):
-            matrix[i, i] += DAMPING * total
-            pulls[index, i] = weight * pull[i]
-            for j in range(4):
-                matrices[index, i, j] = weight * matrix[i, j]
+    points, directions, turns = sliding
+    for index, t in enumerate(chosen):
+        polygon, span = section.polygons[t], section.cells.spans[t]
+        near, quad = section.cells.triangles[span[0] : span[1]], polygon[2] != polygon[3]
+        first = quad and min(turns[polygon[1]], turns[polygon[3]]) < min(turns[polygon[0]], turns[polygon[2]])
+        for half in range(1 + quad if len(near) else 0):
+            slots = first + 0, first + half + 1, (first + half + 2) & 3
+            face = polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]
+            a, b, c = row(points, face[0]), row(points, face[1]), row(points, face[2])
+            u, v, w = row(directions, face[0]), row(directions, face[1]), row(directions, face[2])
+            own, facing = cross(minus(b, a), minus(c, a)), (0.0, 0.0, 0.0)
+            size = np.sqrt(dot(own, own)) + 1e-300
+            for x, y, z in ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5)):
+                height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
+                rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
+                weight = size / 6 / cell**2 / (1 + abs(height) / (k[1] * cell))
+                _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
+                facing = step(facing, 1 / 3, normal)
+            # Across a crease there is no right normal, so the face is held to its own.
+            if dot(facing, facing) < k[4]:
+                facing = own
+            facing = times(facing, 1 / np.sqrt(dot(facing, facing) + 1e-300))
+            tilt = _across(own, facing)
+            i, j = _across(cross(u, minus(b, c)), facing), _across(cross(v, minus(c, a)), facing)
+            m = _across(cross(w, minus(a, b)), facing)
+            weight = k[0] * cell**2 / (max(dot(own, facing), k[5] * size) ** 2 + 1e-30)
+            for axis in range(3):
+                rises = i[axis], j[axis], m[axis]
+                _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)
 
 
 @inlined_leaf
-def _add_row(matrix: np.ndarray, pull: np.ndarray, w: Four, residual: float, weight: float) -> None:
-    for i in range(4):
-        pull[i] += weight * w[i] * residual
-        for j in range(4):
-            matrix[i, j] += weight * w[i] * w[j]
+def _height_over(target: Target, near: np.ndarray, p: Vector) -> tuple[float, Vector]:
+    """Over the plane of the nearest of these triangles, and its normal."""
+    least, best = np.inf, near[0]
+    for t in near if len(near) > 1 else near[:0]:
+        a, b, c = corners_of(target.triangles, t)
+        if dot(minus(p, a), row(target.normals, t)) ** 2 < least:
+            gap = gap_squared(p, closest_on_triangle(p, a, b, c)[0])
+            least, best = (gap, t) if gap < least else (least, best)
+    normal = row(target.normals, best)
+    return dot(minus(p, row(target.triangles[best], 0)), normal), normal
+
+
+@inlined_leaf
+def _across(a: Vector, normal: Vector) -> Vector:
+    return step(a, -dot(a, normal), normal)
+
+
+@inlined_leaf
+def _add_row(
+    matrix: np.ndarray, pull: np.ndarray, slots: tuple, rises: Vector, lack: float, weight: float
+) -> None:
+    for i in range(3):
+        pull[slots[i]] += weight * rises[i] * lack
+        for j in range(3):
+            matrix[slots[i], slots[j]] += weight * rises[i] * rises[j]

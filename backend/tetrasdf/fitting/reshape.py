@@ -101,7 +101,7 @@ def _without_slivers(united: Solid, solid: Solid, radius: float) -> Solid:
     own = np.abs(solid.signed_distance(centres_of(united.mesh.triangles))) < 1e-9
     slivers = thin & (parts.hollow | (np.bincount(parts.labels, own) == 0))
     kept = ~slivers[parts.labels]
-    return replace(united, mesh=united.mesh.where(kept), spans=united.spans[kept])
+    return replace(united, mesh=united.mesh.where(kept), kinds=united.kinds[kept])
 
 
 def _hollowed(solid: Solid, wall: float, level: Level) -> Solid:
@@ -111,4 +111,4 @@ def _hollowed(solid: Solid, wall: float, level: Level) -> Solid:
         return solid
     solid.log.notes.append(f"Hollowed it, leaving a wall of {wall:.4g}.")
     cavity = solid.bounded_by(inner.turned(np.ones(len(inner), bool)))
-    return replace(solid, mesh=solid.mesh.plus(cavity.mesh), spans=np.r_[solid.spans, cavity.spans])
+    return replace(solid, mesh=solid.mesh.plus(cavity.mesh), kinds=np.r_[solid.kinds, cavity.kinds])

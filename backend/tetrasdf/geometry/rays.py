@@ -10,10 +10,10 @@ from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, row
 
 
 def first_hits(
-    tree: TriangleTree, origins: np.ndarray, directions: np.ndarray, start: float
+    tree: TriangleTree, origins: np.ndarray, directions: np.ndarray, start: float, end: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How far each unit ray gets, and the face that stops it, or -1. Hits count from `start`."""
-    lengths, faces = _cast(_first_hits, tree, origins, directions, start).T
+    """How far each unit ray gets, and the face that stops it between `start` and `end`, or -1."""
+    lengths, faces = _cast(_first_hits, tree, origins, directions, (float(start), float(end))).T
     return lengths, np.append(tree.order, -1)[faces.astype(np.int64)]
 
 
@@ -24,7 +24,7 @@ def windings(
 
     They are exact unless a ray meets an edge, so give directions in general position.
     """
-    ahead, behind = _cast(_windings, tree, origins, directions, reach).T
+    ahead, behind = _cast(_windings, tree, origins, directions, float(reach)).T
     return ahead, behind
 
 
@@ -40,12 +40,12 @@ def _cast(
     tree: TriangleTree,
     origins: np.ndarray,
     directions: np.ndarray,
-    length: float,
+    lengths: float | tuple[float, float],
 ) -> np.ndarray:
     origins, directions = np.ascontiguousarray(origins), np.ascontiguousarray(directions)
 
     def work(start: int, stop: int) -> np.ndarray:
-        return cast(tree.nodes, origins[start:stop], directions[start:stop], float(length))
+        return cast(tree.nodes, origins[start:stop], directions[start:stop], lengths)
 
     return np.concatenate(in_chunks(work, len(origins), 2048))
 
@@ -75,15 +75,17 @@ def _meet(triangles: np.ndarray, t: int, origin: Vector, ray: Vector) -> tuple[f
 
 @leaf
 def trace(
-    nodes: Nodes, origin: Vector, ray: Vector, start: float, count_all: bool, waiting: np.ndarray
+    nodes: Nodes, origin: Vector, ray: Vector, ends: tuple, count_all: bool, waiting: np.ndarray
 ) -> tuple[float, int, int, int]:
-    """The first hit after `start`: its length, its triangle or -1, and `_meet`'s side, twice.
+    """The first hit between the `ends`: its length, its triangle or -1, and `_meet`'s side, twice.
 
-    With `count_all`, the last two are the sums of the sides beyond `-start` and beyond `start`.
+    With `count_all`, the last two are the sums of the sides beyond the near end's negative, and
+    beyond that end.
     """
     triangles, boxes, links = nodes
     inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
-    waiting[0], top, length, face, ahead, behind = 0, min(len(triangles), 1), np.inf, -1, 0, 0
+    start, length = ends
+    waiting[0], top, face, ahead, behind = 0, min(len(triangles), 1), -1, 0, 0
     while top:
         top -= 1
         node = waiting[top]
@@ -103,10 +105,10 @@ def trace(
 
 
 @kernel
-def _first_hits(nodes: Nodes, origins: np.ndarray, rays: np.ndarray, start: float) -> np.ndarray:
+def _first_hits(nodes: Nodes, origins: np.ndarray, rays: np.ndarray, ends: tuple) -> np.ndarray:
     waiting, found = np.empty(DEPTH, np.int64), np.empty((len(origins), 2))
     for index in range(len(origins)):
-        hit = trace(nodes, row(origins, index), row(rays, index), start, np.bool_(False), waiting)
+        hit = trace(nodes, row(origins, index), row(rays, index), ends, np.bool_(False), waiting)
         found[index, 0], found[index, 1] = hit[0], hit[1]
     return found
 
@@ -115,6 +117,7 @@ def _first_hits(nodes: Nodes, origins: np.ndarray, rays: np.ndarray, start: floa
 def _windings(nodes: Nodes, origins: np.ndarray, rays: np.ndarray, reach: float) -> np.ndarray:
     waiting, found = np.empty(DEPTH, np.int64), np.empty((len(origins), 2))
     for index in range(len(origins)):
-        hit = trace(nodes, row(origins, index), row(rays, index), -reach, np.bool_(True), waiting)
+        ends = -reach, np.inf
+        hit = trace(nodes, row(origins, index), row(rays, index), ends, np.bool_(True), waiting)
         found[index, 0], found[index, 1] = hit[2], hit[3]
     return found

@@ -140,7 +140,8 @@ def _nearest(nodes: Nodes, p: Vector, bound: float, waiting: np.ndarray, gaps: n
 def _votes_outside(nodes: Nodes, p: Vector, waiting: np.ndarray) -> bool:
     inside = 0
     for voter in range(3):
-        inside += trace(nodes, p, row(_VOTERS, voter), 0.0, np.bool_(False), waiting)[2] > 0
+        ray = row(_VOTERS, voter)
+        inside += trace(nodes, p, ray, (0.0, np.inf), np.bool_(False), waiting)[2] > 0
         if voter == 1 and inside != 1:
             break
     return inside < 2

@@ -12,7 +12,7 @@ def finish(surface: Surface) -> MeshData:
     """The mesh with its triangles and its polygons, which are the same manifold surface."""
     faces = triangulate(surface)
     # Sound triangles prove sound polygons, so the usual case takes a single check.
-    if not surface.manifold and not closed_and_manifold(faces, len(surface.vertices))[1]:
+    if not closed_and_manifold(faces, len(surface.vertices))[1]:
         surface = seal(surface)
         faces = triangulate(surface)
         clashing = np.flatnonzero(twins(faces) < 0) // 3

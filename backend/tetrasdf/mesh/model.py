@@ -24,7 +24,6 @@ class Surface(NamedTuple):
 
     vertices: np.ndarray
     polygons: Polygons
-    manifold: bool = False  # known to be so, by the way that it was made
 
 
 @dataclass(frozen=True, eq=False, repr=False)

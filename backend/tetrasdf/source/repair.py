@@ -62,12 +62,12 @@ def repair(
     progress(STAGE, 0.4)
     added = _give_thickness(enclosed, settings, log)
     progress(STAGE, 0.5)
-    closed = enclosed.solids.plus(added)
-    if stitched.patches.any() and len(beads := beads_on_pinches(closed)):
+    closed = Closed(enclosed.solids, enclosed.is_lid, np.zeros(len(enclosed.solids), bool))
+    closed = closed.plus(added, made=True, loose=True)
+    if stitched.patches.any() and len(beads := beads_on_pinches(closed.mesh)):
         log.notes.append("Joined parts that touch only along an edge.")
-        closed = closed.plus(beads)
-    made = np.r_[enclosed.is_lid, np.ones(len(closed) - len(enclosed.solids), bool)]
-    return solid_of(Closed(closed, made), settings, log)
+        closed = closed.plus(beads, made=True, loose=False)
+    return solid_of(closed, settings, log)
 
 
 def _useful_faces(settings: Settings) -> float:

@@ -15,12 +15,15 @@ from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import have_area
 from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_contents
+from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
-from tetrasdf.source.surface import FINEST, Faces, Log
+from tetrasdf.source.surface import FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
 from tetrasdf.source.union import Boundary, unite, welded
 
 # Of the area. Less than this with no thickness is only the tips of wedges, and of lids on cracks.
 LEAST_BARE = 2e-3
+# A smaller part could slip between a lattice's edges, and costs little to hold exactly.
+LEAST_LOOSE = 0.05
 
 
 class Closed(NamedTuple):
@@ -28,15 +31,21 @@ class Closed(NamedTuple):
 
     mesh: Faces
     made: np.ndarray  # (faces,) whether a repair made it
+    loose: np.ndarray  # (faces,) whether it belongs to a shell or a seal
+
+    def plus(self, added: Faces, made: bool, loose: bool) -> "Closed":
+        flags = np.full(len(added), made), np.full(len(added), loose)
+        return Closed(self.mesh.plus(added), np.r_[self.made, flags[0]], np.r_[self.loose, flags[1]])
 
 
 @dataclass(frozen=True)
 class Solid:
     mesh: Faces  # its boundary, facing out
-    spans: np.ndarray  # for each of those faces, the size of its connected part
+    kinds: np.ndarray  # of those faces
     log: Log
     # What it was united from, and the log until then.
     origin: tuple[Closed, Log] | None = None
+    joined: bool = False  # whether any of those surfaces crossed or touched
 
     @property
     def surface(self) -> TriangleTree:
@@ -59,9 +68,8 @@ class Solid:
 
     def bounded_by(self, mesh: Faces) -> "Solid":
         """With another boundary, which does not cross itself."""
-        parts = find_parts(mesh)
-        sound = is_sound(mesh)
-        return replace(self, mesh=mesh.where(sound), spans=parts.spans[parts.labels[sound]])
+        mesh = mesh.where(is_sound(mesh))
+        return replace(self, mesh=mesh, kinds=np.full(len(mesh), OWN, np.uint8))
 
 
 def is_sound(mesh: Faces) -> np.ndarray:
@@ -72,6 +80,10 @@ def is_sound(mesh: Faces) -> np.ndarray:
 def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
     boundary = unite(closed.mesh)
     if boundary.bare.areas.sum() > LEAST_BARE * log.area:
+        surfaces = surface_labels(closed.mesh)[0]
+        bare = np.bincount(surfaces[boundary.bare_owners], boundary.bare.areas, surfaces.max() + 1)
+        leaves = bare > LEAST_BARE * np.bincount(surfaces, closed.mesh.areas)
+        closed = closed._replace(loose=closed.loose | leaves[surfaces])
         closed = _with_shells(closed, boundary.bare.where(is_sound(boundary.bare)), settings, log)
         boundary = unite(closed.mesh)
     if len(boundary.mesh) == 0:
@@ -92,23 +104,28 @@ def _with_shells(closed: Closed, bare: Faces, settings: Settings, log: Log) -> C
         f"Made walls of no thickness {thickness * log.size:.3g} thick "
         f"({log.share(bare.areas.sum())})."
     )
-    shells = extrude(welded(bare), 0.0, -thickness / 2)
-    return Closed(closed.mesh.plus(shells), np.r_[closed.made, np.ones(len(shells), bool)])
+    return closed.plus(extrude(welded(bare), 0.0, -thickness / 2), made=True, loose=True)
 
 
 def united_with(solid: Solid, added: Faces, settings: Settings) -> Solid:
     """The solid that its source would give with these closed surfaces too."""
     assert solid.origin
-    (mesh, made), log = solid.origin
-    closed = Closed(mesh.plus(added), np.r_[made, np.zeros(len(added), bool)])
+    closed, log = solid.origin[0].plus(added, made=False, loose=True), solid.origin[1]
     return _chosen_parts(closed, unite(closed.mesh), settings, log)
 
 
 def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before: Log) -> Solid:
     parts, log = find_parts(boundary.mesh), before.copy()
     dropped = _filled(boundary, parts, closed, settings, log) | _crumbs(parts, settings, log)
+    if boundary.crossed:
+        dropped |= sealed_seams(boundary.mesh, parts)
     kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels] & is_sound(boundary.mesh)
-    return Solid(boundary.mesh.where(kept), parts.spans[parts.labels[kept]], log, (closed, before))
+    loose = closed.loose[boundary.owners] & (parts.spans > LEAST_LOOSE)[parts.labels]
+    kinds = np.where(loose, LOOSE, np.where(closed.made[boundary.owners], MADE, OWN))
+    mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)
+    if boundary.crossed:
+        kinds[in_seams(mesh, parts.labels[kept])] = SHUT
+    return Solid(mesh, kinds, log, (closed, before), boundary.crossed)
 
 
 def _filled(

@@ -21,6 +21,11 @@ from tetrasdf.geometry.triangles import (
 # A wall or a gap thinner than this has no thickness. It must clear the rounding of float32 and of
 # six printed digits, or parts that touch would come apart.
 FINEST = 2e-5
+# The kinds of a solid's faces:
+OWN = 0  # it bounds what the source itself enclosed
+MADE = 1  # a repair made it: a lid, a bead, or a small shell
+LOOSE = 2  # it bounds a larger shell or a seal, and a narrow gap beside it may close
+SHUT = 3  # it lies in a seam, which counts as solid
 PLACE_SIDE = 0.01  # a place is told by one ball for each box of this side
 
 

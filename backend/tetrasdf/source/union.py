@@ -22,6 +22,8 @@ class Boundary(NamedTuple):
     mesh: Faces
     owners: np.ndarray  # the face that each was cut from
     bare: Faces  # what has no solid on either side, where a wall's two faces lie on each other
+    bare_owners: np.ndarray
+    crossed: bool  # whether any faces cut or touched each other
 
 
 def unite(closed: Faces) -> Boundary:
@@ -50,7 +52,8 @@ def unite(closed: Faces) -> Boundary:
     bare[regions[chosen]] = (behind == 0) & (ahead == 0)
     boundary = mesh.turned(facing[regions] < 0).where(kept)
     boundary = welded(boundary) if len(corners) and len(boundary) else boundary
-    return Boundary(boundary, owners[kept], mesh.where(bare[regions]))
+    bare = bare[regions]
+    return Boundary(boundary, owners[kept], mesh.where(bare), owners[bare], not whole.all())
 
 
 def welded(mesh: Faces) -> Faces:

@@ -38,7 +38,7 @@ def extract(field: Field, offset: float, progress: Progress) -> Surface:
     def mesh(boxes: np.ndarray, room: int) -> tuple[bool, Output]:
         if field.folds is None:
             return mesh_boxes(packed, boxes, (side, finest, extent), level, room)
-        return mesh_folded_boxes(packed, folds, boxes, side, height, room)
+        return mesh_folded_boxes(packed, folds, boxes, side, level, room)
 
     to_space = np.linalg.inv(field.matrix) / extent
     mirrored = np.linalg.slogdet(field.matrix)[0] < 0
@@ -63,7 +63,7 @@ def extract(field: Field, offset: float, progress: Progress) -> Surface:
         np.ascontiguousarray(np.concatenate(welded)[order]),
         np.concatenate([[0], np.concatenate(sizes)[order].cumsum()]),
     )
-    return Surface(np.concatenate(points)[firsts], polygons, field.folds is not None)
+    return Surface(np.concatenate(points)[firsts], polygons)
 
 
 def _with_folded_boxes(boxes: np.ndarray, folds: Folds, finest: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """From boxes of finest cubes to polygons, for a field with folds.
 
 Such a field is affine on each tetrahedron that its folds leave, so its surface there is a triangle
-or a quadrilateral. A vertex is named by its edge, and zero counts as outside: the result is
-manifold for any values.
+or a quadrilateral. A vertex is named by its edge, and zero counts as outside. All the edges from
+a fold's vertex that is at zero meet the surface there, in one vertex.
 """
 
 from typing import NamedTuple
@@ -27,11 +27,13 @@ class Stack(NamedTuple):
     points: np.ndarray  # (pool, 4): position, and the output less the height
     names: np.ndarray  # (pool,)
     known: np.ndarray  # (pool,) numbers in the fold table
+    first_fold: int  # the name of its vertex
+    band: float  # a fold's vertex with a value this near to zero is at zero
 
 
 @kernel
 def mesh_folded_boxes(
-    packed: Packed, table: FoldTable, boxes: np.ndarray, side: int, height: float, room: int
+    packed: Packed, table: FoldTable, boxes: np.ndarray, side: int, level: tuple, room: int
 ) -> tuple[bool, Output]:
     """Buffers are in proportion to `room`. If they run out this returns false."""
     pool, corners = (side + 1) ** 3 + 256 * room, 4 * room * (len(boxes) * side * side + 64)
@@ -41,6 +43,8 @@ def mesh_folded_boxes(
         np.empty((pool, 4)),
         np.empty(pool, np.int64),
         np.empty(pool, np.int64),
+        (table.resolution + 1) ** 3,
+        level[1],
     )
     output = Output(
         np.empty(corners, np.int64),
@@ -58,7 +62,7 @@ def mesh_folded_boxes(
             encode(packed, recent, float(i), float(j), float(k), float(finest), state)
             run_layers(packed, state)
             stack.points[v, 0], stack.points[v, 1], stack.points[v, 2] = i, j, k
-            stack.points[v, VALUE] = state[packed.spans[-1] - 1] - height
+            stack.points[v, VALUE] = state[packed.spans[-1] - 1] - level[0]
             stack.names[v] = key = (i * (finest + 1) + j) * (finest + 1) + k
             stack.known[v] = number_of(table, key)
         at_border = min(x, y, z) == 0 or max(x, y, z) + side >= finest
@@ -105,8 +109,9 @@ def _mesh_cube(
                 corners[column],
                 numbers[column],
             )
-        stack.points[vertices, VALUE] += table.rises[fold]
-        stack.names[vertices] = (table.resolution + 1) ** 3 + fold
+        value = stack.points[vertices, VALUE] + table.rises[fold]
+        stack.points[vertices, VALUE] = value if abs(value) > stack.band else 0.0
+        stack.names[vertices] = stack.first_fold + fold
         corners[a], numbers[a], stack.corners[top, b] = vertices, fold, vertices
         stack.numbers[top, b] = fold
         top, vertices = top + 1, vertices + 1
@@ -134,13 +139,19 @@ def _emit(stack: Stack, output: Output, corners: np.ndarray, border: int) -> Non
 
 @leaf
 def _add_polygon(stack: Stack, output: Output, corners: np.ndarray, edges: np.ndarray) -> None:
-    at, size, points = output.counts[0], 3 + (edges[3, 0] >= 0), stack.points
-    for index in range(size):
+    at, size, points = output.counts[0], 0, stack.points
+    for index in range(3 + (edges[3, 0] >= 0)):
         up, down = corners[edges[index, 0]], corners[edges[index, 1]]
+        if points[up, VALUE] == 0 and stack.names[up] >= stack.first_fold:
+            down = up
+        name = name_of(stack.names[up], stack.names[down], 0)
+        if size and name in (output.names[at], output.names[at + size - 1]):
+            continue
         share = crossing_share(points[up, VALUE], points[down, VALUE]) if up != down else 0.0
         for axis in range(3):
             start = points[up, axis]
-            output.positions[at + index, axis] = start + share * (points[down, axis] - start)
-        output.names[at + index] = name_of(stack.names[up], stack.names[down], 0)
-    output.sizes[output.counts[1]] = size
-    output.counts[0], output.counts[1] = at + size, output.counts[1] + 1
+            output.positions[at + size, axis] = start + share * (points[down, axis] - start)
+        output.names[at + size], size = name, size + 1
+    if size > 2:
+        output.sizes[output.counts[1]] = size
+        output.counts[0], output.counts[1] = at + size, output.counts[1] + 1

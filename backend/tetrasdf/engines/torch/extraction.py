@@ -29,11 +29,7 @@ def extract(field: Field, offset: float, progress: Progress, device: str) -> Sur
         places, loops = level_set(network_of(field, offset, device), progress)
         inverse = on_device(np.linalg.inv(field.matrix).astype(float), device)
         points = (places @ inverse.T).cpu().numpy() + field.origin
-    return Surface(
-        points,
-        polygons_of(loops, mirrored=np.linalg.det(field.matrix) < 0),
-        field.folds is not None,
-    )
+    return Surface(points, polygons_of(loops, mirrored=np.linalg.det(field.matrix) < 0))
 
 
 def polygons_of(loops: Loops, mirrored: bool) -> Polygons:

@@ -98,6 +98,8 @@ def mesh_folded_cubes(network: Network, finder: Finder, cubes: Tensor, finest: i
         start, end = points[rows, a], points[rows, b]
         middle = start + folds.shares[fold, None] * (end - start)
         middle = middle + (slots == 3) * folds.rises[fold, None]
+        # What only rounding tells from zero is zero, and keeps its gradient.
+        middle = middle - middle.detach() * ((slots == 3) & (middle.abs() <= network.band))
         lost = slots == torch.stack([a, b])[..., None]
         waiting = Tetrahedra(
             torch.where(lost, (finest + 1) ** 3 + fold[:, None], names).flatten(0, 1),
@@ -123,12 +125,20 @@ def _polygons(leaves: Tetrahedra, finest: int) -> Loops:
     edges = torch.cat(
         [sections[cases[owners[: len(owners) - len(capped)]]], caps[face, cases[capped]]]
     )
-    polygon, corner = (edges[..., 0] >= 0).nonzero().unbind(1)
-    owners, (up, down) = owners[polygon], edges[polygon, corner].unbind(1)
-    corner_names = name_of(names[owners, up], names[owners, down], torch.zeros_like(up))
-    numbers, firsts = number_keys(corner_names)
-    start, end = points[owners[firsts], up[firsts]], points[owners[firsts], down[firsts]]
-    fall = torch.where((up != down)[firsts, None], start[:, 3:] - end[:, 3:], 1.0)
+    owners, (up, down) = owners[:, None], edges.clamp(min=0).unbind(2)
+    tops = names[owners, up]
+    pinned = (points[owners, up, 3] == 0) & (tops >= (finest + 1) ** 3)
+    all_names = name_of(tops, torch.where(pinned, tops, names[owners, down]), torch.zeros_like(up))
+    # The edges from a vertex at zero share one corner, which may leave no polygon.
+    kept = (edges[..., 0] >= 0) & (all_names != all_names.roll(1, 1)) & (all_names != all_names[:, :1])
+    kept[:, 0] = edges[:, 0, 0] >= 0
+    kept &= kept.sum(dim=1, keepdim=True) > 2
+    polygon, corner = kept.nonzero().unbind(1)
+    numbers, firsts = number_keys(all_names[polygon, corner])
+    polygon, corner = polygon[firsts], corner[firsts]
+    owners, up, down = owners[polygon, 0], up[polygon, corner], down[polygon, corner]
+    start, end = points[owners, up], points[owners, down]
+    fall = torch.where((up != down)[:, None], start[:, 3:] - end[:, 3:], 1.0)
     positions = start[:, :3] + start[:, 3:] / fall * (end - start)[:, :3]
-    sizes = (edges[..., 0] >= 0).sum(dim=1)
-    return Loops(corner_names[firsts], positions, numbers, sizes[where_true(sizes > 0)])
+    sizes = kept.sum(dim=1)
+    return Loops(all_names[polygon, corner], positions, numbers, sizes[where_true(sizes > 0)])

@@ -1,0 +1,121 @@
+"""The narrow tunnels through a solid, as sets of edges whose loss would close them.
+
+The outside is rebuilt from its widest edges to its narrowest. An edge that joins two regions, or
+completes a face, makes no new loop. What is left over are the edges through membranes, each of
+which spans a tunnel. Closing such a membrane takes away one handle, and seals nothing in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.grouping import group_by, root_of
+from tetrasdf.core.key_table import number_keys
+from tetrasdf.field.lattice import EDGES
+
+WAITING, DEFERRED, OPEN, CLOSED = range(4)
+_FACE_EDGES = np.array([[3, 4, 5], [1, 2, 5], [0, 2, 4], [0, 1, 3]])
+
+
+class Outside(NamedTuple):
+    """The edges and the faces that have only outer vertices."""
+
+    ends: np.ndarray  # (edges, 2)
+    of_cells: np.ndarray  # (cells, 6) each cell's edges, or -1
+    faces: np.ndarray  # (faces, 3) edges; a face between two cells stands twice
+    starts: np.ndarray  # edge e is in the faces `listed[starts[e]:starts[e + 1]] // 3`
+    listed: np.ndarray
+    on_border: np.ndarray  # (edges,) whether cells round it are missing
+
+
+class Straits(NamedTuple):
+    """Where each edge passes nearest to the solid."""
+
+    places: np.ndarray
+    clearances: np.ndarray
+    allowed: np.ndarray  # the clearance up to which a tunnel there is a flaw
+
+
+def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
+    one, other = (corners.take(end, axis=1).astype(np.int64) for end in EDGES.T)
+    outer = (values[one] > 0) & (values[other] > 0)
+    low, high = np.minimum(one, other)[outer], np.maximum(one, other)[outer]
+    of_cells = np.full(one.shape, -1)
+    of_cells[outer], firsts = number_keys(low << 31 | high)
+    faces = of_cells.take(_FACE_EDGES, axis=1).reshape(-1, 3)
+    faces = faces.compress((faces[:, 0] | faces[:, 1]) >= 0, axis=0)
+    ends = np.c_[low[firsts], high[firsts]]
+    # In a whole ring round an edge, each vertex stands in two cells.
+    rings = np.zeros(len(ends), np.int64)
+    np.bitwise_xor.at(rings, of_cells[outer], (one ^ other)[:, ::-1][outer])
+    return Outside(ends, of_cells, faces, *group_by(faces.ravel(), len(ends)), rings != 0)
+
+
+@leaf
+def _completes_a_face(outside: Outside, states: np.ndarray, edge: int) -> bool:
+    for entry in outside.listed[outside.starts[edge] : outside.starts[edge + 1]]:
+        face = outside.faces[entry // 3]
+        if states[face[(entry + 1) % 3]] == OPEN and states[face[(entry + 2) % 3]] == OPEN:
+            return True
+    return False
+
+
+@leaf
+def _open(outside: Outside, states: np.ndarray, edge: int, stack: np.ndarray) -> None:
+    """With all the deferred edges that then complete a face."""
+    states[edge], stack[0], top = OPEN, edge, 1
+    while top:
+        top -= 1
+        edge = stack[top]
+        for entry in outside.listed[outside.starts[edge] : outside.starts[edge + 1]]:
+            face = outside.faces[entry // 3]
+            one, other = face[(entry + 1) % 3], face[(entry + 2) % 3]
+            last = one if states[other] == OPEN else other
+            if states[last] == DEFERRED and OPEN in (states[one], states[other]):
+                states[last], stack[top], top = OPEN, last, top + 1
+
+
+@leaf
+def _membrane(outside: Outside, states: np.ndarray, edge: int, found: np.ndarray) -> int:
+    """Close a deferred edge and all that faces join to it, and list them."""
+    states[edge], found[0], done, count = CLOSED, edge, 0, 1
+    while done < count:
+        edge, done = found[done], done + 1
+        for entry in outside.listed[outside.starts[edge] : outside.starts[edge + 1]]:
+            for other in outside.faces[entry // 3]:
+                if states[other] == DEFERRED:
+                    states[other], found[count], count = CLOSED, other, count + 1
+    return count
+
+
+@kernel
+def narrow_tunnels(
+    outside: Outside, straits: Straits, order: np.ndarray, widest: float
+) -> np.ndarray:
+    """Whether each edge is in a membrane that fits a box of the side `widest`, and is as narrow as
+    one of its edges demands. `order` has the widest edges first."""
+    places, kept = straits.places, outside.on_border
+    states, stack = np.zeros(len(order), np.uint8), np.empty(len(order), np.int64)
+    regions = np.arange(outside.ends.max() + 1)
+    for edge in order:
+        a, b = root_of(regions, outside.ends[edge, 0]), root_of(regions, outside.ends[edge, 1])
+        regions[max(a, b)], states[edge] = min(a, b), DEFERRED
+        if a != b or kept[edge] or _completes_a_face(outside, states, edge):
+            _open(outside, states, edge, stack)
+    for edge in order:
+        if states[edge] != DEFERRED:
+            continue
+        count, extent, allowed = _membrane(outside, states, edge, stack), 0.0, 0.0
+        for other in stack[:count]:
+            allowed = max(allowed, straits.allowed[other])
+        for axis in range(3):
+            low = high = places[edge, axis]
+            for other in stack[:count]:
+                low, high = min(low, places[other, axis]), max(high, places[other, axis])
+            extent = max(extent, high - low)
+        if extent > widest or straits.clearances[edge] > allowed:
+            for other in stack[:count]:
+                states[other] = DEFERRED
+            _open(outside, states, edge, stack)
+    return states == CLOSED

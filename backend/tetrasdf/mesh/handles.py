@@ -1,0 +1,54 @@
+"""Where a surface has small handles."""
+
+import numpy as np
+
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel
+from tetrasdf.core.grouping import root_of
+from tetrasdf.mesh.topology import twins
+
+# Grids of boxes. With four, shifted along the diagonal, a quarter of a box fits wholly into one.
+SHIFTS = 4
+
+
+def at_small_handles(points: np.ndarray, faces: np.ndarray, side: float) -> list[np.ndarray]:
+    """For each grid of boxes, and each vertex: the piece of the surface in its box, as a vertex of
+    that piece, if the piece has a handle; or else -1."""
+    opposite, corners = twins(faces), faces.ravel()
+
+    def work(shift: int, _: int) -> np.ndarray:
+        boxes = np.floor(points / side + shift / SHIFTS).astype(np.int64)
+        return _with_handles(corners, opposite, (boxes[:, 0] << 40) + (boxes[:, 1] << 20) + boxes[:, 2])
+
+    return in_chunks(work, SHIFTS, 1)
+
+
+@inlined_leaf
+def _after(h: int) -> int:
+    return h - 2 if h % 3 == 2 else h + 1
+
+
+@kernel
+def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """A piece's Euler characteristic, with a lid on each rim, is 2 unless it has a handle."""
+    pieces, euler = np.arange(len(boxes)), np.ones(len(boxes), np.int64)
+    leaves = np.zeros(len(corners), np.bool_)
+    for h in range(len(corners)):
+        a, b, c = corners[h], corners[_after(h)], corners[_after(_after(h))]
+        leaves[h] = boxes[a] != boxes[b]
+        euler[a] += h % 3 == 0 and boxes[a] == boxes[b] == boxes[c]
+        if a < b and not leaves[h]:
+            euler[a] -= 1
+            a, b = root_of(pieces, a), root_of(pieces, b)
+            pieces[max(a, b)] = min(a, b)
+    for first in range(len(corners)):
+        h = first
+        euler[corners[h]] += leaves[h]
+        while h >= 0 and leaves[h]:  # round one rim
+            leaves[h], back = False, _after(_after(h))
+            h = opposite[back if boxes[corners[back]] != boxes[corners[h]] else _after(h)]
+    for v in range(len(boxes)):
+        pieces[v] = pieces[pieces[v]]
+        euler[pieces[v]] += euler[v] * (pieces[v] != v)
+    for v in range(len(boxes)):
+        pieces[v] = pieces[v] if euler[pieces[v]] <= 0 else -1
+    return pieces

@@ -1,0 +1,33 @@
+"""Seams: the hairline gaps that are left between the faces of parts which were joined."""
+
+import numpy as np
+
+from tetrasdf.geometry.rays import first_hits
+from tetrasdf.geometry.triangles import centres_of, dots
+from tetrasdf.source.parts import Parts
+from tetrasdf.source.surface import FINEST, Faces
+
+WIDEST_SEAM = 20 * FINEST
+OPPOSED = -0.9  # the cosine between a seam's two sides
+_NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3
+
+
+def in_seams(mesh: Faces, parts: np.ndarray) -> np.ndarray:
+    """The faces that look wholly at a seam's other side. `parts` labels the connected surfaces: a
+    gap between two of those is no seam."""
+
+    def shut(faces: np.ndarray, points: np.ndarray) -> np.ndarray:
+        normals = mesh.normals.take(faces, axis=0)
+        hits = first_hits(mesh.tree, points, normals, 0.0, WIDEST_SEAM)[1]
+        opposed = dots(mesh.normals.take(hits, axis=0), normals) < OPPOSED
+        return faces[(hits >= 0) & opposed & (parts[hits] == parts[faces])]
+
+    faces = shut(np.arange(len(mesh)), centres_of(mesh.triangles) + 1e-9 * mesh.normals)
+    for weights in _NEAR_CORNERS:
+        faces = shut(faces, weights @ mesh.triangles[faces] + 1e-9 * mesh.normals[faces])
+    return faces
+
+
+def sealed_seams(mesh: Faces, parts: Parts) -> np.ndarray:
+    """The hollows that are no wider than a seam, on average."""
+    return parts.hollow & (-2 * parts.volumes < WIDEST_SEAM * np.bincount(parts.labels, mesh.areas))
