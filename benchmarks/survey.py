@@ -1,4 +1,4 @@
-"""Fidelity, faces, time and memory beside Voxel Remesh, on a folder with a folder for each kind."""
+"""Fidelity, flaws, faces, time and memory beside Voxel Remesh, on a folder with a folder for each kind."""
 
 import argparse
 import sys
@@ -23,7 +23,7 @@ from tetrasdf.source.arrays import as_arrays
 
 PEER = "Voxel Remesh"
 # Below these a user sees no difference, so both sides are raised to them before dividing.
-FLOORS = {"changed": 0.25, "moved": 20, "shading": 0.5, "faces": 200_000, "seconds": 0.5}
+FLOORS = {"changed": 0.25, "moved": 20, "shading": 0.5, "pimples": 100, "specks": 100, "faces": 200_000, "seconds": 0.5}
 Runs = dict[str, dict[str, Any]]  # of one model, by preset or peer
 
 
@@ -37,6 +37,7 @@ def job(path: str, preset: str, output: str) -> dict[str, Any]:
 
 
 def survey(path: Path, presets: list[str], bpy: str) -> Runs:
+    from benchmarks.flaws import blemishes, pinholes
     from benchmarks.views import Subject, differences, stage_of
 
     source = as_arrays(path)
@@ -49,7 +50,9 @@ def survey(path: Path, presets: list[str], bpy: str) -> Runs:
             meshes[preset] = tuple(np.load(output).values())
     original = Subject(source, stage)
     for name, mesh in meshes.items():
-        runs[name] |= {"faces": len(mesh[1]), **differences(original, Subject(mesh, stage))}
+        subject = Subject(mesh, stage)
+        runs[name] |= differences(original, subject) | blemishes(original, subject)
+        runs[name] |= {"faces": len(mesh[1]), "pinholes": pinholes(mesh)}
     print(path.name, runs, file=sys.stderr, flush=True)
     return runs
 
@@ -59,6 +62,8 @@ def line(title: str, models: list[Runs], preset: str) -> list[str]:
     for figure, floor in FLOORS.items():
         ratios = [max(r[preset][figure], floor) / max(r[PEER][figure], floor) for r in models]
         cells.append(f"{np.median(ratios):.2f} / {max(ratios):.2f}")
+    holes = [runs[preset]["pinholes"] for runs in models]
+    cells.append(f"{np.count_nonzero(holes)} / {max(holes)}")
     return [*cells, f"{max(runs[preset]['memory'] for runs in models):.2f}"]
 
 
@@ -77,7 +82,7 @@ def main() -> None:
     lines = [line(kind, models, given.presets[0]) for kind, models in kinds.items()]
     lines += [line(f"All, at `{preset}`", every, preset) for preset in given.presets]
     print(f"{hardware()}. Ours ÷ {PEER}: median / worst.\n")
-    print(table(["Kind", "Closed and manifold", *FLOORS, "Peak GB"], lines))
+    print(table(["Kind", "Closed and manifold", *FLOORS, "pinholes", "Peak GB"], lines))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ class View(NamedTuple):
     points: np.ndarray
     depths: np.ndarray
     normals: np.ndarray  # toward the eye
+    faces: np.ndarray
 
 
 def stage_of(source: Arrays) -> Stage:
@@ -44,12 +45,12 @@ class Subject:
 
     def __init__(self, mesh: Arrays, stage: Stage) -> None:
         self.mesh = trimesh.Trimesh((mesh[0] - stage.centre) / stage.size, mesh[1], process=False)
-        self._rays, self._radius = RayMeshIntersector(self.mesh), stage.radius / stage.size
+        self._rays, self.radius = RayMeshIntersector(self.mesh), stage.radius / stage.size
 
     def view(self, eye: np.ndarray, pixels: int = PIXELS) -> View:
         """In parallel projection, with Y up."""
         right = trimesh.unitize(np.cross([0, 1, 0], eye))
-        ticks = np.linspace(-self._radius, self._radius, pixels)[:, None]
+        ticks = np.linspace(-self.radius, self.radius, pixels)[:, None]
         plane = (ticks * right - ticks[:, None] * np.cross(eye, right)).reshape(-1, 3)
         faces = self._rays.intersects_first(plane + 2 * eye, np.tile(-eye, (len(plane), 1)))
         normals, corners = self.mesh.face_normals[faces], self.mesh.triangles[faces, 0]
@@ -57,7 +58,8 @@ class Subject:
         with np.errstate(all="ignore"):
             depths = ((corners - plane) * normals).sum(axis=1) / facing
         depths[(faces < 0) | ~(np.abs(depths) < 2)] = np.nan
-        return View(plane + depths[:, None] * eye, depths, normals * np.sign(facing)[:, None])
+        normals = normals * np.sign(facing)[:, None]
+        return View(plane + depths[:, None] * eye, depths, normals, faces)
 
 
 def differences(source: Subject, result: Subject) -> dict[str, float]:

@@ -6,15 +6,25 @@ from typing import TypeVar
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
-from tetrasdf.core.key_table import empty_key_table, slot_of
+from tetrasdf.core.key_table import empty_key_table, number_rows, slot_of
 from tetrasdf.field.folds import list_edges
 from tetrasdf.fitting.band import Band
 from tetrasdf.fitting.blocks import Block, Round, Wishes
-from tetrasdf.fitting.cells import BLOCKING, GRAIN, TANGLED, Candidates, Cells, Corners, Target
+from tetrasdf.fitting.cells import (
+    BLOCKING,
+    GRAIN,
+    PLAIN,
+    TANGLED,
+    Candidates,
+    Cells,
+    Corners,
+    Target,
+)
 from tetrasdf.fitting.cover import cover, whole_band
 from tetrasdf.fitting.frame import Frame
 from tetrasdf.fitting.inspection import KNOBS, inspect
 from tetrasdf.fitting.offsets import inspect_offset
+from tetrasdf.fitting.replay import cells_near
 from tetrasdf.geometry.signed import Signed, distances_between
 from tetrasdf.geometry.triangles import areas_and_normals, dots
 from tetrasdf.geometry.vectors import gap_squared, row
@@ -59,6 +69,7 @@ class Folding:
     def __init__(
         self, solid: Solid, band: Band, frame: Frame, lift: float, weights: np.ndarray | None
     ) -> None:
+        self._lattice = band, frame
         self.tree, self.cell, self.lift = solid.surface, frame.cell, lift
         triangles, kinds = self.tree.nodes.triangles, solid.kinds[self.tree.order]
         normals, stubborn = areas_and_normals(triangles)[1], np.zeros(len(triangles), bool)
@@ -126,6 +137,24 @@ class Folding:
         values = self._place(ends, shares)
         values[:] = -np.maximum(np.abs(values) / 2, GRAIN)
         self._halve(ends)
+
+    def cells_near(self, points: np.ndarray) -> np.ndarray:
+        return cells_near(*self._lattice, self.folds[0], points)
+
+    def fetch(self, points: np.ndarray, held: np.ndarray) -> int:
+        """Take in the cells near these points that have both signs and are not among the `held`.
+        Returns how many."""
+        corners, values = self.cells_near(points), self.vertices.values
+        corners = corners[(values[corners] < 0).sum(axis=1) % 4 != 0]
+        used = np.zeros(len(values), bool)
+        used[corners] = True
+        held = held[used[held[:, 0]] & used[held[:, 3]]]
+        firsts = number_rows(np.concatenate([held, corners], dtype=np.int64))[1]
+        new = corners[firsts[firsts >= len(held)] - len(held)]
+        spans, verdicts = np.zeros((len(new), 2), np.int32), np.full(len(new), PLAIN, np.uint8)
+        parts = Candidates(new, spans, np.zeros(0, np.int32), verdicts)
+        self._blocks.append(Block(parts, self._inspect, values))
+        return len(new)
 
     def _halve(self, ends: np.ndarray) -> None:
         (numbers,), values = self._numbers.arrays, self.vertices.values

@@ -11,8 +11,8 @@ from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put
 
 Four = tuple[float, float, float, float]
 Tetrahedron = tuple[Vector, Vector, Vector, Vector]
-# A narrower fragment is what the rounding of a fold leaves on the wrong side of a crease.
-LEAST_WIDTH = 2e-8
+# A triangle must reach this far into a cell. Less is what rounding a fold leaves beyond a crease.
+LEAST_REACH = 2e-8
 
 
 class Fragments(NamedTuple):
@@ -113,10 +113,11 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
     case = case_of(heights)
     if case == 0 or case == 15:
         return False
+    edges = minus(b, a), minus(c, b), minus(a, c)
     sides = (
-        heights_over(x, a, cross(normal, minus(b, a))),
-        heights_over(x, b, cross(normal, minus(c, b))),
-        heights_over(x, c, cross(normal, minus(a, c))),
+        heights_over(x, a, cross(normal, edges[0])),
+        heights_over(x, b, cross(normal, edges[1])),
+        heights_over(x, c, cross(normal, edges[2])),
     )
     cases = case_of(sides[0]), case_of(sides[1]), case_of(sides[2])
     if (cases[0] == 15) | (cases[1] == 15) | (cases[2] == 15):
@@ -136,10 +137,14 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
             size, at = _keep_positive(found.polygons[index + at], size, side, kept), 1 - at
             if size < 3:
                 return False
-    area, length_squared = _area_and_length(found.polygons[index], size, x, normal)
+    area = _area(found.polygons[index], size, x, normal)
     found.triangles[index], found.areas[index], found.sizes[index] = t, area, size
     put(found.normals, index, normal)
-    return area * area > LEAST_WIDTH**2 * length_squared
+    for side in range(3 if area < LEAST_REACH else 0):
+        reach = extent_of(found, index, sides[side])[1]
+        if reach * reach < LEAST_REACH**2 * dot(edges[side], edges[side]):
+            return False
+    return True
 
 
 @inlined_leaf
@@ -162,15 +167,10 @@ def _keep_positive(polygon: np.ndarray, size: int, side: Four, kept: np.ndarray)
 
 
 @inlined_leaf
-def _area_and_length(
-    polygon: np.ndarray, size: int, x: Tetrahedron, normal: Vector
-) -> tuple[float, float]:
-    """The length is squared, and the longest from the first corner."""
+def _area(polygon: np.ndarray, size: int, x: Tetrahedron, normal: Vector) -> float:
     first = blend(x, four(polygon, 0))
-    last = minus(blend(x, four(polygon, 1)), first)
-    area, length = 0.0, dot(last, last)
+    area, last = 0.0, minus(blend(x, four(polygon, 1)), first)
     for corner in range(2, size):
         here = minus(blend(x, four(polygon, corner)), first)
-        area += dot(cross(last, here), normal)
-        last, length = here, max(length, dot(here, here))
-    return abs(area) / 2, length
+        area, last = area + dot(cross(last, here), normal), here
+    return abs(area) / 2

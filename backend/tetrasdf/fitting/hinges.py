@@ -16,13 +16,20 @@ from tetrasdf.source.surface import FINEST
 
 # So many fragments are tried against all others before the rest are.
 FIRST_TRIED = 12
-# It breaks ties between equal angles, the same way in every cell.
+# It breaks symmetries, the same way in every cell.
 _ASKEW = (0.5377e-2, 0.8183e-2, 0.2031e-2)
 
 
 @inlined_leaf
 def hinge_of(found: Fragments, p: int, q: int) -> Four:
-    return less(four(found.heights, p), four(found.heights, q))
+    """A little off the middle, where a regular part often has a face of its own."""
+    return less(_skewed(found, p), _skewed(found, q))
+
+
+@inlined_leaf
+def _skewed(found: Fragments, index: int) -> Four:
+    (a, b, c, d), scale = four(found.heights, index), 1 + dot(row(found.normals, index), _ASKEW)
+    return a * scale, b * scale, c * scale, d * scale
 
 
 @inlined_leaf

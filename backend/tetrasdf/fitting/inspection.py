@@ -5,13 +5,13 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.fitting.cells import (
     BLOCKING,
-    TORN,
     FLAT,
     GRAIN,
     PLAIN,
     ROUGH,
     STUCK,
     TANGLED,
+    TORN,
     Candidates,
     Cells,
     Corners,
@@ -22,13 +22,13 @@ from tetrasdf.fitting.fragments import (
     Fragments,
     Tetrahedron,
     blend,
-    weight_gradients,
     case_of,
     clip,
     extent_of,
     four,
     room_for_fragments,
     tetrahedron_at,
+    weight_gradients,
 )
 from tetrasdf.fitting.hinges import (
     along_hinge,
@@ -42,8 +42,8 @@ from tetrasdf.fitting.hinges import (
     weightiest_pair,
 )
 from tetrasdf.fitting.plain import is_plain
+from tetrasdf.fitting.stretches import block_edges, keep_doubled, open_gaps
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, step, times
-from tetrasdf.fitting.stretches import block_edges, open_gaps, keep_doubled
 from tetrasdf.source.surface import LOOSE, SHUT
 
 KNOBS = np.array([0.07, 0.2, 0.02, 0.0, 0.25, 0, 0, 0])

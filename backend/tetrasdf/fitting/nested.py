@@ -14,12 +14,12 @@ from tetrasdf.fitting.band import Band, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.pinholes import plug_pinholes
-from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.fitting.pins import pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import lessen_errors, untangle
 from tetrasdf.fitting.regress import regress
 from tetrasdf.fitting.section import section_of, true_shares
+from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
 
@@ -59,7 +59,7 @@ def fit_plan(
         section = section_of(folding)
         shares = true_shares(folding.target, folding.vertices, section)
     points = section.points(folding.vertices, shares)
-    if plug_pinholes(folding, (band, frame), section, points, solid.joined, True):
+    if plug_pinholes(folding, section, points, solid.joined, True):
         section = section_of(folding)
         shares = true_shares(folding.target, folding.vertices, section)
     target, vertices = folding.target, folding.vertices

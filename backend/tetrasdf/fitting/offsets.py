@@ -10,6 +10,7 @@ import numpy as np
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.field.lattice import EDGES
 from tetrasdf.fitting.cells import STUCK, Candidates, Cells, Corners
+from tetrasdf.fitting.fragments import case_of, tetrahedron_at
 from tetrasdf.geometry.rays import trace
 from tetrasdf.geometry.tree import DEPTH, Nodes, nearest_to
 from tetrasdf.geometry.vectors import (
@@ -67,7 +68,7 @@ def inspect_offset(
             cells.corners[kept, corner] = candidates.corners[t, corner]
         cells.spans[kept, 0] = cells.spans[kept, 1] = 0
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = STUCK, error, 0.0
-        kept += near
+        kept += near or case_of(tetrahedron_at(vertices, candidates.corners[t])[1]) % 15 != 0
     return kept, 0
 
 

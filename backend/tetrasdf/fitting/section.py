@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.core.key_table import number_keys
 from tetrasdf.field.lattice import SECTIONS
 from tetrasdf.fitting.cells import GRAIN, HALVED, Candidates, Cells, Corners, Target
 from tetrasdf.fitting.folding import Folding
@@ -27,6 +26,7 @@ class Section(NamedTuple):
     polygons: np.ndarray  # (cells, 4) int32 crossings, facing out; a triangle repeats its last
     ends: np.ndarray  # (crossings, 2) the outer and the inner vertex of each one's edge
     owners: np.ndarray  # (crossings,) a cell at each
+    whole: np.ndarray  # (crossings,) whether all the cells round it are there
 
     def triangles(self) -> tuple[np.ndarray, np.ndarray]:
         """(n, 3) crossings, and each one's cell."""
@@ -45,25 +45,32 @@ class Section(NamedTuple):
 
 
 def section_of(folding: Folding) -> Section:
+    """A plug, or a crack in the solid's surface, can bring both signs to a cell that was left out
+    for holding none of it. Those are fetched."""
+    section, fetched = _held_section(folding), 1
+    while fetched and not section.whole.all():
+        fetched = folding.fetch(section.points(folding.vertices, section.linear_shares(folding.vertices.values))[~section.whole], section.cells.corners)
+        section = _held_section(folding)
+    return section
+
+
+def _held_section(folding: Folding) -> Section:
     values = folding.vertices.values
-    parts, keys = zip(*folding.each_block(lambda block: _cut(block.cells, values)), strict=True)
+    parts = folding.each_block(lambda block: _cut(block.cells, values))
     listed = np.cumsum([0, *(len(part.triangles) for part in parts)])
     for part, start in zip(parts, listed, strict=False):
         part.spans[:] += start
     cells = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
-    edges = np.concatenate(keys)
-    numbers, firsts = number_keys(edges)
-    ends = np.c_[edges[firsts] >> 31, edges[firsts] & (2**31 - 1)]
-    return Section(cells, numbers.astype(np.int32).reshape(-1, 4), ends, firsts // 4)
+    return Section(cells, *_number_crossings(cells.corners, values))
 
 
 @kernel
-def _cut(cells: Cells, values: np.ndarray) -> tuple[Candidates, np.ndarray]:
-    """The cells with both signs, and the keys of four edges for each."""
+def _cut(cells: Cells, values: np.ndarray) -> Candidates:
+    """The cells with both signs."""
     room = len(cells.corners)
     corners, spans = np.empty((room, 4), np.int32), np.empty((room, 2), np.int32)
     triangles, verdicts = np.empty(len(cells.triangles), np.int32), np.empty(room, np.uint8)
-    keys, kept, listed = np.empty(4 * room, np.int64), 0, 0
+    kept = listed = 0
     for t in range(room):
         case = 0
         for corner in range(0 if cells.verdicts[t] == HALVED else 4):
@@ -71,15 +78,36 @@ def _cut(cells: Cells, values: np.ndarray) -> tuple[Candidates, np.ndarray]:
             case |= (values[cells.corners[t, corner]] < 0) << corner
         if case % 15 == 0:
             continue
-        for index in range(4):
-            edge = SECTIONS[case, index if SECTIONS[case, index, 0] >= 0 else 2]
-            keys[4 * kept + index] = np.int64(corners[kept, edge[0]]) << 31 | corners[kept, edge[1]]
         spans[kept, 0] = listed
         for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
             triangles[listed], listed = cells.triangles[entry], listed + 1
         spans[kept, 1], verdicts[kept], kept = listed, cells.verdicts[t], kept + 1
-    cut = Candidates(corners[:kept], spans[:kept], triangles[:listed], verdicts[:kept])
-    return cut, keys[: 4 * kept]
+    return Candidates(corners[:kept], spans[:kept], triangles[:listed], verdicts[:kept])
+
+
+@kernel
+def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each vertex keeps a list of its crossings. Unlike a hash table, that stays in the cache."""
+    polygons, ends = np.empty_like(corners), np.empty((4 * len(corners), 2), np.int64)
+    latest, earlier = np.full(len(values), -1, np.int32), np.empty(len(ends), np.int32)
+    owners, rings, count = np.empty(len(ends), np.int32), np.empty(len(ends), np.int32), 0
+    for t in range(len(corners)):
+        case = all_four = 0
+        for corner in range(4):
+            case |= (values[corners[t, corner]] < 0) << corner
+            all_four ^= corners[t, corner]
+        for index in range(3 + (SECTIONS[case, 3, 0] >= 0)):
+            outer, inner = corners[t, SECTIONS[case, index, 0]], corners[t, SECTIONS[case, index, 1]]
+            crossing = latest[max(outer, inner)]
+            while crossing >= 0 and ends[crossing, 0] + ends[crossing, 1] != outer + inner:
+                crossing = earlier[crossing]
+            if crossing < 0:
+                crossing, rings[count], count = count, 0, count + 1
+                ends[crossing, 0], ends[crossing, 1], owners[crossing] = outer, inner, t
+                earlier[crossing], latest[max(outer, inner)] = latest[max(outer, inner)], crossing
+            polygons[t, index] = polygons[t, 3] = crossing
+            rings[crossing] ^= all_four ^ outer ^ inner  # in a whole ring, each vertex stands twice
+    return polygons, ends[:count], owners[:count], rings[:count] == 0
 
 
 def true_shares(target: Target, vertices: Corners, section: Section) -> np.ndarray:

@@ -10,7 +10,7 @@ from tetrasdf.fitting.cells import STUCK, Corners
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.rays import around, windings
-from tetrasdf.geometry.triangles import bounds_of, dots, spans_by_label
+from tetrasdf.geometry.triangles import bounds_of, spans_by_label
 from tetrasdf.source.parts import surface_labels
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import Faces

@@ -35,6 +35,7 @@ class Straits(NamedTuple):
     places: np.ndarray
     clearances: np.ndarray
     allowed: np.ndarray  # the clearance up to which a tunnel there is a flaw
+    order: np.ndarray  # of the edges, the widest first
 
 
 def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
@@ -91,18 +92,21 @@ def _membrane(outside: Outside, states: np.ndarray, edge: int, found: np.ndarray
 
 @kernel
 def narrow_tunnels(
-    outside: Outside, straits: Straits, order: np.ndarray, widest: float
+    outside: Outside, straits: Straits, free: np.ndarray, closed: np.ndarray, widest: float
 ) -> np.ndarray:
-    """Whether each edge is in a membrane that fits a box of the side `widest`, and is as narrow as
-    one of its edges demands. `order` has the widest edges first."""
-    places, kept = straits.places, outside.on_border
+    """The `closed` edges, and those of each further membrane that has only `free` edges, fits a box
+    of the side `widest`, and is as narrow as one of its edges demands."""
+    places, order = straits.places, straits.order
     states, stack = np.zeros(len(order), np.uint8), np.empty(len(order), np.int64)
     regions = np.arange(outside.ends.max() + 1)
-    for edge in order:
-        a, b = root_of(regions, outside.ends[edge, 0]), root_of(regions, outside.ends[edge, 1])
-        regions[max(a, b)], states[edge] = min(a, b), DEFERRED
-        if a != b or kept[edge] or _completes_a_face(outside, states, edge):
-            _open(outside, states, edge, stack)
+    for last in (False, True):
+        for edge in order:
+            if closed[edge] or (free[edge] and not outside.on_border[edge]) != last:
+                continue
+            a, b = root_of(regions, outside.ends[edge, 0]), root_of(regions, outside.ends[edge, 1])
+            regions[max(a, b)], states[edge] = min(a, b), DEFERRED if last else OPEN
+            if last and (a != b or _completes_a_face(outside, states, edge)):
+                _open(outside, states, edge, stack)
     for edge in order:
         if states[edge] != DEFERRED:
             continue
@@ -118,4 +122,4 @@ def narrow_tunnels(
             for other in stack[:count]:
                 states[other] = DEFERRED
             _open(outside, states, edge, stack)
-    return states == CLOSED
+    return closed | (states == CLOSED)

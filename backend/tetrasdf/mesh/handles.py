@@ -10,16 +10,19 @@ from tetrasdf.mesh.topology import twins
 SHIFTS = 4
 
 
+def boxes_of(points: np.ndarray, side: float, shift: int) -> np.ndarray:
+    """The key of each point's box, in one of the grids."""
+    steps = (points * (1 / side) + (2**19 + shift / SHIFTS)).astype(np.int64)
+    return steps[:, 0] << 40 | steps[:, 1] << 20 | steps[:, 2]
+
+
 def at_small_handles(points: np.ndarray, faces: np.ndarray, side: float) -> list[np.ndarray]:
     """For each grid of boxes, and each vertex: the piece of the surface in its box, as a vertex of
     that piece, if the piece has a handle; or else -1."""
     opposite, corners = twins(faces), faces.ravel()
-
-    def work(shift: int, _: int) -> np.ndarray:
-        boxes = np.floor(points / side + shift / SHIFTS).astype(np.int64)
-        return _with_handles(corners, opposite, (boxes[:, 0] << 40) + (boxes[:, 1] << 20) + boxes[:, 2])
-
-    return in_chunks(work, SHIFTS, 1)
+    return in_chunks(
+        lambda shift, _: _with_handles(corners, opposite, boxes_of(points, side, shift)), SHIFTS, 1
+    )
 
 
 @inlined_leaf
@@ -32,16 +35,17 @@ def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) 
     """A piece's Euler characteristic, with a lid on each rim, is 2 unless it has a handle."""
     pieces, euler = np.arange(len(boxes)), np.ones(len(boxes), np.int64)
     leaves = np.zeros(len(corners), np.bool_)
-    for h in range(len(corners)):
-        a, b, c = corners[h], corners[_after(h)], corners[_after(_after(h))]
-        leaves[h] = boxes[a] != boxes[b]
-        euler[a] += h % 3 == 0 and boxes[a] == boxes[b] == boxes[c]
-        if a < b and not leaves[h]:
-            euler[a] -= 1
-            a, b = root_of(pieces, a), root_of(pieces, b)
-            pieces[max(a, b)] = min(a, b)
-    for first in range(len(corners)):
-        h = first
+    for first in range(0, len(corners), 3):
+        a, b, c = corners[first], corners[first + 1], corners[first + 2]
+        euler[a] += (boxes[a] == boxes[b]) & (boxes[a] == boxes[c])
+        for h in range(first, first + 3):
+            leaves[h] = boxes[a] != boxes[b]
+            if a < b and not leaves[h]:
+                euler[a] -= 1
+                one, other = root_of(pieces, a), root_of(pieces, b)
+                pieces[max(one, other)] = min(one, other)
+            a, b, c = b, c, a
+    for h in np.flatnonzero(leaves):
         euler[corners[h]] += leaves[h]
         while h >= 0 and leaves[h]:  # round one rim
             leaves[h], back = False, _after(_after(h))

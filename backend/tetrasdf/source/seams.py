@@ -3,17 +3,17 @@
 import numpy as np
 
 from tetrasdf.geometry.rays import first_hits
-from tetrasdf.geometry.triangles import centres_of, dots
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.parts import Parts
 from tetrasdf.source.surface import FINEST, Faces
 
 WIDEST_SEAM = 20 * FINEST
 OPPOSED = -0.9  # the cosine between a seam's two sides
-_NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3
+_PROBES = 0.9 * np.eye(3) + 0.1 / 3  # near the corners
 
 
-def in_seams(mesh: Faces, parts: np.ndarray) -> np.ndarray:
-    """The faces that look wholly at a seam's other side. `parts` labels the connected surfaces: a
+def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Those of the `faces` that look wholly at a seam's other side. `parts` labels the connected surfaces: a
     gap between two of those is no seam."""
 
     def shut(faces: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -22,8 +22,7 @@ def in_seams(mesh: Faces, parts: np.ndarray) -> np.ndarray:
         opposed = dots(mesh.normals.take(hits, axis=0), normals) < OPPOSED
         return faces[(hits >= 0) & opposed & (parts[hits] == parts[faces])]
 
-    faces = shut(np.arange(len(mesh)), centres_of(mesh.triangles) + 1e-9 * mesh.normals)
-    for weights in _NEAR_CORNERS:
+    for weights in _PROBES:
         faces = shut(faces, weights @ mesh.triangles[faces] + 1e-9 * mesh.normals[faces])
     return faces
 

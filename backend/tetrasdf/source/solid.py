@@ -124,7 +124,7 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
     kinds = np.where(loose, LOOSE, np.where(closed.made[boundary.owners], MADE, OWN))
     mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)
     if boundary.crossed:
-        kinds[in_seams(mesh, parts.labels[kept])] = SHUT
+        kinds[in_seams(mesh, np.flatnonzero(kinds != LOOSE), parts.labels[kept])] = SHUT
     return Solid(mesh, kinds, log, (closed, before), boundary.crossed)
 
 
