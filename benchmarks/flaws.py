@@ -6,10 +6,10 @@ from scipy import ndimage
 
 from benchmarks.common import Arrays
 from benchmarks.views import EYES, NOTICEABLE, Subject, View
-from tetrasdf.mesh.handles import count_small_handles
+from tetrasdf.mesh.handles import at_small_handles
 
 PIXELS = 512
-# For each flaw: the side of the window in which the source must be smooth, and the angle in degrees.
+# The side of the window in which the source must be smooth, and the angle in degrees.
 PIMPLE, SPECK = (5, 30), (11, 15)
 PINHOLE_BOX = 0.03
 
@@ -27,7 +27,9 @@ def _shaded_smooth(result: Subject, view: View) -> np.ndarray:
     mesh = result.mesh
     with np.errstate(all="ignore"):
         weights = trimesh.triangles.points_to_barycentric(mesh.triangles[view.faces], view.points)
-        return trimesh.unitize((weights[..., None] * mesh.vertex_normals[mesh.faces[view.faces]]).sum(1))
+        return trimesh.unitize(
+            (weights[..., None] * mesh.vertex_normals[mesh.faces[view.faces]]).sum(1)
+        )
 
 
 def blemishes(source: Subject, result: Subject) -> dict[str, float]:
@@ -50,4 +52,5 @@ def blemishes(source: Subject, result: Subject) -> dict[str, float]:
 def pinholes(mesh: Arrays) -> int:
     """The handles of a closed, manifold mesh that fit into a box of 3% of its size."""
     points = (mesh[0] - mesh[0].mean(axis=0)) / np.ptp(mesh[0], axis=0).max()
-    return count_small_handles(points, np.asarray(mesh[1], np.int64), PINHOLE_BOX)
+    grids = at_small_handles(points, np.asarray(mesh[1], np.int64), PINHOLE_BOX)
+    return max(handles for _, handles in grids)

@@ -1,4 +1,4 @@
-"""Fidelity, flaws, faces, time and memory beside Voxel Remesh, on a folder with a folder for each kind."""
+"""Fidelity, flaws, time and memory beside Voxel Remesh, on a folder with one for each kind."""
 
 import argparse
 import sys
@@ -23,7 +23,15 @@ from tetrasdf.source.arrays import as_arrays
 
 PEER = "Voxel Remesh"
 # Below these a user sees no difference, so both sides are raised to them before dividing.
-FLOORS = {"changed": 0.25, "moved": 20, "shading": 0.5, "pimples": 100, "specks": 100, "faces": 200_000, "seconds": 0.5}
+FLOORS = {
+    "changed": 0.25,
+    "moved": 20,
+    "shading": 0.5,
+    "pimples": 100,
+    "specks": 100,
+    "faces": 200_000,
+    "seconds": 0.5,
+}
 Runs = dict[str, dict[str, Any]]  # of one model, by preset or peer
 
 

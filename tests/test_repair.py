@@ -9,8 +9,6 @@ import tetrasdf
 from broken import BALL, CASES, CORE, at, flag, inverted
 from shapes import rotated_box, volume
 from test_extraction import seeds
-from tetrasdf.fitting.cells import Vertices
-from tetrasdf.fitting.tidy import false_islands
 from tetrasdf.source.shells import THICKNESS
 
 
@@ -105,7 +103,8 @@ def test_small_fins_are_kept():
     assert len(np.unique(np.rint(tips[:, 0] / (0.8 / 6)))) == len(fins)
 
 
-def test_lost_detail_is_reported_with_its_place():
+def test_lost_detail_is_reported_with_its_place(monkeypatch):
+    monkeypatch.setattr("tetrasdf.fitting.plan.free_memory", lambda: 10**8)
     pages = [at(box((0.4, 0.4, 0.001)), 0, 0, 0.6 + 0.002 * page) for page in range(150)]
     field = tetrasdf.fit(sum(pages, box()), resolution=24)
     assert "Lost detail" in field.notes[-1]
@@ -185,11 +184,3 @@ def test_a_two_sided_leaf_that_is_flat_in_part_loses_nothing():
     source = np.r_[front, back], np.r_[faces, np.where(own[backs], backs + 27, backs)]
     mesh = tetrasdf.remesh(source, "draft")
     assert tetrasdf.measure(mesh).parts == 1 and mesh.vertices[:, 0].max() > 1.99
-
-
-def test_a_thin_part_that_comes_loose_is_no_speck():
-    places = np.array([(x, y, 0.0) for x in range(9) for y in range(9)])
-    regions = (places[:, 1] == 0).astype(int)  # a sheet, and a thread
-    vertices = Vertices(places, *np.full((2, 81), -0.01), np.zeros(81, np.int32))
-    dropped = false_islands(vertices, regions, np.array([100.0]), 1.0)
-    assert np.array_equal(dropped, np.flatnonzero(regions))

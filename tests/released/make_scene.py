@@ -1,5 +1,5 @@
-"""Writes a release's `scene.blend` and `scene.json` into the folder of its name. Run it only on that
-release, and with bpy 4.2, whose files every supported Blender opens:
+"""Writes a release's `scene.blend` and `scene.json` into the folder of its name. Run it only on
+that release, and with bpy 4.2, whose files every supported Blender opens:
 
     python ../released/build.py -o dist
     TETRASDF_PYTHON=BACKEND_PYTHON python tests/released/make_scene.py dist/tetrasdf-0.2.0.zip
@@ -75,7 +75,9 @@ def main(extension):
         "settings": settings,
         "result": figures(result),
         "scene": properties(bpy.context.scene.tetrasdf.bl_rna),
-        "preferences": {k: v for k, v in properties(preferences.bl_rna).items() if k != "bl_idname"},
+        "preferences": {
+            k: v for k, v in properties(preferences.bl_rna).items() if k != "bl_idname"
+        },
         "operators": {name: properties(call.get_rna_type()) for name, call in operators.items()},
     }
     saved = Path(SCRATCH.name) / "scene.blend"

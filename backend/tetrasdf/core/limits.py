@@ -11,10 +11,12 @@ import psutil
 from tetrasdf.core.errors import InputError
 
 MOST_FACES = 50_000_000
+MOST_MADE_FACES = 5_000_000  # for a crowded model, unless the preset's own share is larger
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
 # Peak bytes, a little above what the benchmarks find.
 BYTES_A_FACE = 250  # to read it and thin it out
 BYTES_A_USED_FACE = 780  # to repair it
+BYTES_A_MADE_FACE = 900
 BYTES_A_CELL_OF_AREA = 4600
 MEMORY_VARIABLE = "TETRASDF_MEMORY_GB"
 _OVERRIDE = f"To try anyway, set {MEMORY_VARIABLE}, or the add-on's Memory Limit."

@@ -57,7 +57,9 @@ class Block:
 
     def _add(self, parts: Candidates, listed: int, inspect: Inspect, values: np.ndarray) -> None:
         count, (cells, triangles) = len(parts.corners), self._used
-        if cells + count > len(self._room.corners) or triangles + listed > len(self._room.triangles):
+        if cells + count > len(self._room.corners) or triangles + listed > len(
+            self._room.triangles
+        ):
             self._room, self._used = _compacted(self._room, self._used, count, listed)
         first, self._used = self._used[0], inspect(parts, self._room, self._used)
         faces, self.tangled = _tally(self._room, first, self._used[0], values)

@@ -22,7 +22,7 @@ from tetrasdf.fitting.cells import (
 )
 from tetrasdf.fitting.cover import cover, whole_band
 from tetrasdf.fitting.frame import Frame
-from tetrasdf.fitting.inspection import KNOBS, inspect
+from tetrasdf.fitting.inspection import inspect
 from tetrasdf.fitting.offsets import inspect_offset
 from tetrasdf.fitting.replay import cells_near
 from tetrasdf.geometry.signed import Signed, distances_between
@@ -30,12 +30,12 @@ from tetrasdf.geometry.triangles import areas_and_normals, dots
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import SHUT
+from tetrasdf.source.surface import LOOSE, SHUT
 
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = GRAIN / 32
-BLOCKS = 32
+BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
 def off_zero(values: np.ndarray) -> np.ndarray:
@@ -84,7 +84,9 @@ class Folding:
             part = Candidates(*(c if c is roots.triangles else c[start:stop] for c in roots))
             return Block(part, self._inspect, self.vertices.values)
 
-        self._blocks = in_chunks(block, len(roots.corners), max(len(roots.corners) // BLOCKS + 1, 2048))
+        self._blocks = in_chunks(
+            block, len(roots.corners), max(len(roots.corners) // BLOCKS + 1, 2048)
+        )
 
     @property
     def vertices(self) -> Corners:
@@ -122,10 +124,20 @@ class Folding:
                 cells = block.cells
                 self.target.stubborn[cells.pairs[cells.verdicts == TANGLED]] = True
 
+    def loosen(self) -> np.ndarray:
+        """From now on, no new cell must pass the test. Returns where the tangled ones are."""
+        kinds = self.target.kinds
+        kinds[kinds < LOOSE] = LOOSE
+        held = (block.cells for block in self._blocks)
+        corners = np.concatenate([cells.corners[cells.verdicts == TANGLED, 0] for cells in held])
+        return self.vertices.points[corners]
+
     def fold(self, price: float) -> int:
-        """Cut the tangled cells, and those with an error above the price. Returns the folds made."""
+        """Cut the cells that must be, and those with an error above the price. How many folds?"""
         wishes = self.each_block(lambda block: block.wishes(price, self._weights.arrays[0]))
-        ends, shares, ranks = _granted(Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points)
+        ends, shares, ranks = _granted(
+            Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points
+        )
         if len(ends):
             values = self._place(ends, shares)
             values[ranks == BLOCKING] = -np.abs(values[ranks == BLOCKING])
@@ -159,8 +171,8 @@ class Folding:
     def _halve(self, ends: np.ndarray) -> None:
         (numbers,), values = self._numbers.arrays, self.vertices.values
         numbers[ends.ravel()] = np.arange(ends.size)
-        edges = list_edges(numbers[ends].astype(np.int64), ends.size)
-        folds = Round(numbers, *edges, len(values) - len(ends))
+        starts, listed = list_edges(numbers[ends].astype(np.int64), ends.size)
+        folds = Round(numbers, starts, listed, len(values) - len(ends))
         self.each_block(lambda block: block.halve(folds, self._inspect, values))
         numbers[ends.ravel()] = -1
 
@@ -197,12 +209,12 @@ class Folding:
         if self.lift:
             nodes = self.tree.nodes
             return inspect_offset(nodes, self.vertices, parts, (self.cell, self.lift), cells, used)
-        return inspect(self.target, self.vertices, parts, self.cell, cells, used, KNOBS)
+        return inspect(self.target, self.vertices, parts, self.cell, cells, used)
 
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift
         values = off_zero(distances if self.lift else signed.heights)
-        if not self.lift:
+        if not self.lift:  # a seam counts as solid
             shut = np.flatnonzero(self.target.kinds[signed.faces] == SHUT)
             shut = shut[values[shut] < WIDEST_SEAM]
             values[shut] = -np.abs(values[shut])
@@ -220,7 +232,11 @@ def _granted(wishes: Wishes, points: np.ndarray) -> Wishes:
 @kernel
 def _best_wishes(wishes: Wishes, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With keys to sort them by, whose low bits are their places."""
-    slots, chosen, count = empty_key_table(len(wishes.ranks)), np.empty(len(wishes.ranks), np.int64), 0
+    slots, chosen, count = (
+        empty_key_table(len(wishes.ranks)),
+        np.empty(len(wishes.ranks), np.int64),
+        0,
+    )
     for wish in range(len(wishes.ranks)):
         key = wishes.ends[wish, 0] << 31 | wishes.ends[wish, 1]
         slot = slot_of(slots, key)

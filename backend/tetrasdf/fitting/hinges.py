@@ -16,6 +16,8 @@ from tetrasdf.source.surface import FINEST
 
 # So many fragments are tried against all others before the rest are.
 FIRST_TRIED = 12
+# Faces between a crease's two sides turn from them by under this share of its squared angle.
+BETWEEN = 0.02
 # It breaks symmetries, the same way in every cell.
 _ASKEW = (0.5377e-2, 0.8183e-2, 0.2031e-2)
 
@@ -103,7 +105,7 @@ def bend_from(found: Fragments, count: int, p: int) -> int:
 
 
 @inlined_leaf
-def is_crease(found: Fragments, count: int, p: int, q: int, share: float) -> bool:
+def is_crease(found: Fragments, count: int, p: int, q: int) -> bool:
     """Whether the two planes account for the surface in the cell, and not merely bound a curve."""
     one, other = row(found.normals, p), row(found.normals, q)
     bend, between = gap_squared(one, other), 0.0
@@ -111,12 +113,12 @@ def is_crease(found: Fragments, count: int, p: int, q: int, share: float) -> boo
         normal = row(found.normals, index)
         if gap_squared(normal, one) + gap_squared(normal, other) < bend:
             between = max(between, min(gap_squared(normal, one), gap_squared(normal, other)))
-    return between < share * bend
+    return between < BETWEEN * bend
 
 
 @inlined_leaf
 def along_hinge(hinge: Four, margin: float, shares: np.ndarray) -> bool:
-    """Write where the edges cross a hinge, but for those within `margin` of an end. Are there any?"""
+    """Write where edges cross a hinge, unless within `margin` of an end. Are there any?"""
     crossed = False
     for edge in range(6):
         one, two = hinge[EDGES[edge, 0]], hinge[EDGES[edge, 1]]

@@ -1,4 +1,4 @@
-"""What each tetrahedron holds of the solid's surface: its verdict, its error, and its next folds."""
+"""What each tetrahedron holds of the solid's surface: its verdict, error and next folds."""
 
 import numpy as np
 
@@ -46,7 +46,10 @@ from tetrasdf.fitting.stretches import block_edges, keep_doubled, open_gaps
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, step, times
 from tetrasdf.source.surface import LOOSE, SHUT
 
-KNOBS = np.array([0.07, 0.2, 0.02, 0.0, 0.25, 0, 0, 0])
+# A wrong normal counts as lying this many cells away, for each radian.
+TURN_WEIGHT = 0.07
+# On a curved surface no fold lies nearer than this share to an edge's end: it would make slivers.
+MARGIN = 0.2
 STUBBORN_RANK = 4.0  # above that of any other hinge
 
 
@@ -66,13 +69,18 @@ def empty_cells(count: int, listed: int) -> Cells:
 
 @kernel
 def inspect(
-    target: Target, vertices: Corners, candidates: Candidates, cell: float, cells: Cells, used: tuple, knobs: np.ndarray
+    target: Target,
+    vertices: Corners,
+    candidates: Candidates,
+    cell: float,
+    cells: Cells,
+    used: tuple,
 ) -> tuple[int, int]:
     """Append those that meet either surface to `cells`, of which `used` cells and triangles are."""
     most = 0
     for index in range(len(candidates.spans)):
         most = max(most, candidates.spans[index, 1] - candidates.spans[index, 0])
-    return _inspect_all(target, vertices, candidates, cell, cells, used, room_for_fragments(most), knobs)
+    return _inspect_all(target, vertices, candidates, cell, cells, used, room_for_fragments(most))
 
 
 @leaf
@@ -84,7 +92,6 @@ def _inspect_all(
     cells: Cells,
     used: tuple,
     found: Fragments,
-    knobs: np.ndarray,
 ) -> tuple[int, int]:
     kept, listed = used
     for index in range(len(candidates.corners)):
@@ -112,12 +119,12 @@ def _inspect_all(
             if rank:
                 verdict = TANGLED
             elif plain:
-                verdict, error, rank = _weigh_plain(found, count, x, cell, shares, knobs)
+                verdict, error, rank = _weigh_plain(found, count, x, cell, shares)
             elif loose and block_edges(found, count, values, shares):
                 verdict, rank = TORN, BLOCKING
             elif loose:
                 verdict = ROUGH
-                error, rank = _weigh_rough(target, found, count, x, values, cell, shares, knobs)
+                error, rank = _weigh_rough(target, found, count, x, values, cell, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
         kept, listed = kept + 1, listed + count
     return kept, listed
@@ -143,14 +150,18 @@ def _part(
 
 @inlined_leaf
 def _weigh_plain(
-    found: Fragments, count: int, x: Tetrahedron, cell: float, shares: np.ndarray, knobs: np.ndarray
+    found: Fragments, count: int, x: Tetrahedron, cell: float, shares: np.ndarray
 ) -> tuple[int, float, float]:
     """The verdict, the error and the rank."""
     area, facing, depth, turned = _unevenness(found, count)
     if depth < GRAIN:
         return FLAT, 0.0, 0.0
     p, q = weightiest_pair(found, count, facing)
-    return PLAIN, area * depth / 4 + knobs[0] * cell * turned, _offer(found, count, x, p, q, shares, knobs)
+    return (
+        PLAIN,
+        area * depth / 4 + TURN_WEIGHT * cell * turned,
+        _offer(found, count, x, p, q, shares),
+    )
 
 
 @inlined_leaf
@@ -162,7 +173,6 @@ def _weigh_rough(
     values: Four,
     cell: float,
     shares: np.ndarray,
-    knobs: np.ndarray,
 ) -> tuple[float, float]:
     """The error and the rank. What lies within the field's solid and looks away does not show."""
     gradient = blend(weight_gradients(x), values)
@@ -174,23 +184,23 @@ def _weigh_rough(
         shows = case_of(values) != 15 and target.kinds[found.triangles[index]] != SHUT
         if shows and dot(normal, gradient) > 0:
             turned = np.sqrt(gap_squared(normal, gradient))
-            away = (abs(least) + abs(most)) / 2 + knobs[0] * cell * turned
+            away = (abs(least) + abs(most)) / 2 + TURN_WEIGHT * cell * turned
         area, error = area + found.areas[index], error + away * found.areas[index]
         if away * found.areas[index] > worst:
             p, worst = index, away * found.areas[index]
     gap = open_gaps(found, count, values, shares)
     if gap:
-        return error + area * gap * knobs[4], 2.0
-    return error, _offer(found, count, x, p, bend_from(found, count, p), shares, knobs)
+        return error + area * gap / 4, 2.0  # the rank of two opposed faces
+    return error, _offer(found, count, x, p, bend_from(found, count, p), shares)
 
 
 @leaf
 def _offer(
-    found: Fragments, count: int, x: Tetrahedron, p: int, q: int, shares: np.ndarray, knobs: np.ndarray
+    found: Fragments, count: int, x: Tetrahedron, p: int, q: int, shares: np.ndarray
 ) -> float:
     """Write a cut that would lessen the error, and return its rank."""
-    crease = q >= 0 and is_crease(found, count, p, q, knobs[2]) and rank_of(found, p, q) > knobs[3]
-    if q < 0 or not along_hinge(hinge_of(found, p, q), 0.0 if crease else knobs[1], shares):
+    crease = q >= 0 and is_crease(found, count, p, q)
+    if q < 0 or not along_hinge(hinge_of(found, p, q), 0.0 if crease else MARGIN, shares):
         halve_longest(x, shares)
     return rank_of(found, p, q) if crease else 0.0
 

@@ -1,4 +1,12 @@
-"""The recipe of draft, standard and fine. `docs/method.md` gives the reasons."""
+"""The recipe of draft, standard and fine. `docs/method.md` gives the reasons.
+
+1. `measure_band`: every vertex near the surface has its true side.
+2. `lessen_errors`: the worst cells are folded, as far as the preset goes.
+3. `untangle`: every cell passes the test, so the field has the solid's parts and handles. Near a
+   shell or a seam it is enough that no edge passes through the solid unnoticed.
+4. `remove_specks`, `plug_pinholes`: no speck or small handle is left where a cell need not pass.
+5. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
+"""
 
 from dataclasses import replace
 
@@ -18,7 +26,7 @@ from tetrasdf.fitting.pins import pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import lessen_errors, untangle
 from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.section import section_of, true_shares
+from tetrasdf.fitting.section import section_of
 from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
@@ -49,23 +57,20 @@ def fit_plan(
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
     folding = Folding(solid, band, frame, plan.lift, weights)
-    lessen_errors(folding, plan.budget, progress)
-    untangle(folding, 3e6, progress)
+    lessen_errors(folding, plan, progress)
+    _note_losses(solid, untangle(folding, plan, progress), plan)
+
     section = section_of(folding)
     if len(section.ends) == 0:
         return None
-    shares = true_shares(folding.target, folding.vertices, section)
-    if remove_specks(folding, solid, section, section.points(folding.vertices, shares)):
+    if remove_specks(folding, solid, section):
         section = section_of(folding)
-        shares = true_shares(folding.target, folding.vertices, section)
-    points = section.points(folding.vertices, shares)
-    if plug_pinholes(folding, section, points, solid.joined, True):
+    if plug_pinholes(folding, section, solid.joined, plan.caps):
         section = section_of(folding)
-        shares = true_shares(folding.target, folding.vertices, section)
-    target, vertices = folding.target, folding.vertices
-    turns = pin_order(section, section.points(vertices, shares))
+
+    vertices, shares, turns = folding.vertices, section.shares, pin_order(section)
     if not plan.lift:
-        shares = regress(target, vertices, section, shares, turns, plan.cell, engine, progress)
+        shares = regress(folding.target, vertices, section, turns, plan.cell, engine, progress)
     values, away = vertices.values.copy(), np.ones(len(vertices.values), bool)
     away[section.ends] = False
     values[away] = np.copysign(off_zero(vertices.distances[away]), values[away])
@@ -73,6 +78,17 @@ def fit_plan(
     folds = [np.concatenate(pair) for pair in zip(folding.folds, pins, strict=True)]
     values = np.r_[values, np.zeros(len(pins[0]))]
     return _as_field(solid, frame, band, values + plan.lift, *folds)
+
+
+def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
+    if len(lost):
+        solid.log.places["lost"] = lost
+        x, y, z = solid.centre + lost[len(lost) // 2] * solid.size
+        solid.log.notes.append(
+            f"Lost detail: at the limit of {plan.most_faces:,.0f} faces, narrow gaps and wires "
+            f"were left unresolved in {len(lost):,} cells, one near ({x:.4g}, {y:.4g}, {z:.4g}). "
+            "--preset fine raises the limit, as far as the memory allows."
+        )
 
 
 def _as_field(

@@ -26,7 +26,8 @@ from tetrasdf.geometry.vectors import (
 
 # In cells: the least bend that is folded where the surface crosses an edge, and where it is missed.
 LEAST_BEND, LEAST_MISS = 0.05, 0.01
-MISSED = 1.0  # the error of a cell in which it is, above any price
+# Of a cell that wants a fold. Its price reaches this at a little over twice the budget of faces.
+ERROR = 0.04
 
 
 @kernel
@@ -63,7 +64,10 @@ def inspect_offset(
                 share, bend = middle if start == a else 1 - middle, (height - values[start]) / cell
                 wanted = missed = height > LEAST_MISS * cell
             if wanted:
-                cells.shares[kept, edge], error = share, max(error, bend, MISSED * missed)
+                cells.shares[kept, edge], error = (
+                    share,
+                    max(error, ERROR * (1 + min(bend, 1.0) / 4)),
+                )
         for corner in range(4):
             cells.corners[kept, corner] = candidates.corners[t, corner]
         cells.spans[kept, 0] = cells.spans[kept, 1] = 0
@@ -90,7 +94,9 @@ def _gap_between(
     if low > 0 or (high > 0 and slope <= 0) or (abs(high) - low) ** 2 > dot(along, along):
         return 0.0, 0.0
     leaves = trace(nodes, p, along, (0.0, 1.0), single, scratch[0])[0] if high < 0 else 0.0
-    enters = trace(nodes, p, along, (leaves + 1e-9, 1.0), single, scratch[0])[0] if leaves < 1 else 1.0
+    enters = (
+        trace(nodes, p, along, (leaves + 1e-9, 1.0), single, scratch[0])[0] if leaves < 1 else 1.0
+    )
     if enters >= 1:
         return 0.0, 0.0
     middle = (leaves + enters) / 2

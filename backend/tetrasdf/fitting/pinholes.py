@@ -6,7 +6,7 @@ in a sound solid is never touched.
 
 import numpy as np
 
-from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.grouping import connect, renumbered
 from tetrasdf.fitting.cells import ROUGH, STUCK
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
@@ -18,31 +18,27 @@ from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.surface import FINEST, LOOSE, OWN
 
-# As shares of the size: the boxes in which handles are looked for. The smallest get their plugs first.
+# As shares of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
 
 
-def plug_pinholes(
-    folding: Folding, section: Section, points: np.ndarray, joined: bool, cap: bool
-) -> bool:
-    """Whether there were any. Wider holes in shells are closed only with `cap`."""
-    faces, cells = section.triangles()
-    doubtful = np.full(len(points), joined) | (folding.target.kinds[folding.vertices.nearest[section.ends[:, 1]]] != OWN)
-    doubtful[section.polygons[section.cells.verdicts >= STUCK]] = True
-    if not doubtful.any() or len(faces) == 2 * len(points) - 4:  # one part, and no handle
+def plug_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
+    """Whether there were any. Those at shells may be as wide as a box only with `caps`."""
+    points, faces = section.points, section.triangles()[0]
+    allowed = _allowed_clearances(folding, section, joined, caps)
+    if not allowed.any() or _has_no_handle(section, faces):
         return False
-    found = _boxes_with_handles(points, faces, doubtful)
+    found = _boxes_with_handles(points, faces, allowed[section.ends[:, 0]] > 0)
     if found is None:
         return False
     outside = outside_of(folding.cells_near(points[found[0]]), folding.vertices.values)
-    rough = np.full(len(folding.vertices.values), bool(folding.lift))
-    rough[section.cells.corners[section.cells.verdicts >= ROUGH]] = True
-    shares, straits = _straits(folding, outside, rough, joined, cap)
+    shares, straits = _straits(folding, outside, allowed)
     closed = np.zeros(len(shares), bool)
     for side, grids in zip(BOXES, found[1], strict=True):
         free = np.zeros(len(shares), bool)
         for shift, boxes in enumerate(grids):
-            free |= np.isin(boxes_of(straits.places, side, shift), boxes, kind="sort") if len(boxes) else False
+            if len(boxes):
+                free |= np.isin(boxes_of(straits.places, side, shift), boxes, kind="sort")
         # A first pass finds the edges that matter, whose clearances are then measured with care.
         anyhow = straits._replace(allowed=np.ones(len(shares)))
         chosen = np.flatnonzero(narrow_tunnels(outside, anyhow, free, closed, BOXES[-1]) & ~closed)
@@ -55,28 +51,56 @@ def plug_pinholes(
     return bool(closed.any())
 
 
+def _has_no_handle(section: Section, faces: np.ndarray) -> bool:
+    parts = connect(faces[:, :2].ravel(), faces[:, 1:].ravel(), len(section.points))[1]
+    return len(faces) == 2 * len(section.points) - 4 * parts
+
+
+def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
+    """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
+    cells, kinds = section.cells, folding.target.kinds[section.cells.triangles]
+
+    def holding(chosen: np.ndarray) -> np.ndarray:
+        return np.diff(np.r_[0, np.cumsum(chosen)][cells.spans], axis=1)[:, 0] > 0
+
+    allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
+    for chosen, clearance in (
+        (
+            cells.verdicts == STUCK,
+            folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2,
+        ),
+        ((cells.verdicts >= ROUGH) | holding(kinds != OWN), THICKNESS),
+        (holding(kinds == LOOSE) & caps, BOXES[-1]),
+    ):
+        allowed[cells.corners[chosen]] = clearance
+    return allowed
+
+
 def _boxes_with_handles(
     points: np.ndarray, faces: np.ndarray, doubtful: np.ndarray
 ) -> tuple[np.ndarray, list[list[np.ndarray]]] | None:
     """The crossings at the handles; and for each side and each grid, the boxes that hold one."""
-    near, boxes = None, []
+    near, boxes = np.zeros(0, np.int64), []
     for side in BOXES[::-1]:
         grids = [
             (pieces >= 0) & (np.bincount(pieces + 1, doubtful) > 0)[pieces + 1]
-            for pieces in at_small_handles(points, faces, side)
+            for pieces, _ in at_small_handles(points, faces, side)
         ]
-        boxes.append([np.unique(boxes_of(points[at], side, shift)) for shift, at in enumerate(grids)])
-        if near is None:
+        boxes.append(
+            [np.unique(boxes_of(points[at], side, shift)) for shift, at in enumerate(grids)]
+        )
+        if side == BOXES[-1]:
             near = np.flatnonzero(np.logical_or.reduce(grids))
             if len(near) == 0:
                 return None
-            used, faces = renumbered(faces[np.logical_or.reduce(np.logical_or.reduce(grids)[faces.T])], len(points))
+            at = np.logical_or.reduce(grids)
+            used, faces = renumbered(faces[np.logical_or.reduce(at[faces.T])], len(points))
             points, doubtful = points[used], doubtful[used]
     return near, boxes[::-1]
 
 
 def _narrowest(folding: Folding, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share at which each edge passes nearest to the solid, and how near: by ever closer probes."""
+    """The share at which each edge passes nearest to the solid, and how near."""
     tails, heads = folding.vertices.points[ends.T]
     shares, rows = np.full(len(ends), 0.5), np.arange(len(ends))
     for reach in 0.5 / 6.0 ** np.arange(4):
@@ -84,12 +108,12 @@ def _narrowest(folding: Folding, ends: np.ndarray) -> tuple[np.ndarray, np.ndarr
         places = tails[:, None] + probes[..., None] * (heads - tails)[:, None]
         gaps = folding.tree.closest(places.reshape(-1, 3)).distances.reshape(probes.shape)
         shares = probes[rows, gaps.argmin(axis=1)]
-    return shares, np.minimum(gaps.min(axis=1), np.abs(folding.vertices.distances[ends]).min(axis=1))
+    return shares, np.minimum(
+        gaps.min(axis=1), np.abs(folding.vertices.distances[ends]).min(axis=1)
+    )
 
 
-def _straits(
-    folding: Folding, outside: Outside, rough: np.ndarray, joined: bool, cap: bool
-) -> tuple[np.ndarray, Straits]:
+def _straits(folding: Folding, outside: Outside, allowed: np.ndarray) -> tuple[np.ndarray, Straits]:
     """With their shares of the edges."""
     vertices, (one, other) = folding.vertices, outside.ends.T
     first, second = np.abs(vertices.distances[outside.ends.T]) + FINEST
@@ -101,10 +125,5 @@ def _straits(
     long = np.flatnonzero(dots(heads - tails, heads - tails) > np.maximum(first, second) ** 2)
     signed = signed_distances(folding.tree, places.take(long, axis=0), nearest[long])
     clearances[long] = np.minimum(clearances[long], signed.distances - folding.lift)
-    nearest[long] = signed.faces
-    kinds = folding.target.kinds[nearest]
-    allowed = np.full(len(one), WIDEST_SEAM if joined else FINEST / 2)
-    allowed[(kinds != OWN) | rough[one] | rough[other]] = THICKNESS
-    allowed[(kinds == LOOSE) & cap] = BOXES[-1]
     order = np.argsort(-clearances.astype(np.float32))
-    return shares, Straits(places, clearances, allowed, order)
+    return shares, Straits(places, clearances, np.maximum(allowed[one], allowed[other]), order)

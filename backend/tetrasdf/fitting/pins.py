@@ -15,10 +15,10 @@ from tetrasdf.geometry.vectors import row, smallest_sine_squared
 NEAR_ENOUGH = GRAIN / 1024
 
 
-def pin_order(section: Section, points: np.ndarray) -> np.ndarray:
+def pin_order(section: Section) -> np.ndarray:
     """A number for each crossing; the lowest is pinned first. A quadrilateral is halved from its
     first pin, so those go first from which the better triangles spread."""
-    gains = np.zeros(len(section.polygons))
+    gains, points = np.zeros(len(section.polygons)), section.points
     in_chunks(lambda *span: _compare(section.polygons, points, gains, *span), len(gains), 1 << 15)
     signed = (gains[:, None] * [-1, 1, -1, 1]).ravel()
     return np.bincount(section.polygons.ravel(), signed, len(points))

@@ -4,12 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.limits import MOST_RESOLUTION, check_lattice_size
+from tetrasdf.core.limits import (
+    BYTES_A_MADE_FACE,
+    MOST_MADE_FACES,
+    MOST_RESOLUTION,
+    check_lattice_size,
+    free_memory,
+)
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.source.solid import Solid
 
 # Faces for each square cell. The lattice alone gives about 8, and folds take the rest.
-FACES_A_CELL, FACES_A_SMALL_CELL = 27, 10
+FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # In cells. A smaller offset is taken from the field of the solid's own surface, which is exact at
 # creases; a larger one gets a fit of its own, on cells that are smaller by the second factor.
 LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
@@ -20,10 +26,11 @@ PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
 class Plan(NamedTuple):
     cell: float
     budget: float  # of faces
-    mending_budget: float
+    most_faces: float  # the hard limit
     lift: float  # of the surface that is fitted, above the solid's
     reach: float  # how far from that the field may be extracted
     seed: int
+    caps: bool = False  # whether small holes at shells are plugged
 
 
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
@@ -41,8 +48,8 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         reach = max(3 * cell, preset.reach)
     budget *= 1 + PAINTED_FACES * painted
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    mending_budget = max(budget, FACES_A_CELL * PRESETS["draft"].cells)
-    return Plan(cell, budget, mending_budget, _fitted(lift, cell), reach, settings.seed)
+    caps = settings.holes != "keep" and not settings.close
+    return Plan(cell, budget, _most_faces(budget), _fitted(lift, cell), reach, settings.seed, caps)
 
 
 def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
@@ -52,7 +59,14 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
     cell = 1 / settings.resolution if settings.resolution else cell_for(area, cells)
     budget = FACES_A_SMALL_CELL * area / cell**2
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    return Plan(cell, 1.5 * budget, 1.5 * budget, _fitted(lift, cell), cell, settings.seed + 1)
+    return Plan(
+        cell, 1.5 * budget, _most_faces(budget), _fitted(lift, cell), cell, settings.seed + 1
+    )
+
+
+def _most_faces(budget: float) -> float:
+    fitting = free_memory() / BYTES_A_MADE_FACE
+    return max(min(max(MOST_MADE_FACES, 16 * budget), fitting), 2 * budget)
 
 
 def _fitted(lift: float, cell: float) -> float:

@@ -28,12 +28,18 @@ from tetrasdf.geometry.vectors import (
     times,
 )
 
-K = np.array([1e-3, 0.01, 1e-4, 16, 0.9, 0.1, 0, 0])
+# On a face's tilt, whatever its size: under smooth shading a tiny face counts as much as any.
+TILT_WEIGHT = 1e-3
+# In cells. Larger errors count as L1, so that a rough cell cannot bend its neighbours.
+SOFTNESS = 0.01
+# On a slide as a share of the room for it. Less lets crossings run into their edges' ends.
+DAMPING = 1e-4
+STEPS = 10
 MOST_SLIDE = 0.8  # of the way to an edge's end
 
 
 class Sliding(NamedTuple):
-    """For each crossing. Lengths are in cells."""
+    """For each crossing."""
 
     points: np.ndarray
     directions: np.ndarray  # outward along its edge, or zero if it stays
@@ -44,7 +50,6 @@ def regress(
     target: Target,
     vertices: Corners,
     section: Section,
-    shares: np.ndarray,
     turns: np.ndarray,
     cell: float,
     engine: Engine,
@@ -52,22 +57,23 @@ def regress(
 ) -> np.ndarray:
     """The new shares. No crossing leaves its edge, so the topology stays."""
     outer, inner = (vertices.points.take(end, axis=0) for end in section.ends.T)
+    shares = section.shares
     along, free = outer - inner, np.ones(len(shares), bool)
     lengths = np.sqrt(dots(along, along))
-    free[section.polygons[section.cells.verdicts == FLAT]] = bool(K[6])
-    sliding = Sliding(outer - shares[:, None] * along, along * (free / lengths)[:, None], turns)
+    free[section.polygons[section.cells.verdicts == FLAT]] = False
+    sliding = Sliding(section.points, along * (free / lengths)[:, None], turns)
     chosen = np.flatnonzero(np.maximum.reduce(free[section.polygons.T]))
     matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
 
     def work(start: int, stop: int) -> None:
         part = slice(start, stop)
-        _assemble(target, section, sliding, cell, chosen[part], matrices[part], pulls[part], K)
+        _assemble(target, section, sliding, cell, chosen[part], matrices[part], pulls[part])
 
     in_chunks(work, len(chosen), 8192)
     corners = section.polygons.take(chosen, axis=0)
-    damping = K[2] * (cell / (np.minimum(shares, 1 - shares) * lengths + 1e-12)) ** 2
+    damping = DAMPING * (cell / (np.minimum(shares, 1 - shares) * lengths + 1e-12)) ** 2
     totals, diagonal = _sums(corners, matrices, pulls, damping)
-    slides = engine.solve(Regression(corners, matrices, totals, diagonal, int(K[3])), progress)
+    slides = engine.solve(Regression(corners, matrices, totals, diagonal, STEPS), progress)
     return shares - np.clip(slides / lengths, MOST_SLIDE * (shares - 1), MOST_SLIDE * shares)
 
 
@@ -95,13 +101,14 @@ def _assemble(
     chosen: np.ndarray,
     matrices: np.ndarray,
     pulls: np.ndarray,
-    k: np.ndarray,
 ) -> None:
     points, directions, turns = sliding
     for index, t in enumerate(chosen):
         polygon, span = section.polygons[t], section.cells.spans[t]
         near, quad = section.cells.triangles[span[0] : span[1]], polygon[2] != polygon[3]
-        first = quad and min(turns[polygon[1]], turns[polygon[3]]) < min(turns[polygon[0]], turns[polygon[2]])
+        first = quad and min(turns[polygon[1]], turns[polygon[3]]) < min(
+            turns[polygon[0]], turns[polygon[2]]
+        )
         for half in range(1 + quad if len(near) else 0):
             slots = first + 0, first + half + 1, (first + half + 2) & 3
             face = polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]
@@ -112,17 +119,17 @@ def _assemble(
             for x, y, z in ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5)):
                 height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
                 rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
-                weight = size / 6 / cell**2 / (1 + abs(height) / (k[1] * cell))
+                weight = size / 6 / cell**2 / (1 + abs(height) / (SOFTNESS * cell))
                 _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
                 facing = step(facing, 1 / 3, normal)
             # Across a crease there is no right normal, so the face is held to its own.
-            if dot(facing, facing) < k[4]:
+            if dot(facing, facing) < 0.9:
                 facing = own
             facing = times(facing, 1 / np.sqrt(dot(facing, facing) + 1e-300))
             tilt = _across(own, facing)
             i, j = _across(cross(u, minus(b, c)), facing), _across(cross(v, minus(c, a)), facing)
             m = _across(cross(w, minus(a, b)), facing)
-            weight = k[0] * cell**2 / (max(dot(own, facing), k[5] * size) ** 2 + 1e-30)
+            weight = TILT_WEIGHT * cell**2 / (max(dot(own, facing), size / 10) ** 2 + 1e-30)
             for axis in range(3):
                 rises = i[axis], j[axis], m[axis]
                 _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)

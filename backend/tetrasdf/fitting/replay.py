@@ -12,8 +12,12 @@ from tetrasdf.fitting.frame import Frame
 
 def cells_near(band: Band, frame: Frame, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The corners of the cells of the cubes round these points. `ends` are the folds'."""
-    nearest = np.unique(vertex_keys(np.rint(frame.to_lattice(points)).astype(np.int64), frame.resolution))
-    keys = np.unique(nearest[:, None] - vertex_keys(np.array(list(np.ndindex(2, 2, 2))), frame.resolution))
+    nearest = np.unique(
+        vertex_keys(np.rint(frame.to_lattice(points)).astype(np.int64), frame.resolution)
+    )
+    keys = np.unique(
+        nearest[:, None] - vertex_keys(np.array(list(np.ndindex(2, 2, 2))), frame.resolution)
+    )
     cubes = np.searchsorted(band.keys, keys).clip(max=len(band.keys) - 1)
     roots, whole = tetrahedra_of(band, frame, cubes[band.keys[cubes] == keys])
     roots, edges = roots[whole], list_edges(ends, len(band.keys) + len(ends))

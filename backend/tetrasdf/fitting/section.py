@@ -15,6 +15,7 @@ from tetrasdf.geometry.vectors import (
     dot,
     gap_squared,
     minus,
+    put,
     row,
     step,
 )
@@ -27,6 +28,8 @@ class Section(NamedTuple):
     ends: np.ndarray  # (crossings, 2) the outer and the inner vertex of each one's edge
     owners: np.ndarray  # (crossings,) a cell at each
     whole: np.ndarray  # (crossings,) whether all the cells round it are there
+    shares: np.ndarray  # (crossings,) how far from its outer end each edge first meets the solid
+    points: np.ndarray
 
     def triangles(self) -> tuple[np.ndarray, np.ndarray]:
         """(n, 3) crossings, and each one's cell."""
@@ -34,34 +37,30 @@ class Section(NamedTuple):
         halves = self.polygons[:, :3], self.polygons.take(quads, axis=0)[:, [0, 2, 3]]
         return np.concatenate(halves, dtype=np.int64), np.r_[: len(self.polygons), quads]
 
-    def points(self, vertices: Corners, shares: np.ndarray) -> np.ndarray:
-        outer, inner = (vertices.points.take(end, axis=0) for end in self.ends.T)
-        return outer + shares[:, None] * (inner - outer)
-
-    def linear_shares(self, values: np.ndarray) -> np.ndarray:
-        """How far from its outer end the values alone would put each crossing."""
-        outer, inner = values[self.ends.T]
-        return outer / (outer - inner)
-
 
 def section_of(folding: Folding) -> Section:
     """A plug, or a crack in the solid's surface, can bring both signs to a cell that was left out
     for holding none of it. Those are fetched."""
-    section, fetched = _held_section(folding), 1
-    while fetched and not section.whole.all():
-        fetched = folding.fetch(section.points(folding.vertices, section.linear_shares(folding.vertices.values))[~section.whole], section.cells.corners)
+    section = _held_section(folding)
+    while not section.whole.all() and folding.fetch(
+        section.points[~section.whole], section.cells.corners
+    ):
         section = _held_section(folding)
     return section
 
 
 def _held_section(folding: Folding) -> Section:
-    values = folding.vertices.values
-    parts = folding.each_block(lambda block: _cut(block.cells, values))
+    vertices = folding.vertices
+    parts = folding.each_block(lambda block: _cut(block.cells, vertices.values))
     listed = np.cumsum([0, *(len(part.triangles) for part in parts)])
     for part, start in zip(parts, listed, strict=False):
         part.spans[:] += start
     cells = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
-    return Section(cells, *_number_crossings(cells.corners, values))
+    polygons, ends, owners, whole = _number_crossings(cells.corners, vertices.values)
+    count = len(ends)
+    section = Section(cells, polygons, ends, owners, whole, np.empty(count), np.empty((count, 3)))
+    in_chunks(lambda *span: _place(folding.target, vertices, section, *span), count, 1 << 14)
+    return section
 
 
 @kernel
@@ -97,7 +96,10 @@ def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarr
             case |= (values[corners[t, corner]] < 0) << corner
             all_four ^= corners[t, corner]
         for index in range(3 + (SECTIONS[case, 3, 0] >= 0)):
-            outer, inner = corners[t, SECTIONS[case, index, 0]], corners[t, SECTIONS[case, index, 1]]
+            outer, inner = (
+                corners[t, SECTIONS[case, index, 0]],
+                corners[t, SECTIONS[case, index, 1]],
+            )
             crossing = latest[max(outer, inner)]
             while crossing >= 0 and ends[crossing, 0] + ends[crossing, 1] != outer + inner:
                 crossing = earlier[crossing]
@@ -110,22 +112,19 @@ def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarr
     return polygons, ends[:count], owners[:count], rings[:count] == 0
 
 
-def true_shares(target: Target, vertices: Corners, section: Section) -> np.ndarray:
-    """How far from its outer end each edge first meets the solid."""
-    shares = section.linear_shares(vertices.values)
-    in_chunks(lambda *span: _find(target, vertices, section, shares, *span), len(shares), 1 << 14)
-    return shares
-
-
 @leaf
-def _find(
-    target: Target, vertices: Corners, section: Section, shares: np.ndarray, start: int, stop: int
-) -> None:
-    """By planes, since an edge through a crease may miss both of its triangles by rounding."""
-    cells = section.cells
+def _place(target: Target, vertices: Corners, section: Section, start: int, stop: int) -> None:
+    """By planes, since an edge through a crease may miss both of its triangles by rounding. Where
+    no triangle is near, as on a plug, the values tell."""
+    cells, shares = section.cells, section.shares
     for crossing in range(start, stop):
         outer = row(vertices.points, section.ends[crossing, 0])
         inner = row(vertices.points, section.ends[crossing, 1])
+        high, low = (
+            vertices.values[section.ends[crossing, 0]],
+            vertices.values[section.ends[crossing, 1]],
+        )
+        shares[crossing] = high / (high - low)
         span, best = cells.spans[section.owners[crossing]], (4 * FINEST**2, 0.0)
         for t in cells.triangles[span[0] : span[1]]:
             (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
@@ -133,6 +132,9 @@ def _find(
             if above > 0 > below:
                 share = above / (above - below)
                 point = step(outer, share, minus(inner, outer))
-                miss = max(gap_squared(point, closest_on_triangle(point, a, b, c)[0]), (GRAIN / 64) ** 2)
+                miss = max(
+                    gap_squared(point, closest_on_triangle(point, a, b, c)[0]), (GRAIN / 64) ** 2
+                )
                 if (miss, share) < best:
                     best, shares[crossing] = (miss, share), share
+        put(section.points, crossing, step(outer, shares[crossing], minus(inner, outer)))

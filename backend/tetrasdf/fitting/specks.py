@@ -19,8 +19,9 @@ from tetrasdf.source.surface import Faces
 LONGEST_SPECK, DEEPEST_BUBBLE = 4.0, 0.3
 
 
-def remove_specks(folding: Folding, solid: Solid, section: Section, points: np.ndarray) -> bool:
+def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     """Whether there were any. Their vertices change sign."""
+    points = section.points
     polygons, vertices = section.polygons.astype(np.int64), folding.vertices
     labels, count = connect(polygons[:, :3].ravel(), polygons[:, 1:].ravel(), len(points))
     false = np.bincount(labels[polygons[:, 0]], section.cells.verdicts >= STUCK, count) > 0

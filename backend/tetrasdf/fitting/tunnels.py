@@ -22,7 +22,6 @@ class Outside(NamedTuple):
     """The edges and the faces that have only outer vertices."""
 
     ends: np.ndarray  # (edges, 2)
-    of_cells: np.ndarray  # (cells, 6) each cell's edges, or -1
     faces: np.ndarray  # (faces, 3) edges; a face between two cells stands twice
     starts: np.ndarray  # edge e is in the faces `listed[starts[e]:starts[e + 1]] // 3`
     listed: np.ndarray
@@ -50,7 +49,8 @@ def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
     # In a whole ring round an edge, each vertex stands in two cells.
     rings = np.zeros(len(ends), np.int64)
     np.bitwise_xor.at(rings, of_cells[outer], (one ^ other)[:, ::-1][outer])
-    return Outside(ends, of_cells, faces, *group_by(faces.ravel(), len(ends)), rings != 0)
+    starts, listed = group_by(faces.ravel(), len(ends))
+    return Outside(ends, faces, starts, listed, rings != 0)
 
 
 @leaf

@@ -10,7 +10,11 @@ from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, row
 
 
 def first_hits(
-    tree: TriangleTree, origins: np.ndarray, directions: np.ndarray, start: float, end: float = np.inf
+    tree: TriangleTree,
+    origins: np.ndarray,
+    directions: np.ndarray,
+    start: float,
+    end: float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
     """How far each unit ray gets, and the face that stops it between `start` and `end`, or -1."""
     lengths, faces = _cast(_first_hits, tree, origins, directions, (float(start), float(end))).T

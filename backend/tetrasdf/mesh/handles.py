@@ -16,9 +16,11 @@ def boxes_of(points: np.ndarray, side: float, shift: int) -> np.ndarray:
     return steps[:, 0] << 40 | steps[:, 1] << 20 | steps[:, 2]
 
 
-def at_small_handles(points: np.ndarray, faces: np.ndarray, side: float) -> list[np.ndarray]:
+def at_small_handles(
+    points: np.ndarray, faces: np.ndarray, side: float
+) -> list[tuple[np.ndarray, int]]:
     """For each grid of boxes, and each vertex: the piece of the surface in its box, as a vertex of
-    that piece, if the piece has a handle; or else -1."""
+    that piece, if the piece has a handle; or else -1. And how many handles the grid has."""
     opposite, corners = twins(faces), faces.ravel()
     return in_chunks(
         lambda shift, _: _with_handles(corners, opposite, boxes_of(points, side, shift)), SHIFTS, 1
@@ -31,7 +33,7 @@ def _after(h: int) -> int:
 
 
 @kernel
-def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) -> tuple:
     """A piece's Euler characteristic, with a lid on each rim, is 2 unless it has a handle."""
     pieces, euler = np.arange(len(boxes)), np.ones(len(boxes), np.int64)
     leaves = np.zeros(len(corners), np.bool_)
@@ -45,7 +47,8 @@ def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) 
                 one, other = root_of(pieces, a), root_of(pieces, b)
                 pieces[max(one, other)] = min(one, other)
             a, b, c = b, c, a
-    for h in np.flatnonzero(leaves):
+    for first in range(len(corners)):
+        h = first
         euler[corners[h]] += leaves[h]
         while h >= 0 and leaves[h]:  # round one rim
             leaves[h], back = False, _after(_after(h))
@@ -53,6 +56,8 @@ def _with_handles(corners: np.ndarray, opposite: np.ndarray, boxes: np.ndarray) 
     for v in range(len(boxes)):
         pieces[v] = pieces[pieces[v]]
         euler[pieces[v]] += euler[v] * (pieces[v] != v)
+    handles = 0
     for v in range(len(boxes)):
+        handles += max(1 - euler[v] // 2, 0) * (pieces[v] == v)
         pieces[v] = pieces[v] if euler[pieces[v]] <= 0 else -1
-    return pieces
+    return pieces, handles

@@ -13,8 +13,8 @@ _PROBES = 0.9 * np.eye(3) + 0.1 / 3  # near the corners
 
 
 def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Those of the `faces` that look wholly at a seam's other side. `parts` labels the connected surfaces: a
-    gap between two of those is no seam."""
+    """Those of the `faces` that look wholly at a seam's other side. `parts` labels the connected
+    surfaces: a gap between two of those is no seam."""
 
     def shut(faces: np.ndarray, points: np.ndarray) -> np.ndarray:
         normals = mesh.normals.take(faces, axis=0)

@@ -35,7 +35,9 @@ class Closed(NamedTuple):
 
     def plus(self, added: Faces, made: bool, loose: bool) -> "Closed":
         flags = np.full(len(added), made), np.full(len(added), loose)
-        return Closed(self.mesh.plus(added), np.r_[self.made, flags[0]], np.r_[self.loose, flags[1]])
+        return Closed(
+            self.mesh.plus(added), np.r_[self.made, flags[0]], np.r_[self.loose, flags[1]]
+        )
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,9 @@ def _polygons(leaves: Tetrahedra, finest: int) -> Loops:
     pinned = (points[owners, up, 3] == 0) & (tops >= (finest + 1) ** 3)
     all_names = name_of(tops, torch.where(pinned, tops, names[owners, down]), torch.zeros_like(up))
     # The edges from a vertex at zero share one corner, which may leave no polygon.
-    kept = (edges[..., 0] >= 0) & (all_names != all_names.roll(1, 1)) & (all_names != all_names[:, :1])
+    kept = (
+        (edges[..., 0] >= 0) & (all_names != all_names.roll(1, 1)) & (all_names != all_names[:, :1])
+    )
     kept[:, 0] = edges[:, 0, 0] >= 0
     kept &= kept.sum(dim=1, keepdim=True) > 2
     polygon, corner = kept.nonzero().unbind(1)
