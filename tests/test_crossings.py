@@ -45,7 +45,7 @@ def test_simplifying_does_not_push_a_wall_through_itself():
 
 
 def test_a_file_of_float32_far_from_the_origin_does_not_cross(tmp_path):
-    mesh = tetrasdf.remesh(arrays(THIN["tin"].rotate((31, 17, 53)).translate((60, 0, 0))), "draft")
+    mesh = tetrasdf.remesh(arrays(THIN["tin"].rotate((31, 17, 53)).translate((600, 0, 0))), "draft")
     assert crossings(mesh.vertices.astype(np.float32), mesh.faces) > 0
     mesh.save(tmp_path / "tin.stl")
     vertices, faces = as_arrays(tmp_path / "tin.stl")

@@ -43,5 +43,5 @@ def test_a_kernel_follows_a_helper_in_another_file(core):
 
 
 def test_a_numba_with_other_private_names_still_answers(core):
-    renamed = "import numba.core.caching; del numba.core.caching.FunctionCache"
+    renamed = "import numba.core.ccallback; del numba.core.caching.FunctionCache"
     assert answer_and_hits(core, renamed) == ["1", "0"]

@@ -22,7 +22,7 @@ from tetrasdf.fitting.cells import (
 )
 from tetrasdf.fitting.cover import cover, whole_band
 from tetrasdf.fitting.frame import Frame
-from tetrasdf.fitting.inspection import inspect
+from tetrasdf.fitting.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.offsets import inspect_offset
 from tetrasdf.fitting.replay import cells_near
 from tetrasdf.geometry.signed import Signed, distances_between
@@ -125,11 +125,14 @@ class Folding:
                 self.target.stubborn[cells.pairs[cells.verdicts == TANGLED]] = True
 
     def loosen(self) -> np.ndarray:
-        """From now on, no new cell must pass the test. Returns where the tangled ones are."""
+        """From now on, no new cell must pass the test. Returns where opposed faces are tangled."""
         kinds = self.target.kinds
         kinds[kinds < LOOSE] = LOOSE
         held = (block.cells for block in self._blocks)
-        corners = np.concatenate([cells.corners[cells.verdicts == TANGLED, 0] for cells in held])
+        thin = [
+            c.corners[(c.verdicts == TANGLED) & (c.ranks % STUBBORN_RANK > 1.9), 0] for c in held
+        ]
+        corners = np.concatenate(thin)
         return self.vertices.points[corners]
 
     def fold(self, price: float) -> int:

@@ -1,11 +1,10 @@
 """The recipe of draft, standard and fine. `docs/method.md` gives the reasons.
 
 1. `measure_band`: every vertex near the surface has its true side.
-2. `lessen_errors`: the worst cells are folded, as far as the preset goes.
-3. `untangle`: every cell passes the test, so the field has the solid's parts and handles. Near a
-   shell or a seam it is enough that no edge passes through the solid unnoticed.
-4. `remove_specks`, `plug_pinholes`: no speck or small handle is left where a cell need not pass.
-5. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
+2. `refine`: the preset's accuracy is met, and every cell passes the test, so the field has the
+   solid's parts and handles. Near a shell or a seam, at least no wall is torn.
+3. `remove_specks`, `plug_pinholes`: no speck or small handle is left where a cell need not pass.
+4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
 """
 
 from dataclasses import replace
@@ -24,7 +23,7 @@ from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.pinholes import plug_pinholes
 from tetrasdf.fitting.pins import pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
-from tetrasdf.fitting.refine import lessen_errors, untangle
+from tetrasdf.fitting.refine import refine, with_firm_shells
 from tetrasdf.fitting.regress import regress
 from tetrasdf.fitting.section import section_of
 from tetrasdf.fitting.specks import remove_specks
@@ -56,9 +55,9 @@ def fit_plan(
     band = measure_band(solid, frame, plan.lift, progress)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
-    folding = Folding(solid, band, frame, plan.lift, weights)
-    lessen_errors(folding, plan, progress)
-    _note_losses(solid, untangle(folding, plan, progress), plan)
+    folding = Folding(with_firm_shells(solid, plan), band, frame, plan.lift, weights)
+    _note_losses(solid, refine(folding, solid, plan, progress), plan)
+    folding.target.kinds[:] = solid.kinds[solid.surface.order]
 
     section = section_of(folding)
     if len(section.ends) == 0:

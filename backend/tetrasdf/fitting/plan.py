@@ -59,9 +59,7 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
     cell = 1 / settings.resolution if settings.resolution else cell_for(area, cells)
     budget = FACES_A_SMALL_CELL * area / cell**2
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    return Plan(
-        cell, 1.5 * budget, _most_faces(budget), _fitted(lift, cell), cell, settings.seed + 1
-    )
+    return Plan(cell, 1.5 * budget, _most_faces(budget), lift, cell, settings.seed + 1)
 
 
 def _most_faces(budget: float) -> float:

@@ -1,24 +1,53 @@
 """Which cells are folded: first the worst, as far as the preset goes, and then all that must be."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.plan import Plan
+from tetrasdf.source.solid import Solid
+from tetrasdf.source.surface import LOOSE, MADE
 
 # Errors are in cubic cells. A fold must be worth its price, which is PRICE when the budget is just
 # spent and grows with the fourth power of the faces, but never beyond the ACCURACY.
 PRICE, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
+# The most that all errors may sum to, over the volume. They overstate what is really misplaced.
+VOLUME_ERROR = 0.08
+FEW_SHELL_FACES, CHEAP_FACES = 4000, 450_000
 ROUNDS = 12
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
 PATIENCE = 4
 
 
-def lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
+def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
+    """Returns where detail was lost at the hard limit."""
+    _lessen_errors(folding, solid, plan, progress)
+    _keep_volume(folding, solid, plan, progress)
+    return _untangle(folding, solid, plan, progress)
+
+
+def with_firm_shells(solid: Solid, plan: Plan) -> Solid:
+    """Shells with few faces, and those that the user asked for, must pass the test as long as that
+    is cheap."""
+    loose = solid.kinds == LOOSE
+    if plan.caps and loose.sum() > FEW_SHELL_FACES:
+        return solid
+    return replace(solid, kinds=np.where(loose, MADE, solid.kinds).astype(np.uint8))
+
+
+def _loosen_dear_shells(folding: Folding, solid: Solid, plan: Plan) -> None:
+    if _faces_to_come(folding) > max(1.5 * plan.budget, CHEAP_FACES):
+        folding.target.kinds[:] = np.maximum(folding.target.kinds, solid.kinds[solid.surface.order])
+
+
+def _lessen_errors(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
     accuracy = np.inf if plan.lift else ACCURACY
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
+        _loosen_dear_shells(folding, solid, plan)
         faces = _faces_to_come(folding)
         ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, accuracy))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
@@ -29,7 +58,28 @@ def lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
         folding.fold(0.999 * ranked[count - 1] if count else np.inf)
 
 
-def untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
+def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
+    """On wires and thin walls, errors that are small beside a cell are a share of the volume. A
+    shell's volume means nothing."""
+    mesh = solid.mesh
+    if plan.lift or mesh.areas[solid.kinds == LOOSE].sum() > solid.area / 10:
+        return
+    allowed = VOLUME_ERROR * mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
+    for _ in range(ROUNDS):
+        progress("Folding", ROUNDS / (ROUNDS + 4))
+        errors = folding.errors_above(0.0)
+        if errors.sum() <= allowed or _faces_to_come(folding) > plan.most_faces / 2:
+            return
+        # A fold about halves a cell's error, so the worst that hold twice the excess are taken.
+        ranked = np.sort(errors)[::-1]
+        count = np.searchsorted(
+            ranked.cumsum(), min(2.5 * (errors.sum() - allowed), 0.6 * errors.sum())
+        )
+        if folding.fold(0.999 * ranked[count]) == 0:
+            return
+
+
+def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
     """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limit.
 
     It ends. The stubborn triangles only grow in number, so at some time they stop. Then the pair
@@ -39,6 +89,7 @@ def untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
     lost, done = np.zeros((0, 3)), 0
     while folding.tangled:
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
+        _loosen_dear_shells(folding, solid, plan)
         if _faces_to_come(folding) > plan.most_faces and len(lost) == 0:
             lost = folding.loosen()
         if done >= PATIENCE:

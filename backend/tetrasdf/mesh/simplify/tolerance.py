@@ -26,7 +26,7 @@ from tetrasdf.mesh.topology import twins
 
 SAFETY = 0.8  # leaves room for a peak between two probes
 # Exact edges that bend more than this cosine are held at these points too.
-RIDGE, RIDGE_SHARES = 0.97, (0.2, 0.4, 0.6, 0.8)
+RIDGE, RIDGE_SHARES = 0.999, (0.2, 0.4, 0.6, 0.8)
 LEAST_PROBES, MOST_PROBES = 10, 24
 
 
