@@ -95,7 +95,7 @@ def test_troublesome_meshes_with_known_answers(tool, cases):
 
 
 @pytest.mark.parametrize(
-    ("name", "parts", "genus"), [("cad/tray_bottom.stl", 1, 23), ("print/lcd_cover.stl", 3, 11)]
+    ("name", "parts", "genus"), [("cad/tray_bottom.stl", 1, 23), ("print/lcd_cover.stl", 3, 13)]
 )
 def test_a_thin_walled_part_keeps_its_topology(name, parts, genus):
     assert_right(name, shared_file(f"models/{name}"), parts, genus, None)

@@ -20,6 +20,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
+from tetrasdf.fitting.levels import level_shares
 from tetrasdf.fitting.pinholes import plug_pinholes
 from tetrasdf.fitting.pins import pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
@@ -70,6 +71,8 @@ def fit_plan(
     vertices, shares, turns = folding.vertices, section.shares, pin_order(section)
     if not plan.lift:
         shares = regress(folding.target, vertices, section, turns, plan.cell, engine, progress)
+    else:
+        shares = level_shares(folding, section)
     values, away = vertices.values.copy(), np.ones(len(vertices.values), bool)
     away[section.ends] = False
     values[away] = np.copysign(off_zero(vertices.distances[away]), values[away])

@@ -41,6 +41,7 @@ def inspect_offset(
 ) -> tuple[int, int]:
     """As `inspect`. The `lengths` are the cell and the lift, which the vertices' values lack."""
     (cell, lift), kept, values = lengths, used[0], vertices.values
+    least_bend = min(LEAST_BEND, abs(lift) / cell / 4)  # a thin wall needs crisper creases
     scratch = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     for t in range(len(candidates.corners)):
         near, error = False, 0.0
@@ -57,7 +58,7 @@ def inspect_offset(
             peak, crossed = values[a] + share * leaving, values[a] * values[b] < 0
             bend = abs(peak - values[a] - share * (values[b] - values[a])) / cell
             missed = not crossed and peak * values[a] < 0 and abs(peak) > LEAST_MISS * cell
-            wanted = 0.02 < share < 0.98 and (missed or crossed) and bend > LEAST_BEND * crossed
+            wanted = 0.02 < share < 0.98 and (missed or crossed) and bend > least_bend * crossed
             if not wanted and max(values[a], values[b]) < 0:
                 start, end, slope = (a, b, leaving) if values[a] > values[b] else (b, a, -arriving)
                 middle, height = _gap_between(nodes, vertices, (start, end), slope, lift, scratch)

@@ -59,7 +59,9 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
     cell = 1 / settings.resolution if settings.resolution else cell_for(area, cells)
     budget = FACES_A_SMALL_CELL * area / cell**2
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    return Plan(cell, 1.5 * budget, _most_faces(budget), lift, cell, settings.seed + 1)
+    # The level of a hollow is always fitted: taken from the solid's field it has false handles.
+    fitted = lift if settings.hollow and lift < 0 else _fitted(lift, cell)
+    return Plan(cell, 1.5 * budget, _most_faces(budget), fitted, cell, settings.seed + 1)
 
 
 def _most_faces(budget: float) -> float:

@@ -15,8 +15,9 @@ from tetrasdf.source.surface import LOOSE, MADE
 PRICE, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
-VOLUME_ERROR = 0.08
-FEW_SHELL_FACES, CHEAP_FACES = 4000, 450_000
+VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.08, 0.03
+FEW_SHELL_FACES = 4000
+CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
 PATIENCE = 4
@@ -64,10 +65,11 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
     mesh = solid.mesh
     if plan.lift or mesh.areas[solid.kinds == LOOSE].sum() > solid.area / 10:
         return
-    allowed = VOLUME_ERROR * mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
+    volume = mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
     for _ in range(ROUNDS):
         progress("Folding", ROUNDS / (ROUNDS + 4))
         errors = folding.errors_above(0.0)
+        allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > plan.most_faces / 2:
             return
         # A fold about halves a cell's error, so the worst that hold twice the excess are taken.

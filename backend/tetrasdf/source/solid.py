@@ -22,6 +22,7 @@ from tetrasdf.source.union import Boundary, unite, welded
 
 # Of the area. Less than this with no thickness is only the tips of wedges, and of lids on cracks.
 LEAST_BARE = 2e-3
+LEAST_BURIED = 1e-5  # of the area; less is what cutting a sound solid's slivers loses
 # A smaller part could slip between a lattice's edges, and costs little to hold exactly.
 LEAST_LOOSE = 0.05
 
@@ -47,7 +48,7 @@ class Solid:
     log: Log
     # What it was united from, and the log until then.
     origin: tuple[Closed, Log] | None = None
-    joined: bool = False  # whether any of those surfaces crossed or touched
+    joined: bool = False  # whether any of those surfaces buried each other
 
     @property
     def surface(self) -> TriangleTree:
@@ -92,7 +93,7 @@ def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
         raise InputError("The mesh encloses nothing, and has no sheet. Give a surface.")
     own = ~closed.made
     buried = closed.mesh.areas[own].sum() - boundary.mesh.areas[own[boundary.owners]].sum()
-    if buried > 1e-5 * log.area:
+    if buried > LEAST_BURIED * log.area:
         log.notes.append(
             f"Joined overlapping parts, leaving out buried faces ({log.share(buried)})."
         )
@@ -118,16 +119,17 @@ def united_with(solid: Solid, added: Faces, settings: Settings) -> Solid:
 
 def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before: Log) -> Solid:
     parts, log = find_parts(boundary.mesh), before.copy()
+    joined = bool(closed.mesh.areas.sum() - boundary.mesh.areas.sum() > LEAST_BURIED * log.area)
     dropped = _filled(boundary, parts, closed, settings, log) | _crumbs(parts, settings, log)
-    if boundary.crossed:
+    if joined:
         dropped |= sealed_seams(boundary.mesh, parts)
     kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels] & is_sound(boundary.mesh)
     loose = closed.loose[boundary.owners] & (parts.spans > LEAST_LOOSE)[parts.labels]
     kinds = np.where(loose, LOOSE, np.where(closed.made[boundary.owners], MADE, OWN))
     mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)
-    if boundary.crossed:
+    if joined:
         kinds[in_seams(mesh, np.flatnonzero(kinds != LOOSE), parts.labels[kept])] = SHUT
-    return Solid(mesh, kinds, log, (closed, before), boundary.crossed)
+    return Solid(mesh, kinds, log, (closed, before), joined)
 
 
 def _filled(

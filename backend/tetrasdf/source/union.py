@@ -23,7 +23,6 @@ class Boundary(NamedTuple):
     owners: np.ndarray  # the face that each was cut from
     bare: Faces  # what has no solid on either side, where a wall's two faces lie on each other
     bare_owners: np.ndarray
-    crossed: bool  # whether any faces cut or touched each other
 
 
 def unite(closed: Faces) -> Boundary:
@@ -53,7 +52,7 @@ def unite(closed: Faces) -> Boundary:
     boundary = mesh.turned(facing[regions] < 0).where(kept)
     boundary = welded(boundary) if len(corners) and len(boundary) else boundary
     bare = bare[regions]
-    return Boundary(boundary, owners[kept], mesh.where(bare), owners[bare], not whole.all())
+    return Boundary(boundary, owners[kept], mesh.where(bare), owners[bare])
 
 
 def welded(mesh: Faces) -> Faces:
