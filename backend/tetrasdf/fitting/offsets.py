@@ -44,12 +44,14 @@ def inspect_offset(
     least_bend = min(LEAST_BEND, abs(lift) / cell / 4)  # a thin wall needs crisper creases
     scratch = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     for t in range(len(candidates.corners)):
-        near, error = False, 0.0
+        cut = case_of(tetrahedron_at(vertices, candidates.corners[t])[1]) % 15 != 0
+        near, error, whole_ridge = cut, 0.0, cut and least_bend < LEAST_BEND
         for edge in range(6):
             cells.shares[kept, edge] = 0.0
             a, b = candidates.corners[t, EDGES[edge, 0]], candidates.corners[t, EDGES[edge, 1]]
             along = minus(row(vertices.points, b), row(vertices.points, a))
-            if abs(values[a]) + abs(values[b]) > 1.001 * np.sqrt(dot(along, along)):
+            far = abs(values[a]) + abs(values[b]) > 1.001 * np.sqrt(dot(along, along))
+            if far and not whole_ridge:
                 continue
             near = True
             leaving = dot(_slope(nodes, vertices, a, lift), along)
@@ -58,7 +60,9 @@ def inspect_offset(
             peak, crossed = values[a] + share * leaving, values[a] * values[b] < 0
             bend = abs(peak - values[a] - share * (values[b] - values[a])) / cell
             missed = not crossed and peak * values[a] < 0 and abs(peak) > LEAST_MISS * cell
-            wanted = 0.02 < share < 0.98 and (missed or crossed) and bend > least_bend * crossed
+            wanted = 0.02 < share < 0.98 and (
+                missed or ((crossed or whole_ridge) and bend > least_bend)
+            )
             if not wanted and max(values[a], values[b]) < 0:
                 start, end, slope = (a, b, leaving) if values[a] > values[b] else (b, a, -arriving)
                 middle, height = _gap_between(nodes, vertices, (start, end), slope, lift, scratch)
@@ -73,7 +77,7 @@ def inspect_offset(
             cells.corners[kept, corner] = candidates.corners[t, corner]
         cells.spans[kept, 0] = cells.spans[kept, 1] = 0
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = STUCK, error, 0.0
-        kept += near or case_of(tetrahedron_at(vertices, candidates.corners[t])[1]) % 15 != 0
+        kept += near
     return kept, 0
 
 
