@@ -22,7 +22,7 @@ from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import level_shares
 from tetrasdf.fitting.pinholes import plug_pinholes
-from tetrasdf.fitting.pins import pin_order, pins_for
+from tetrasdf.fitting.pins import clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine, with_firm_shells
 from tetrasdf.fitting.regress import regress
@@ -76,7 +76,7 @@ def fit_plan(
     values, away = vertices.values.copy(), np.ones(len(vertices.values), bool)
     away[section.ends] = False
     values[away] = np.copysign(off_zero(vertices.distances[away]), values[away])
-    pins = pins_for(section, values, shares, turns)
+    pins = pins_for(section, values, clear_of_ends(section, vertices.points, shares), turns)
     folds = [np.concatenate(pair) for pair in zip(folding.folds, pins, strict=True)]
     values = np.r_[values, np.zeros(len(pins[0]))]
     return _as_field(solid, frame, band, values + plan.lift, *folds)

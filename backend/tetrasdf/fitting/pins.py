@@ -9,10 +9,12 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, leaf
 from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.section import Section
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import row, smallest_sine_squared
 
 # A crossing that the values put this near to its place needs no pin. It clears their rounding.
 NEAR_ENOUGH = GRAIN / 1024
+CLEARANCE = GRAIN / 2
 
 
 def pin_order(section: Section) -> np.ndarray:
@@ -38,6 +40,26 @@ def _compare(
             gains[t] = (one - other) / (one + other + 1e-300)
 
 
+def clear_of_ends(section: Section, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The shares, but none so near a vertex that float32 would merge the faces there. All that lie
+    close to one vertex recede in proportion, which keeps those faces level."""
+    along = np.subtract(*(points.take(end, axis=0) for end in section.ends.T))
+    lengths, inner = np.sqrt(dots(along, along)), shares > 0.5
+    gaps = np.maximum(np.where(inner, 1 - shares, shares), 1e-12) * lengths
+    close = np.flatnonzero(gaps < 32 * CLEARANCE)
+    ends, least = (
+        section.ends[close, inner[close].astype(np.int64)],
+        np.full(len(points), CLEARANCE),
+    )
+    np.minimum.at(least, ends, gaps[close])
+    moved = np.minimum(
+        np.minimum(gaps[close] * CLEARANCE / least[ends], 32 * CLEARANCE) / lengths[close], 0.5
+    )
+    shares = shares.copy()
+    shares[close] = np.where(inner[close], 1 - moved, moved)
+    return shares
+
+
 def pins_for(
     section: Section, values: np.ndarray, shares: np.ndarray, turns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -47,4 +69,4 @@ def pins_for(
     needed = needed[np.argsort(turns[needed], kind="stable")]
     ends, shares = section.ends.take(needed, axis=0), shares[needed]
     ends = np.where(shares[:, None] > 0.5, ends[:, ::-1], ends)
-    return ends, np.maximum(np.minimum(shares, 1 - shares), 1e-9).astype(np.float32)
+    return ends, np.minimum(shares, 1 - shares).astype(np.float32)

@@ -26,7 +26,7 @@ from tetrasdf.geometry.vectors import (
 
 # In steps of float32: how far a corner may go in each round, the width under which a face is
 # checked, and the gap that counts as touching.
-REACHES = (1, 2, 2, 4, 4, 8, 8, 16, 16, 32, 32, 64, 64, 64)
+REACHES = (1, 2, 2, 4, 4, 8, 8, 16, 16, 32, 32, 64, 64, 64, 96, 96, 96, 96, 96, 96)
 NARROW, TOUCH = 128, 1e-4
 TRIES = 24
 MANY = 20  # with more narrow faces tangled, sheets lie so close that wide ones may be too

@@ -29,5 +29,5 @@ def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
 
 def sealed_seams(mesh: Faces, parts: Parts) -> np.ndarray:
     """The hollows that are no wider than a seam on average, and flat as one."""
-    widths = -2 * parts.volumes / np.bincount(parts.labels, mesh.areas)
+    widths = -2 * parts.volumes / np.maximum(np.bincount(parts.labels, mesh.areas), 1e-300)
     return parts.hollow & (widths < np.minimum(WIDEST_SEAM, parts.spans / 100))
