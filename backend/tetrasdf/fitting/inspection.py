@@ -114,7 +114,7 @@ def _inspect_all(
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
-            if not loose and not _is_wafer(x):
+            if not loose:
                 rank = _part(target, found, count, plain, shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED
@@ -128,13 +128,6 @@ def _inspect_all(
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
         kept, listed = kept + 1, listed + count
     return kept, listed
-
-
-@inlined_leaf
-def _is_wafer(x: Tetrahedron) -> bool:
-    """Lower than the GRAIN. Cutting it would only make faces that float32 cannot hold."""
-    a, b, c, d = weight_gradients(x)
-    return not 0 < max(dot(a, a), dot(b, b), dot(c, c), dot(d, d)) < GRAIN**-2
 
 
 @inlined_leaf
