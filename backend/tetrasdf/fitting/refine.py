@@ -16,7 +16,6 @@ PRICE, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
 VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.08, 0.03
-FEW_SHELL_FACES = 4000
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
@@ -31,10 +30,9 @@ def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np
 
 
 def with_firm_shells(solid: Solid, plan: Plan) -> Solid:
-    """Shells with few faces, and those that the user asked for, must pass the test as long as that
-    is cheap."""
+    """Where holes in shells are not to be plugged, they must pass the test while that is cheap."""
     loose = solid.kinds == LOOSE
-    if plan.caps and loose.sum() > FEW_SHELL_FACES:
+    if plan.caps:
         return solid
     return replace(solid, kinds=np.where(loose, MADE, solid.kinds).astype(np.uint8))
 
