@@ -15,7 +15,7 @@ from tetrasdf.source.surface import LOOSE, MADE
 PRICE, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
-VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.08, 0.03
+VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
