@@ -11,9 +11,9 @@ from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import bounds_of, spans_by_label
-from tetrasdf.source.parts import surface_labels
+from tetrasdf.source.parts import find_parts
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import Faces
+from tetrasdf.source.surface import FINEST, Faces
 
 # In cells: the longest speck; and the depth of a bubble, which must lie within the band.
 LONGEST_SPECK, DEEPEST_BUBBLE = 4.0, 0.3
@@ -27,8 +27,12 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     false = np.bincount(labels[polygons[:, 0]], section.cells.verdicts >= STUCK, count) > 0
     if count == 1 or not false.any():
         return False
-    on = surface_labels(solid.mesh)[0][folding.tree.order][vertices.nearest[section.ends[:, 1]]]
-    false[_largest_on_each(labels, on)] = False
+    parts = find_parts(solid.mesh)
+    on = parts.labels[folding.tree.order][vertices.nearest[section.ends[:, 1]]]
+    # The union can leave scraps that are not welded to the rest. They enclose nothing.
+    enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
+    real = (4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas))[on]
+    false[_largest_on_each(labels[real], on[real])] = False
     faces = section.triangles()[0]
     mesh = Faces(points, faces[false[labels[faces[:, 0]]]])
     owners = labels[mesh.faces[:, 0]]
