@@ -37,7 +37,7 @@ def hardware() -> str:
 def load_kernels() -> None:
     """So that no job which is timed has to."""
     from tetrasdf.core.progress import silent
-    from tetrasdf.service.warm_up import warm_up
+    from tetrasdf.service.setup.warm_up import warm_up
 
     warm_up(silent)
 

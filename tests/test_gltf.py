@@ -73,13 +73,13 @@ def test_draco_gives_the_box_with_its_colours(read):
 
 
 def test_a_missing_library_is_named(read, monkeypatch):
-    monkeypatch.setattr("tetrasdf.files.isolated.find_spec", lambda name: None)
+    monkeypatch.setattr("tetrasdf.files.parsing.isolated.find_spec", lambda name: None)
     with pytest.raises(tetrasdf.InputError, match="pip install DracoPy"):
         read(samples.draco())
 
 
 def test_a_decoder_that_outgrows_its_file_is_ended(read, monkeypatch):
-    monkeypatch.setattr("tetrasdf.files.isolated._BASE_BYTES", 1e6)
+    monkeypatch.setattr("tetrasdf.files.parsing.isolated._BASE_BYTES", 1e6)
     with pytest.raises(tetrasdf.InputError, match="declares far more than it holds"):
         read(samples.draco())
 

@@ -17,8 +17,8 @@ import pytest
 
 from tetrasdf import InputError
 from tetrasdf.core.progress import silent
-from tetrasdf.service import cuda, install
-from tetrasdf.service.cuda import Gpu
+from tetrasdf.service.setup import cuda, install
+from tetrasdf.service.setup.cuda import Gpu
 
 
 def wheel(name, code="", needs=(), tag="py3-none-any", megabytes=0):
@@ -168,7 +168,7 @@ def test_torch_is_replaced_only_if_damaged_or_for_another_card(environment, inde
 
 
 def test_set_up_needs_only_the_standard_library():
-    script = "import tetrasdf.service.worker, tetrasdf.service.install, tetrasdf.service.cuda"
+    script = "import tetrasdf.service.worker, tetrasdf.service.setup.install, tetrasdf.service.setup.cuda"
     backend = Path(install.__file__).parents[2]
     subprocess.run([sys.executable, "-S", "-c", script], cwd=backend, check=True)
 

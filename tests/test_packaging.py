@@ -34,7 +34,7 @@ def test_a_platforms_zip_keeps_its_wheels_from_blender(tmp_path, monkeypatch):
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", tmp_path]
     subprocess.run([*pip, build.ROOT], check=True)
-    script = "import tetrasdf.cli.main as m, tetrasdf.service.warm_up"
+    script = "import tetrasdf.cli.main as m, tetrasdf.service.setup.warm_up"
     script += "; print(m.__file__); m.main(['doctor'])"
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert output.startswith(str(tmp_path)) and "Engine" in output

@@ -8,7 +8,7 @@ import samples
 import tetrasdf
 from samples import BINARY_PLY, BINARY_STL, OBJ, OFF, SIZE, STL, VOLUME, volume_of, written
 from shapes import shared_file
-from tetrasdf.files import text
+from tetrasdf.files.parsing import text
 from tetrasdf.files.read import read_model
 
 PLY = samples.ply_text()

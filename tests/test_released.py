@@ -132,7 +132,7 @@ def test_released_commands_give_their_files_report_keys_and_columns(
     ("module", "imported", "contract"),
     [
         ("core/progress.py", "tetrasdf.api", "A layer imports only those below it"),
-        ("files/content.py", "tetrasdf.files.read", "No import circle"),
+        ("files/parsing/content.py", "tetrasdf.files.read", "No import circle"),
     ],
 )
 def test_the_linter_fails_on_an_import_against_the_layers(tmp_path, module, imported, contract):

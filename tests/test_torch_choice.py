@@ -15,8 +15,8 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.engines import choice, timings
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.timings import Timing, Timings, Work
-from tetrasdf.service import benchmark
-from tetrasdf.service.doctor import diagnose
+from tetrasdf.service.setup import benchmark
+from tetrasdf.service.setup.doctor import diagnose
 
 # The CPU takes a second for each unit of size, and the card always one: it pays above the size 31.
 TIMED = Timings(

@@ -8,6 +8,7 @@ from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.output import as_asked
 from tetrasdf.source.arrays import MeshLike, as_arrays
 
 
@@ -60,11 +61,7 @@ def _extract(engine: Engine, field: Field, settings: Settings, progress: Progres
         device=engine.device,
         notes=(*field.notes, *engine.notes),
     )
-    if not settings.simplifies:
-        return mesh
-    from tetrasdf.mesh.simplify import simplify
-
-    return simplify(mesh, settings.faces, settings.tolerance, progress)
+    return as_asked(mesh, settings, progress)
 
 
 def _level(field: Field, offset: float | None) -> float:

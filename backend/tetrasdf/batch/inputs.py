@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tetrasdf.core.errors import unreadable
 from tetrasdf.core.extensions import FOREIGN, READ
-from tetrasdf.files.text import CODE_PAGES
+from tetrasdf.files.parsing.text import CODE_PAGES
 
 _UNICODE = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
 _MARKS = {b"\xff\xfe\0\0": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import tetrasdf
 from tetrasdf.core.errors import InputError, unreadable
 from tetrasdf.core.settings import Settings
-from tetrasdf.files.companions import Packed
+from tetrasdf.files.parsing.companions import Packed
 from tetrasdf.files.read import find_companions
 from tetrasdf.results.report import Delivery
 

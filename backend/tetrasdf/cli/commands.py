@@ -107,11 +107,11 @@ def batch(arguments: Namespace) -> int:
 
 
 def doctor(arguments: Namespace) -> int:
-    from tetrasdf.service.doctor import show
+    from tetrasdf.service.setup.doctor import show
 
     if not arguments.benchmark:
         return show(arguments.json)
-    from tetrasdf.service.benchmark import benchmark
+    from tetrasdf.service.setup.benchmark import benchmark
 
     with progress_display() as progress:
         timings = benchmark(progress)

@@ -124,6 +124,12 @@ class Settings:
         None, _whole(1, 2**31), [EXTRACT], "simplify to this many triangles", "face budget"
     )
     tolerance: float | None = _option(None, _LENGTH, [EXTRACT], "simplify within this distance")
+    quads: int | None = _option(
+        None, _whole(6, 2**31), [EXTRACT], "an even mesh of about this many quads", "quad count"
+    )
+    keep_topology: bool = _option(
+        False, _SWITCH, [EXTRACT], "keep every part and handle, at any face budget"
+    )
     polygons: bool = _option(False, _SWITCH, [EXTRACT], "keep the polygons whole")
     engine: str = _option("auto", _one_of(ENGINES), [FIT, EXTRACT], "which code does the work")
     device: str = _option("auto", _DEVICE, [FIT, EXTRACT], "auto, cpu, cuda or cuda:N")
@@ -134,6 +140,11 @@ class Settings:
         if self.resolution is not None and PRESETS[self.preset].paper_levels:
             raise InputError(
                 f"{self.preset} has the paper's fixed levels. Leave out the resolution."
+            )
+        if self.quads and (self.polygons or self.simplifies):
+            raise InputError(
+                "Quads are a mesh of their own. Leave out either quads, or faces, tolerance and "
+                "polygons."
             )
         if self.polygons and self.simplifies:
             raise InputError(

@@ -1,1 +1,1 @@
-"""Mesh files: reading OBJ, PLY, STL, OFF and glTF, and writing OBJ, PLY, STL and GLB."""
+"""Mesh files: `read` and `write`, the formats' habits, and the look that passes between them."""

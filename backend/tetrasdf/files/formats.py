@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tetrasdf.core.extensions import FOREIGN, READ_NAMES
-from tetrasdf.files.content import Unreadable
 from tetrasdf.files.look import COLOURS, MATERIALS, UVS
-from tetrasdf.files.text import wide_encoding
+from tetrasdf.files.parsing.content import Unreadable
+from tetrasdf.files.parsing.text import wide_encoding
 
 
 class Format(NamedTuple):

@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from tetrasdf.files.companions import LIBRARY, Companions, Textures
-from tetrasdf.files.content import Unreadable
 from tetrasdf.files.look import Json, Look, Material, Texture, texture_uses
-from tetrasdf.files.text import plain_blocks
+from tetrasdf.files.parsing.companions import LIBRARY, Companions, Textures
+from tetrasdf.files.parsing.content import Unreadable
+from tetrasdf.files.parsing.text import plain_blocks
 
 SIGNATURE = b"# TetraSDF\n"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

@@ -15,16 +15,23 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError, unreadable
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions, Packed
-from tetrasdf.files.content import ROWS, Content, Lists, Unreadable, looks_truncated, no_faces
 from tetrasdf.files.formats import FORMATS, Format, format_of
-from tetrasdf.files.gltf import ask_for_gltf_companions, read_gltf
 from tetrasdf.files.look import Look
-from tetrasdf.files.obj import ask_for_obj_companions, read_obj
-from tetrasdf.files.off import read_off
-from tetrasdf.files.ply import ask_for_ply_companions, read_ply
-from tetrasdf.files.stl import read_stl
-from tetrasdf.files.threemf import read_3mf
+from tetrasdf.files.parsing.companions import Companions, Packed
+from tetrasdf.files.parsing.content import (
+    ROWS,
+    Content,
+    Lists,
+    Unreadable,
+    looks_truncated,
+    no_faces,
+)
+from tetrasdf.files.readers.gltf import ask_for_gltf_companions, read_gltf
+from tetrasdf.files.readers.obj import ask_for_obj_companions, read_obj
+from tetrasdf.files.readers.off import read_off
+from tetrasdf.files.readers.ply import ask_for_ply_companions, read_ply
+from tetrasdf.files.readers.stl import read_stl
+from tetrasdf.files.readers.threemf import read_3mf
 
 READERS: dict[str, Callable[[BinaryIO, Companions, bool], Content]] = {
     ".obj": read_obj,
@@ -157,7 +164,7 @@ def _triangulate(content: Content) -> tuple[np.ndarray, Look | None]:
         )
         places = np.flatnonzero(np.repeat(sizes > 2, sizes))
         if len(places) > 3 * (sizes > 2).sum():
-            from tetrasdf.files.ears import clip_ears  # most files need no numba
+            from tetrasdf.files.parsing.ears import clip_ears  # most files need no numba
 
             polygons = Lists(corners[places].astype(np.int64), sizes[sizes > 2].astype(np.int64))
             clip_ears(content.vertices, polygons, faces[rows])

@@ -14,12 +14,13 @@ import numpy as np
 from tetrasdf.core.atomic import atomic_write, check_writable
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.extensions import WRITTEN
-from tetrasdf.files import encode, mtl
-from tetrasdf.files.encode_3mf import write_3mf
-from tetrasdf.files.encode_glb import write_glb
+from tetrasdf.files import mtl
 from tetrasdf.files.formats import FORMATS, UNITS
 from tetrasdf.files.look import Look, to_srgb
 from tetrasdf.files.read import Model
+from tetrasdf.files.writers import encode
+from tetrasdf.files.writers.encode_3mf import write_3mf
+from tetrasdf.files.writers.encode_glb import write_glb
 from tetrasdf.mesh.model import MeshData, Polygons
 from tetrasdf.mesh.topology import as_polygons
 
@@ -98,7 +99,7 @@ def _write_rounded(
     unit: str,
     source: Model | None,
 ) -> tuple[str, ...]:
-    from tetrasdf.files.rounding import round_to_float32
+    from tetrasdf.files.writers.rounding import round_to_float32
 
     rounded = round_to_float32(mesh.vertices, mesh.faces, movable=extension != ".stl")
     vertices, faces, kept, translation, warnings = rounded

@@ -1,1 +1,1 @@
-"""The add-on's side of the backend: its job protocol, its tasks and its installer."""
+"""The add-on's side of the backend: the worker, its job protocol and its tasks."""

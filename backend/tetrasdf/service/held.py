@@ -16,8 +16,8 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, load_field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import gather
-from tetrasdf.mesh.simplify import simplify
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.output import as_asked
 
 Value = TypeVar("Value")
 
@@ -46,14 +46,14 @@ def remesh(
     exact.field.save(path)
     _field.entry = path.read_bytes(), exact.field
     _exact.entry = _key(exact.field, settings), exact
-    return _as_asked(exact, settings, progress)
+    return as_asked(exact, settings, progress)
 
 
 def extract(field: Field, settings: Settings, progress: Progress) -> Mesh:
     def make() -> Mesh:
         return pipeline.extract(field, _unsimplified(settings), progress)
 
-    return _as_asked(_exact.get(_key(field, settings), make), settings, progress)
+    return as_asked(_exact.get(_key(field, settings), make), settings, progress)
 
 
 def field_at(path: Path) -> Field:
@@ -71,11 +71,5 @@ def _key(field: Field, settings: Settings) -> tuple[Any, ...]:
 
 
 def _unsimplified(settings: Settings) -> Settings:
-    return replace(settings, faces=None, tolerance=None, polygons=True)
-
-
-def _as_asked(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
     """An exact mesh always keeps its polygons, by which it is measured."""
-    if settings.simplifies:
-        return simplify(replace(exact, polygons=None), settings.faces, settings.tolerance, progress)
-    return exact
+    return replace(settings, faces=None, tolerance=None, quads=None, polygons=True)

@@ -24,11 +24,11 @@ from tetrasdf.core.progress import Progress
 
 # Each task is the function of its name in this module, called with (folder, request, progress).
 _TASKS = {
-    "install": "install",
-    "remove": "install",
-    "add_cuda": "cuda",
-    "check": "check",
-    "prepare": "check",
+    "install": "setup.install",
+    "remove": "setup.install",
+    "add_cuda": "setup.cuda",
+    "check": "setup.check",
+    "prepare": "setup.check",
     "remesh": "tasks",
     "extract": "tasks",
     "measure": "tasks",

@@ -7,8 +7,8 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.content import as_one
-from tetrasdf.files.pieces import Piece, join_pieces
+from tetrasdf.files.parsing.content import as_one
+from tetrasdf.files.parsing.pieces import Piece, join_pieces
 from tetrasdf.files.read import Model, read_mesh, read_model
 
 # A path, a trimesh.Scene, anything with `.vertices` and `.faces`, or the pair (vertices, faces).

@@ -11,6 +11,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks
 from tetrasdf.core.progress import Progress
+from tetrasdf.core.settings import Settings
 from tetrasdf.geometry.triangles import bounds_of, gather
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.edits import (
@@ -34,6 +35,10 @@ SHARE_A_PASS = 0.12
 EDGES_A_CALL = 20_000
 # Up to this many sizes from the origin, float32 holds a mesh to a millionth of its size.
 FLOAT32_REACH = 16
+
+
+def lighten(mesh: AnyMesh, settings: Settings, progress: Progress) -> AnyMesh:
+    return simplify(mesh, settings.faces, settings.tolerance, progress)
 
 
 def simplify(

@@ -12,8 +12,8 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from tetrasdf.files.encode import blocks, distinct_rows, lines_of
 from tetrasdf.files.look import Look, texture_uses, to_srgb
+from tetrasdf.files.writers.encode import blocks, distinct_rows, lines_of
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"

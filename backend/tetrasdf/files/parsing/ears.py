@@ -8,7 +8,7 @@ cover it exactly once.
 import numpy as np
 
 from tetrasdf.core.compiled import leaf
-from tetrasdf.files.content import Lists, Unreadable
+from tetrasdf.files.parsing.content import Lists, Unreadable
 
 # Corners compared between two chances for Ctrl-C: about a fifth of a second.
 _EFFORT = 50_000_000

@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.content import Unreadable
 from tetrasdf.files.formats import UNITS
-from tetrasdf.files.isolated import Arrays, serve
 from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Json, from_srgb
+from tetrasdf.files.parsing.content import Unreadable
+from tetrasdf.files.parsing.isolated import Arrays, serve
 
 # By lib3mf's numbers.
 _SUPPORTS = (2, 3)

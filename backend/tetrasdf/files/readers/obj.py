@@ -8,8 +8,10 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions
-from tetrasdf.files.content import (
+from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, Texture, from_srgb, rows_of
+from tetrasdf.files.mtl import read_materials
+from tetrasdf.files.parsing.companions import Companions
+from tetrasdf.files.parsing.content import (
     Content,
     Lists,
     Unreadable,
@@ -20,9 +22,7 @@ from tetrasdf.files.content import (
     spans,
     truncated,
 )
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, Texture, from_srgb, rows_of
-from tetrasdf.files.mtl import read_materials
-from tetrasdf.files.text import Words, estimate_count, plain_blocks, word_blocks
+from tetrasdf.files.parsing.text import Words, estimate_count, plain_blocks, word_blocks
 
 # A backslash continues a line of numbers. After a name it is more likely the end of a Windows
 # path, or half of a Shift JIS character.

@@ -6,10 +6,18 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions
-from tetrasdf.files.content import Content, Lists, Unreadable, as_one, joined, no_faces, spans
 from tetrasdf.files.look import COLOURS, Look, from_srgb, rows_of
-from tetrasdf.files.text import Lines, Rows
+from tetrasdf.files.parsing.companions import Companions
+from tetrasdf.files.parsing.content import (
+    Content,
+    Lists,
+    Unreadable,
+    as_one,
+    joined,
+    no_faces,
+    spans,
+)
+from tetrasdf.files.parsing.text import Lines, Rows
 
 
 def read_off(file: BinaryIO, companions: Companions, with_look: bool) -> Content:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.files.content import Unreadable
-from tetrasdf.files.gltf_data import Document
 from tetrasdf.files.look import Json
+from tetrasdf.files.parsing.content import Unreadable
+from tetrasdf.files.readers.gltf_data import Document
 
 _RESTING = {"TRANSLATION": (0, 0, 0), "ROTATION": (0, 0, 0, 1), "SCALE": (1, 1, 1)}
 

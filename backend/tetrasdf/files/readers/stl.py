@@ -8,8 +8,8 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions
-from tetrasdf.files.content import (
+from tetrasdf.files.parsing.companions import Companions
+from tetrasdf.files.parsing.content import (
     ROWS,
     Content,
     Lists,
@@ -20,7 +20,7 @@ from tetrasdf.files.content import (
     triangle_lists,
     truncated,
 )
-from tetrasdf.files.text import (
+from tetrasdf.files.parsing.text import (
     BLOCK_BYTES,
     Words,
     estimate_count,
@@ -42,7 +42,9 @@ def read_stl(file: BinaryIO, companions: Companions, with_look: bool) -> Content
         return _read_text(file)
     blocks = _binary_corners(file, _checked_count(file, count, body))
 
-    from tetrasdf.files.weld import Welder  # after the refusals, which need not wait for numba
+    from tetrasdf.files.parsing.weld import (
+        Welder,  # after the refusals, which need not wait for numba
+    )
 
     welder = Welder()
     polygons = [triangle_lists(welder.add(corners)) for corners in blocks]
@@ -82,7 +84,7 @@ def _binary_corners(file: BinaryIO, count: int) -> Iterator[np.ndarray]:
 
 def _read_text(file: BinaryIO) -> Content:
     """A face is the vertices between two keywords, however the lines are broken."""
-    from tetrasdf.files.weld import Welder
+    from tetrasdf.files.parsing.weld import Welder
 
     welder, polygons, facets = Welder(), [], 0
     spare = np.empty(0, np.int32)  # a block can end within a face

@@ -12,14 +12,14 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError, first_line
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions, Textures
-from tetrasdf.files.content import Content, Unreadable, strip_triangles
-from tetrasdf.files.gltf_data import FAULTS, Document
-from tetrasdf.files.gltf_materials import read_materials
-from tetrasdf.files.gltf_nodes import Nodes, Use
-from tetrasdf.files.isolated import Arrays, run_isolated
 from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Json, flipped, rows_of
-from tetrasdf.files.pieces import Piece, check_indices, join_looks, join_pieces
+from tetrasdf.files.parsing.companions import Companions, Textures
+from tetrasdf.files.parsing.content import Content, Unreadable, strip_triangles
+from tetrasdf.files.parsing.isolated import Arrays, run_isolated
+from tetrasdf.files.parsing.pieces import Piece, check_indices, join_looks, join_pieces
+from tetrasdf.files.readers.gltf_data import FAULTS, Document
+from tetrasdf.files.readers.gltf_materials import read_materials
+from tetrasdf.files.readers.gltf_nodes import Nodes, Use
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _DRACO = "KHR_draco_mesh_compression"
@@ -201,7 +201,9 @@ def _decompress(document: Document, primitives: list[_Primitive]) -> None:
     streams = {str(view): np.frombuffer(document.view(view), np.uint8) for view in views.values()}
     needed = _DRACO_BYTES_A_FACE * sum(map(_Primitive.size, views))
     decoded: dict[str, Arrays] = {name: {} for name in streams}
-    for key, values in run_isolated("tetrasdf.files.draco", "DracoPy", streams, needed).items():
+    for key, values in run_isolated(
+        "tetrasdf.files.readers.draco", "DracoPy", streams, needed
+    ).items():
         name, _, attribute = key.partition(".")
         decoded[name][attribute] = values
     for primitive, view in views.items():

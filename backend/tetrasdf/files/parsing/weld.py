@@ -7,7 +7,7 @@ interrupted. A hash table takes them a block at a time.
 import numpy as np
 
 from tetrasdf.core.compiled import leaf
-from tetrasdf.files.content import ROWS
+from tetrasdf.files.parsing.content import ROWS
 
 
 class Welder:

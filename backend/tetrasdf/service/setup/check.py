@@ -5,7 +5,7 @@ from typing import Any
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
-from tetrasdf.service.doctor import diagnose
+from tetrasdf.service.setup.doctor import diagnose
 
 
 def check(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
@@ -22,9 +22,9 @@ def prepare(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
             f"{' '.join(facts['problems'])} Install what is missing into {facts['interpreter']}, "
             "or use the private environment."
         )
-    from tetrasdf.service.benchmark import time_engines
+    from tetrasdf.service.setup.benchmark import time_engines
+    from tetrasdf.service.setup.warm_up import warm_up
     from tetrasdf.service.tasks import rehearse
-    from tetrasdf.service.warm_up import warm_up
 
     warm_up(progress)
     progress("Compiling the transfer of UVs", 0.0)

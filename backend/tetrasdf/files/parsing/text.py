@@ -14,7 +14,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tetrasdf.files.content import Unreadable, truncated
+from tetrasdf.files.parsing.content import Unreadable, truncated
 
 BLOCK_BYTES = 1 << 20
 SURPLUS = "The file holds more than its header announces, and the rest was not read."

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tetrasdf.files.content import ROWS, Lists, spans, triangle_lists
 from tetrasdf.files.look import Look
 from tetrasdf.files.mtl import SIGNATURE, material_names
-from tetrasdf.files.stl import FACET
+from tetrasdf.files.parsing.content import ROWS, Lists, spans, triangle_lists
+from tetrasdf.files.readers.stl import FACET
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.topology import as_polygons
 

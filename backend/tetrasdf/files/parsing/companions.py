@@ -15,9 +15,9 @@ from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 from urllib.parse import unquote
 
-from tetrasdf.files.content import Unreadable
 from tetrasdf.files.look import Json, Texture, picture_extension
-from tetrasdf.files.text import CODE_PAGES
+from tetrasdf.files.parsing.content import Unreadable
+from tetrasdf.files.parsing.text import CODE_PAGES
 
 BUFFER, LIBRARY, TEXTURE = "buffer", "material library", "texture"
 # By kind and name: a file's bytes, or why there are none.

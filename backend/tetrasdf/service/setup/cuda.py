@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
-from tetrasdf.service.install import beside, discard, packages_in
-from tetrasdf.service.wheels import Installer, Order
+from tetrasdf.service.setup.install import beside, discard, packages_in
+from tetrasdf.service.setup.wheels import Installer, Order
 
 _TORCH_INDEX = "https://download.pytorch.org/whl/"
 _CAPABILITY_MAJOR, _CAPABILITY_MINOR = 75, 76  # CUdevice_attribute

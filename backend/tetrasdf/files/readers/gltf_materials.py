@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from tetrasdf.files.companions import Textures
-from tetrasdf.files.gltf_data import Document, data_of
 from tetrasdf.files.look import Json, Material, texture_uses
+from tetrasdf.files.parsing.companions import Textures
+from tetrasdf.files.readers.gltf_data import Document, data_of
 
 # The numbers that other formats are written from, and the shape of each.
 _SHAPES = {

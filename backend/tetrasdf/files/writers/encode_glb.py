@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tetrasdf.files.encode import blocks, distinct_rows
 from tetrasdf.files.look import Json, Look, flipped, texture_uses
+from tetrasdf.files.writers.encode import blocks, distinct_rows
 from tetrasdf.mesh.colours import linear_rgba
 
 _COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}

@@ -18,7 +18,7 @@ import psutil
 from tetrasdf.core.errors import InputError, first_line
 from tetrasdf.core.limits import free_memory
 from tetrasdf.core.stopping import if_stopped
-from tetrasdf.files.content import Unreadable
+from tetrasdf.files.parsing.content import Unreadable
 
 Arrays = dict[str, np.ndarray]
 

@@ -15,7 +15,7 @@ from typing import Any
 import tetrasdf
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
-from tetrasdf.service.wheels import Installer, Order, cause_in
+from tetrasdf.service.setup.wheels import Installer, Order, cause_in
 
 
 def install(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:

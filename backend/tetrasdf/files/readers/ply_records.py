@@ -8,8 +8,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from tetrasdf.files.content import Lists, Unreadable, spans, truncated
-from tetrasdf.files.text import BLOCK_BYTES, SURPLUS, Lines
+from tetrasdf.files.parsing.content import Lists, Unreadable, spans, truncated
+from tetrasdf.files.parsing.text import BLOCK_BYTES, SURPLUS, Lines
 
 _TYPES = {
     "char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I",

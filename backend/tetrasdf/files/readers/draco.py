@@ -1,6 +1,6 @@
 """Draco's streams as arrays. `isolated` runs this as a program."""
 
-from tetrasdf.files.isolated import Arrays, serve
+from tetrasdf.files.parsing.isolated import Arrays, serve
 
 
 def decode(streams: Arrays) -> Arrays:

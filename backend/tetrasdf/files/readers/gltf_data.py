@@ -14,9 +14,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tetrasdf.files.companions import BUFFER, Companions
-from tetrasdf.files.content import ROWS, Unreadable, truncated
 from tetrasdf.files.look import Json
+from tetrasdf.files.parsing.companions import BUFFER, Companions
+from tetrasdf.files.parsing.content import ROWS, Unreadable, truncated
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}

@@ -8,11 +8,11 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.extensions import READ_NAMES
-from tetrasdf.files.companions import Companions, Textures
-from tetrasdf.files.content import Content, Unreadable, truncated
-from tetrasdf.files.isolated import run_isolated
 from tetrasdf.files.look import Material, texture_uses
-from tetrasdf.files.pieces import Piece, join_looks, join_pieces
+from tetrasdf.files.parsing.companions import Companions, Textures
+from tetrasdf.files.parsing.content import Content, Unreadable, truncated
+from tetrasdf.files.parsing.isolated import run_isolated
+from tetrasdf.files.parsing.pieces import Piece, join_looks, join_pieces
 
 # A mesh's XML packs to a fifth or a tenth, and to a fortieth if it is very regular.
 _MOST_PACKING, _HARMLESS_BYTES = 200, 1 << 24
@@ -22,7 +22,7 @@ _BYTES_A_BYTE_OF_XML = 30
 def read_3mf(file: BinaryIO, companions: Companions, with_look: bool) -> Content:
     inputs = {"path": np.array(str(file.name)), "with_look": np.array(with_look)}
     needed = _BYTES_A_BYTE_OF_XML * _unpacked_size(file)
-    arrays = run_isolated("tetrasdf.files.threemf_library", "lib3mf", inputs, needed)
+    arrays = run_isolated("tetrasdf.files.readers.threemf_library", "lib3mf", inputs, needed)
     about = json.loads(str(arrays["about"]))
     pieces = [
         Piece(

@@ -5,8 +5,9 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.companions import Companions, Textures
-from tetrasdf.files.content import (
+from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, from_srgb, rows_of
+from tetrasdf.files.parsing.companions import Companions, Textures
+from tetrasdf.files.parsing.content import (
     Content,
     Lists,
     Unreadable,
@@ -17,8 +18,7 @@ from tetrasdf.files.content import (
     strip_triangles,
     triangle_lists,
 )
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, from_srgb, rows_of
-from tetrasdf.files.ply_records import Columns, Element, Property, Records
+from tetrasdf.files.readers.ply_records import Columns, Element, Property, Records
 
 _CORNER_NAMES = ("vertex_indices", "vertex_index")
 _RGB = ("red", "green", "blue")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.files.content import ROWS, Content, Lists, Unreadable, joined, triangle_lists
 from tetrasdf.files.look import Look, Material, Texture
+from tetrasdf.files.parsing.content import ROWS, Content, Lists, Unreadable, joined, triangle_lists
 
 
 class Piece(NamedTuple):

@@ -1,0 +1,1 @@
+"""One reader for each format, and the programs that run native decoders for them."""

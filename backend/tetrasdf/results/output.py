@@ -1,0 +1,13 @@
+"""From the exact mesh to the one that was asked for."""
+
+from tetrasdf.core.progress import Progress
+from tetrasdf.core.settings import Settings
+from tetrasdf.results.mesh import Mesh
+
+
+def as_asked(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
+    if settings.simplifies:
+        from tetrasdf.mesh.simplify import lighten
+
+        return lighten(exact, settings, progress)
+    return exact
