@@ -132,7 +132,8 @@ def main(corpus, *options):
     import atheris
 
     # numba compiles from bytecode, so the modules that hold kernels must stay as they are.
-    kernels = [f"tetrasdf.files.{name}" for name in ("ears", "weld", "rounding")]
+    names = ("parsing.ears", "parsing.weld", "writers.rounding")
+    kernels = [f"tetrasdf.files.{name}" for name in names]
     with atheris.instrument_imports(include=["tetrasdf.files"], exclude=kernels):
         import tetrasdf.files.read  # noqa: F401
 

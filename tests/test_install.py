@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pytest
 
+import tetrasdf
 from tetrasdf import InputError
 from tetrasdf.core.progress import silent
 from tetrasdf.service.setup import cuda, install
@@ -168,8 +169,8 @@ def test_torch_is_replaced_only_if_damaged_or_for_another_card(environment, inde
 
 
 def test_set_up_needs_only_the_standard_library():
-    script = "import tetrasdf.service.worker, tetrasdf.service.setup.install, tetrasdf.service.setup.cuda"
-    backend = Path(install.__file__).parents[2]
+    script = "import tetrasdf.service.worker; from tetrasdf.service.setup import cuda, install"
+    backend = Path(tetrasdf.__file__).parents[1]
     subprocess.run([sys.executable, "-S", "-c", script], cwd=backend, check=True)
 
 
