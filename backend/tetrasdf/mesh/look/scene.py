@@ -5,10 +5,12 @@ A shape is a mapping of these arrays, of which only the first four are required.
     vertices (n, 3)   corner_vertices (c,)   triangles (m, 3), as corners   placements (k, 4, 4)
     materials (m,)    smooth (m,)            normals (c, 3)
     uv.I (c, 2)       vertex_colour.I (n, 4) corner_colour.I (c, 4), where I numbers the layers
+    vertex.I (n, k)   face.I (m, k)          edge.I (m, 3), on the edge opposite each corner
+    vertex_shift.I (n, 3), a shape key's move, which turns and stretches with the placement
     weight_vertices, weight_groups, weight_values (w,)
 
 Joining keeps mirrored copies wound outward. A shape that lacks a layer gets what Blender's own
-Join would give it: UVs of zero, and white.
+Join would give it: white for colours, and else zero.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +28,7 @@ class Look(NamedTuple):
     materials: np.ndarray  # (m,) slot numbers
     smooth: np.ndarray  # (m,) bool
     normals: np.ndarray  # (m, 3, 3) shading normals; they jump at sharp edges
-    layers: dict[str, np.ndarray]  # (n, 4) for vertex colours, else (m, 3, 2) or (m, 3, 4)
+    layers: dict[str, np.ndarray]  # by vertex if the name begins so, and else by triangle
     weights: sparse.csr_array  # (n, groups)
 
 
@@ -57,7 +59,7 @@ def join_look(shapes: Sequence[Shape]) -> Look:
         materials=np.concatenate([copy.shape["materials"] for copy in copies]),
         smooth=np.concatenate([copy.shape["smooth"] for copy in copies]),
         normals=np.concatenate([_normals(copy) for copy in copies]),
-        layers={name: np.concatenate([_layer(copy, name) for copy in copies]) for name in names},
+        layers={name: _joined(copies, name) for name in names},
         weights=sparse.vstack([_weights(copy.shape, groups + 1) for copy in copies], "csr"),
     )
 
@@ -81,7 +83,25 @@ def _normals(copy: _Copy) -> np.ndarray:
     return normals[copy.corners]
 
 
-def _layer(copy: _Copy, name: str) -> np.ndarray:
+def _joined(copies: list[_Copy], name: str) -> np.ndarray:
+    if name.startswith("uv.") or "colour" in name:
+        return np.concatenate([_uvs_or_colours(copy, name) for copy in copies])
+    example = next(copy.shape[name] for copy in copies if name in copy.shape)
+    return np.concatenate([_attribute(copy, name, example) for copy in copies])
+
+
+def _attribute(copy: _Copy, name: str, example: np.ndarray) -> np.ndarray:
+    shape, linear = copy.shape, copy.placement[:3, :3]
+    if name not in shape:
+        rows = len(shape["vertices" if name.startswith("vertex") else "triangles"])
+        return np.zeros((rows, example.shape[1]), example.dtype)
+    if name.startswith("vertex_shift."):
+        return shape[name] @ linear.T.astype(np.float32)
+    is_reversed = name.startswith("edge.") and np.linalg.det(linear) < 0
+    return shape[name][:, ::-1] if is_reversed else shape[name]
+
+
+def _uvs_or_colours(copy: _Copy, name: str) -> np.ndarray:
     shape, _, corners = copy
     if name.startswith("uv."):
         return shape[name][corners] if name in shape else np.zeros((*corners.shape, 2), np.float32)

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from tetrasdf.mesh.look.edges import Edges
+from tetrasdf.mesh.look.marks import transfer_marks
 from tetrasdf.mesh.look.matching import Matching, has_area
+from tetrasdf.mesh.look.normals import transfer_normals
 from tetrasdf.mesh.look.scene import Look
 from tetrasdf.mesh.look.uvs import transfer_uvs
 from tetrasdf.mesh.model import Polygons
 
 SAME_COLOUR = 2 / 255
-# About three degrees. Split vertices and stored normals are never exactly equal.
-_SAME_NORMAL = 0.05
 # Blender sets one weight a call, for any number of vertices, so weights are sent in these steps.
 _WEIGHT_STEPS = 1024
 
@@ -22,7 +22,7 @@ def transfer_look(
     result: tuple[np.ndarray, Polygons],
     edges: Edges,
 ) -> dict[str, np.ndarray]:
-    """Per face `materials` and `smooth`, per edge `sharp`, the layers by name, and the weights.
+    """Per face `materials` and `smooth`, the arrays of `Shading`, the layers, and the weights.
 
     The vertices `weight_vertices[previous stop:stop]` share a group and a weight, for each
     (group, weight, stop) in `weight_runs`.
@@ -35,14 +35,10 @@ def transfer_look(
     anchors = matching.anchors.triangles
     arrays = {"materials": look.materials[anchors].astype(np.int32), "smooth": look.smooth[anchors]}
     if look.smooth.any():
-        arrays["sharp"] = _sharp_edges(matching, look.normals, edges, arrays["smooth"])
+        shading = transfer_normals(matching, look.normals, edges, arrays["smooth"])
+        arrays |= shading._asdict()
     for name, values in look.layers.items():
-        if name.startswith("uv."):
-            arrays[name] = transfer_uvs(matching, values)
-        elif name.startswith("vertex_"):
-            arrays[name] = matching.vertex_spots.read(values[source[1]])
-        else:
-            arrays[name] = matching.corner_spots(values, SAME_COLOUR).read(values)
+        arrays[name] = _layer(matching, source[1], name.partition(".")[0], values, edges)
     if look.weights.nnz:
         arrays |= _weights(matching, source[1], look.weights)
     return arrays
@@ -56,7 +52,7 @@ def _without_degenerate_triangles(
     if kept.all():
         return source, look
     layers = {
-        name: values if name.startswith("vertex_") else values[kept]
+        name: values if name.startswith("vertex") else values[kept]
         for name, values in look.layers.items()
     }
     look = Look(look.materials[kept], look.smooth[kept], look.normals[kept], layers, look.weights)
@@ -69,20 +65,21 @@ def _is_plain(look: Look) -> bool:
     return not len(look.materials) or not (varies or np.ptp(look.materials))
 
 
-def _sharp_edges(
-    matching: Matching, normals: np.ndarray, edges: Edges, smooth: np.ndarray
+def _layer(
+    matching: Matching, faces: np.ndarray, kind: str, values: np.ndarray, edges: Edges
 ) -> np.ndarray:
-    """The edges whose two faces read different shading normals at both of their ends."""
-    spots, (one, other) = matching.corner_spots(normals, _SAME_NORMAL), edges.corners.T
-    chosen = np.arange(len(one))
-    for here, there in ((one, other), (other, one)):
-        first, second = here[chosen], edges.following[there[chosen]]
-        apart = spots.triangles[first] != spots.triangles[second]  # or else they are one spot
-        jumps = spots.take(first[apart]).read(normals) - spots.take(second[apart]).read(normals)
-        chosen = chosen[apart][np.linalg.norm(jumps, axis=1) > _SAME_NORMAL]
-    sharp = np.zeros(len(one), bool)
-    sharp[chosen] = smooth.repeat(matching.sides)[edges.corners[chosen]].any(axis=1)
-    return sharp
+    if kind == "uv":
+        return transfer_uvs(matching, values)
+    if kind == "corner_colour":
+        return matching.corner_spots(values, SAME_COLOUR).read(values)
+    if kind == "face":
+        return values[matching.anchors.triangles]
+    if kind == "edge":
+        return transfer_marks(matching, faces, values, edges)
+    triangles, shares = matching.vertex_spots
+    if values.dtype.kind != "f":  # whole numbers name things, and cannot be blended
+        return values[faces[triangles, shares.argmax(axis=1)]]
+    return np.einsum("kc,kcv->kv", shares.astype(values.dtype), values[faces[triangles]])
 
 
 def _weights(
