@@ -27,7 +27,7 @@ def test_a_field_comes_back_whole(tmp_path_factory, seed):
 @pytest.mark.parametrize(
     ("about", "tensors", "cause"),
     [
-        ({"version": 3}, {}, "newer"),
+        ({"version": 4}, {}, "newer"),
         ({"levels": [{"resolution": 9000, "indexing": "dense"}]}, {}, "wrong size"),
         ({"levels": [{"resolution": 10**9, "indexing": "hashed"}]}, {}, "out of range"),
         ({"levels": 3}, {}, "malformed"),

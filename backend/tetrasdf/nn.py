@@ -16,11 +16,13 @@ from tetrasdf.engines.torch.encoding import FoldSet, Grid, Network, interpolate
 from tetrasdf.engines.torch.extraction import level_set, polygons_of
 from tetrasdf.engines.torch.folds import folds_at
 from tetrasdf.field.lattice import key_vertices
+from tetrasdf.field.mirrors import folded, heights_above, reflected
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.field.zero import zero_band
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.mesh.finish import finish
+from tetrasdf.mesh.mirror import Side, cut_to_side, onto, whole
 from tetrasdf.mesh.model import Surface
 
 __all__ = ["TetraEncoder", "TetraSDF", "extract"]
@@ -128,15 +130,16 @@ class TetraSDF(nn.Module):
         )
 
     def forward(self, points: Tensor) -> Tensor:
-        places = (points.to(self.matrix) - self.origin) @ self.matrix.T
+        points = folded(points.to(self.matrix), self.matrix.new_tensor(self._about.mirrors))
+        places = (points - self.origin) @ self.matrix.T
         features = self.encoder(places).to(self.mlp[0].weight)
         values = self.mlp(features)[..., 0]
         if self.folds is not None:
             finest = max(level.resolution for level in self.encoder.levels)
-            folded = folds_at(
+            rises = folds_at(
                 self.folds.tensors(), places.clamp(0, 1).reshape(-1, 3).double(), finest
             )
-            values = values + folded.view_as(values).to(values)
+            values = values + rises.view_as(values).to(values)
         values = self._about.scale * values
         away = (places - places.clamp(0, 1)) @ torch.linalg.inv_ex(self.matrix)[0].T
         squared = away.square().sum(dim=-1).to(values)
@@ -204,7 +207,24 @@ def extract(
         dots = TriangleTree(np.repeat(surface.vertices[:, None], 3, axis=1))
         nearest = vertices[torch.tensor(dots.closest(mesh.vertices).faces, device=vertices.device)]
         vertices = nearest - nearest.detach() + vertices.new_tensor(mesh.vertices)
+    if isinstance(module, TetraSDF) and len(mirrors := module._about.mirrors):
+        side = cut_to_side(mesh, mirrors)
+        mesh, moving = whole(side, mirrors), _mirrored(vertices, side, mirrors)
+        vertices = moving - moving.detach() + vertices.new_tensor(mesh.vertices)
     return vertices, torch.tensor(mesh.faces, device=vertices.device)
+
+
+def _mirrored(vertices: Tensor, side: Side, mirrors: np.ndarray) -> Tensor:
+    """The steps of `cut_to_side` and `whole` once more, for their gradients."""
+    planes, seams = vertices.new_tensor(mirrors), torch.tensor(side.seams, device=vertices.device)
+    for plane, clipped in zip(planes, side.steps, strict=True):
+        vertices = clipped.interpolated(vertices, heights_above(vertices, plane))
+    for bit, plane in enumerate(planes):
+        on_plane = seams >> bit & 1 == 1
+        vertices = onto(vertices, plane, on_plane)
+        vertices = torch.cat([vertices, reflected(vertices[~on_plane], plane)])
+        seams = torch.cat([seams, seams[~on_plane]])
+    return vertices
 
 
 def _grids(encoder: TetraEncoder) -> list[Grid]:

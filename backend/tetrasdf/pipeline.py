@@ -31,24 +31,33 @@ def remesh(source: MeshLike, settings: Settings, progress: Progress) -> Mesh:
 def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progress) -> Field:
     vertices, faces = as_arrays(source)
     progress("Loading kernels", 0.0)
+    from tetrasdf.field.painted import painted_level
     from tetrasdf.fitting.nested import fit_nested
     from tetrasdf.fitting.paper import fit_paper
     from tetrasdf.fitting.reshape import reshape
     from tetrasdf.source.painting import painting_of
     from tetrasdf.source.repair import repair
+    from tetrasdf.source.surface import Faces
+    from tetrasdf.source.symmetry import symmetrized
 
     painting = painting_of(vertices, faces, settings)
-    solid = reshape(repair(vertices, faces, settings, progress), settings, engine, progress)
+    mesh, mirrors, notes = symmetrized(Faces(vertices, faces), settings)
+    solid = repair(mesh.vertices, mesh.faces, settings, progress)
+    solid = reshape(solid, settings, engine, progress)
     if levels := PRESETS[settings.preset].paper_levels:
-        return fit_paper(solid, levels, settings.offset or 0.0, settings.seed, engine, progress)
-    return fit_nested(solid, settings, painting, engine, progress)
+        field = fit_paper(solid, levels, settings.offset or 0.0, settings.seed, engine, progress)
+    else:
+        field = fit_nested(solid, settings, painting, engine, progress)
+    painted = painted_level(field, painting.at) if painting else None
+    return replace(field, mirrors=mirrors, painting=painted, notes=(*notes, *field.notes))
 
 
 def _extract(engine: Engine, field: Field, settings: Settings, progress: Progress) -> Mesh:
     from tetrasdf.mesh.finish import finish
+    from tetrasdf.mesh.mirror import symmetric
 
     level = _level(field, settings.offset)
-    exact = finish(engine.extract(field, level, progress))
+    exact = symmetric(finish(engine.extract(field, level, progress)), field.mirrors)
     if len(exact.faces) == 0:
         raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")
     mesh = Mesh(

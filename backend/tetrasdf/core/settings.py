@@ -78,10 +78,15 @@ def _are_weights(value: Any) -> bool:
         return False
 
 
+def _are_axes(value: Any) -> bool:
+    return isinstance(value, str) and 0 < len(value) == len(set(value) & set("xyz"))
+
+
 _DEVICES = re.compile(r"auto|cpu|cuda(:(0|[1-9][0-9]{0,2}))?")
 _LENGTH, _SIGNED_LENGTH = _length("positive", 0), _length("finite", -math.inf)
 _SWITCH = Kind(bool, lambda value: True, "")
 _WEIGHTS = Kind(tuple, _are_weights, "Give one number from 0 to 1 for each vertex.")
+_AXES = Kind(str, _are_axes, "Use x, y, z, or several of them, such as xy.")
 _DEVICE = Kind(
     str,
     lambda value: isinstance(value, str) and bool(_DEVICES.fullmatch(value)),
@@ -116,6 +121,7 @@ class Settings:
         None, _LENGTH, [FIT], "drop separate parts smaller than this", "least part's size"
     )
     hollow: float | None = _option(None, _LENGTH, [FIT], "leave a wall this thick", "hollow's wall")
+    symmetry: str | None = _option(None, _AXES, [FIT], "mirror the positive side: x, y, z, xy, ...")
     detail: tuple[float, ...] | None = _option(
         None, _WEIGHTS, [], "finer where a vertex weighs more"
     )
@@ -133,6 +139,8 @@ class Settings:
     polygons: bool = _option(False, _SWITCH, [EXTRACT], "keep the polygons whole")
     engine: str = _option("auto", _one_of(ENGINES), [FIT, EXTRACT], "which code does the work")
     device: str = _option("auto", _DEVICE, [FIT, EXTRACT], "auto, cpu, cuda or cuda:N")
+    # No option, but the add-on's (4, 4) matrix from the symmetry's axes to the source's.
+    axes: Any = None
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -166,7 +174,9 @@ class Settings:
         return {name: value for name, value in values.items() if value != OPTIONS[name].default}
 
 
-OPTIONS: dict[str, Option] = {part.name: part.metadata["option"] for part in fields(Settings)}
+OPTIONS: dict[str, Option] = {
+    part.name: part.metadata["option"] for part in fields(Settings) if part.metadata
+}
 
 
 def as_word(text: str) -> str:

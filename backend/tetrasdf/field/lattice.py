@@ -32,8 +32,6 @@ HASH_PRIMES = (1, 2654435761, 805459861)
 # barycentric weights isotropic; all four give 2, which is the body-centred cubic lattice.
 PAPER_STRETCH = 7**0.5
 BCC_STRETCH = 2.0
-# The longest edge of that lattice, in cells. A wall any thinner can slip between its vertices.
-LONGEST_EDGE = 2 ** (1 / 3)
 
 
 def _polygons() -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """The field as plain arrays. `docs/field-format.md` defines what they mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -63,7 +63,8 @@ class FieldData:
 
     The point x lies at `matrix @ (x - origin)` in the lattice, which is the unit cube. Its value
     is `scale` times the layers' output for the levels' concatenated features, plus the folds'. The
-    surface is where the value equals `offset`.
+    surface is where the value equals `offset`. With `mirrors`, x is first folded onto their kept
+    side; the engines and `evaluate` leave that to their callers.
     """
 
     levels: tuple[Level, ...]
@@ -77,6 +78,8 @@ class FieldData:
     notes: tuple[str, ...] = ()  # repairs and lost detail, one sentence each
     folds: Folds | None = None  # only with levels that nest in the finest, and a single layer
     places: tuple[Place, ...] = ()
+    mirrors: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))  # see `mirrors.py`
+    painting: Level | None = None  # see `painted.py`
 
     @property
     def finest(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.extensions import check_not_a_model
+from tetrasdf.field.mirrors import folded, unfolded
 from tetrasdf.field.model import FieldData
 from tetrasdf.field.storage import read_field, save_field
 
@@ -39,8 +40,10 @@ class Field(FieldData):
         array = np.asarray(points, np.float64)
         if array.shape[-1:] != (3,) or not np.isfinite(array).all():
             raise InputError("Points must be finite numbers in an array of shape (..., 3).")
-        values, gradients = evaluate(self, array.reshape(-1, 3), with_gradient)
-        gradients = gradients.reshape(array.shape) if with_gradient else gradients
+        images = folded(array.reshape(-1, 3), self.mirrors)
+        values, gradients = evaluate(self, images, with_gradient)
+        if with_gradient:
+            gradients = unfolded(gradients.reshape(array.shape), array, self.mirrors)
         return values.reshape(array.shape[:-1]), gradients
 
 

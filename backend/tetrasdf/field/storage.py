@@ -18,9 +18,10 @@ from safetensors.numpy import save
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError, unreadable
 from tetrasdf.core.limits import free_memory
+from tetrasdf.field.mirrors import are_square
 from tetrasdf.field.model import PLACE_KINDS, FieldData, Folds, Layer, Level, Place
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_HEADER_BYTES = 1 << 20
 MOST_LEVELS, MOST_LAYERS, MOST_WIDTH = 32, 32, 1024
 MOST_LEVEL_RESOLUTION = 1 << 14
@@ -40,8 +41,7 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
     for index, level in enumerate(field.levels):
         tensors[f"levels.{index}.table"] = level.table
         if level.keys is not None:
-            narrow = (level.resolution + 1) ** 3 <= 1 << 32
-            tensors[f"levels.{index}.keys"] = level.keys.astype(np.uint32 if narrow else np.int64)
+            tensors[f"levels.{index}.keys"] = _narrowed(level.keys, level.resolution)
     for index, layer in enumerate(field.layers):
         tensors[f"layers.{index}.weight"] = layer.weight
         tensors[f"layers.{index}.bias"] = layer.bias
@@ -50,9 +50,14 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
         tensors["folds.ends"] = folds.ends.astype(np.uint32 if narrow else np.int64)
         tensors |= {"folds.shares": folds.shares, "folds.rises": folds.rises}
     tensors |= {f"places.{kind}": np.asarray(balls, np.float64) for kind, balls in field.places}
+    if len(field.mirrors):
+        tensors["mirrors"] = np.asarray(field.mirrors, np.float64)
+    if (painting := field.painting) and painting.keys is not None:
+        tensors["painting.keys"] = _narrowed(painting.keys, field.finest)
+        tensors["painting.weights"] = np.rint(255 * painting.table[:, 0]).astype(np.uint8)
     description = {
-        # Without folds it is written as the first version, which every release reads.
-        "version": FORMAT_VERSION if field.folds else 1,
+        # The earliest version that holds it, so that as many releases as possible read it.
+        "version": 3 if len(field.mirrors) or field.painting else 2 if field.folds else 1,
         "levels": [{"resolution": int(v.resolution), "indexing": v.indexing} for v in field.levels],
         "layers": len(field.layers),
         **{name: float(getattr(field, name)) for name in _NUMBERS},
@@ -62,6 +67,10 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
     with atomic_write(path) as file:
         file.write(save(tensors, {"tetrasdf": json.dumps(description)}))
+
+
+def _narrowed(keys: np.ndarray, resolution: int) -> np.ndarray:
+    return keys.astype(np.uint32 if (resolution + 1) ** 3 <= 1 << 32 else np.int64)
 
 
 def read_field(path: str | os.PathLike[str]) -> FieldData:
@@ -103,7 +112,7 @@ def _read(file: Any) -> FieldData:
     about = json.loads(file.metadata()["tetrasdf"])
     if about["version"] > FORMAT_VERSION:
         raise InputError(f"its format, {about['version']}, is newer than this. Update TetraSDF.")
-    _require(about["version"] in (1, 2), "its format version does not exist")
+    _require(about["version"] in (1, 2, 3), "its format version does not exist")
     _check_shapes(file, about)
 
     def finite(name: str) -> np.ndarray:
@@ -115,9 +124,7 @@ def _read(file: Any) -> FieldData:
     for index, level in enumerate(about["levels"]):
         resolution, keys = level["resolution"], None
         if level["indexing"] == "sparse":
-            keys = file.get_tensor(f"levels.{index}.keys").astype(np.int64)
-            fenced = np.concatenate([[-1], keys, [(resolution + 1) ** 3]])
-            _require((fenced[1:] > fenced[:-1]).all(), "a level's keys are out of order or range")
+            keys = _keys(file, f"levels.{index}.keys", resolution)
         levels.append(Level(resolution, finite(f"levels.{index}.table"), level["indexing"], keys))
     layers = [
         Layer(finite(f"layers.{index}.weight"), finite(f"layers.{index}.bias"))
@@ -134,12 +141,34 @@ def _read(file: Any) -> FieldData:
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
     )
     places = tuple(Place(kind, finite(f"places.{kind}")) for kind in _place_kinds(file))
-    if about["version"] == 1:
-        return replace(field, places=places)
-    ends = file.get_tensor("folds.ends").astype(np.int64)
-    folds = Folds(ends, finite("folds.shares"), finite("folds.rises"))
-    _check_folds(field, folds)
-    return replace(field, folds=folds, places=places)
+    field, extras = replace(field, places=places), _extras(file, about)
+    if "folds" in extras:
+        ends = file.get_tensor("folds.ends").astype(np.int64)
+        folds = Folds(ends, finite("folds.shares"), finite("folds.rises"))
+        _check_folds(field, folds)
+        field = replace(field, folds=folds)
+    if "mirrors" in extras:
+        field = replace(field, mirrors=finite("mirrors"))
+        _require(are_square(field.mirrors), "its mirrors are not perpendicular unit planes")
+    if "painting" in extras:
+        weights = file.get_tensor("painting.weights")[:, None] / np.float32(255)
+        keys = _keys(file, "painting.keys", field.finest)
+        field = replace(field, painting=Level(field.finest, weights, "sparse", keys))
+    return field
+
+
+def _keys(file: Any, name: str, resolution: int) -> np.ndarray:
+    keys = file.get_tensor(name).astype(np.int64)
+    fenced = np.concatenate([[-1], keys, [(resolution + 1) ** 3]])
+    _require((fenced[1:] > fenced[:-1]).all(), "a level's keys are out of order or range")
+    return keys
+
+
+def _extras(file: Any, about: dict[str, Any]) -> set[str]:
+    """Which of folds, mirrors and a painting the file has. Only version 3 has the choice."""
+    if about["version"] < 3:
+        return {"folds"} if about["version"] == 2 else set()
+    return {name.partition(".")[0] for name in set(file.keys())}
 
 
 def _place_kinds(file: Any) -> list[str]:
@@ -185,7 +214,16 @@ def _check_shapes(file: Any, about: dict[str, Any]) -> None:
         _require(shape(f"layers.{index}.weight") == [outputs, inputs], "its layers do not chain")
     for kind in _place_kinds(file):
         _require(shape(f"places.{kind}")[1:] == [4], "its places have the wrong shape")
-    if about["version"] > 1:
+    extras = _extras(file, about)
+    if "mirrors" in extras:
+        _require(
+            shape("mirrors", ("F64",)) in ([1, 4], [2, 4], [3, 4]), "its mirrors are no planes"
+        )
+    if "painting" in extras:
+        count = shape("painting.weights", ("U8",))
+        alike = shape("painting.keys", ("U32", "I64")) == count
+        _require(alike and len(count) == 1 and count[0], "its painting has the wrong shape")
+    if "folds" in extras:
         count = shape("folds.shares")
         alike = shape("folds.rises") == count and shape("folds.ends", ("U32", "I64")) == [*count, 2]
         _require(alike and len(count) == 1, "its folds have the wrong shape")

@@ -6,8 +6,10 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.settings import PRESETS, Settings
+from tetrasdf.field.mirrors import reflected
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, gather, weights_at
+from tetrasdf.geometry.triangles import areas_and_normals, centres_of, gather, weights_at
+from tetrasdf.source.symmetry import planes_of
 
 
 class Painting(NamedTuple):
@@ -15,15 +17,24 @@ class Painting(NamedTuple):
 
     tree: TriangleTree
     weights: np.ndarray  # (faces, 3)
+    mirrors: np.ndarray  # what is painted on one side of these counts for both
 
     def at(self, points: np.ndarray) -> np.ndarray:
+        images = points[None]
+        for plane in self.mirrors:
+            images = np.concatenate([images, reflected(images, plane)])
+        return np.max([self._at(image) for image in images], axis=0)
+
+    def _at(self, points: np.ndarray) -> np.ndarray:
         nearest = self.tree.closest(points)
         shares = weights_at(nearest.points, self.tree.triangles[nearest.faces])
         return (shares * self.weights[nearest.faces]).sum(axis=1)
 
     def mean(self) -> float:
-        areas = areas_and_normals(self.tree.triangles)[0]
-        return float(np.average(self.weights.mean(axis=1), weights=areas))
+        triangles, weights = self.tree.triangles, self.weights.mean(axis=1)
+        if len(self.mirrors):
+            weights = np.maximum(weights, self.at(centres_of(triangles)))
+        return float(np.average(weights, weights=areas_and_normals(triangles)[0]))
 
 
 def painting_of(vertices: np.ndarray, faces: np.ndarray, settings: Settings) -> Painting | None:
@@ -36,4 +47,5 @@ def painting_of(vertices: np.ndarray, faces: np.ndarray, settings: Settings) -> 
         )
     if PRESETS[settings.preset].paper_levels:
         raise InputError(f"{settings.preset} has the paper's fixed levels. Leave out the detail.")
-    return Painting(TriangleTree(gather(vertices, faces)), np.array(settings.detail, float)[faces])
+    weights = np.array(settings.detail, float)[faces]
+    return Painting(TriangleTree(gather(vertices, faces)), weights, planes_of(settings))

@@ -35,7 +35,7 @@ def stitch(mesh: Faces, log: Log) -> Stitched:
     if closed := _if_closed(Faces(vertices, faces)):
         return closed
     given = len(faces)
-    faces, authored = _without_doubles(faces, np.ones(given))
+    faces, authored = without_doubles(faces, np.ones(given))
     if len(faces) < given:
         log.notes.append(f"Ignored doubled faces ({given - len(faces):,}).")
     faces, authored = _close_cracks(vertices, faces, authored, log)
@@ -108,7 +108,7 @@ def _has_three_corners(faces: np.ndarray) -> np.ndarray:
     return (a != b) & (b != c) & (c != a)
 
 
-def _without_doubles(faces: np.ndarray, authored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def without_doubles(faces: np.ndarray, authored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     numbers, firsts = number_rows(np.sort(faces, axis=1))
     a, b, c = faces.T
     turn = np.where((a < b) ^ (b < c) ^ (c < a), 1.0, -1.0)
@@ -176,7 +176,7 @@ def _close_cracks(
     if count == len(vertices) or not kept.any():
         return faces, authored
     log.notes.append(f"Closed cracks by joining vertices ({len(vertices) - count:,}).")
-    return _without_doubles(welded[kept], authored[kept])
+    return without_doubles(welded[kept], authored[kept])
 
 
 def _split_at_junctions(

@@ -1,0 +1,120 @@
+"""Symmetric meshes, and their kept sides. See `field/mirrors.py` for the planes.
+
+A kept side's `seams` have a uint8 for each vertex, with bit i set if it lies on plane i.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.grouping import renumbered
+from tetrasdf.field.mirrors import heights_above, reflected
+from tetrasdf.mesh.clip import Clipped, clip
+from tetrasdf.mesh.model import MeshData, Polygons, Surface
+from tetrasdf.mesh.topology import as_polygons, twins
+from tetrasdf.mesh.triangulate import triangulate
+
+# Of the largest coordinate. A vertex this near to a plane lies on it, but for rounding.
+ON_PLANE = 2.0**-36
+
+
+class Side(NamedTuple):
+    """The kept side of a closed mesh."""
+
+    mesh: MeshData
+    seams: np.ndarray
+    steps: tuple[Clipped, ...]  # how each plane cut it
+
+
+def symmetric(mesh: MeshData, mirrors: np.ndarray) -> MeshData:
+    """The kept side of a closed, manifold mesh of convex polygons, and its images: a closed,
+    manifold mesh whose vertices, polygons and triangles all mirror."""
+    return whole(cut_to_side(mesh, mirrors), mirrors) if len(mirrors) else mesh
+
+
+def cut_to_side(mesh: MeshData, mirrors: np.ndarray) -> Side:
+    side = Side(mesh, np.zeros(len(mesh.vertices), np.uint8), ())
+    near = ON_PLANE * np.abs(mesh.vertices).max(initial=0)
+    for bit, plane in enumerate(mirrors):
+        side = _cut(side, plane, bit, near)
+    return side
+
+
+def whole(side: Side, mirrors: np.ndarray) -> MeshData:
+    half = side.mesh
+    assert half.polygons
+    vertices, polygons = mirrored(half.vertices, half.polygons, side.seams, mirrors)
+    faces = mirrored(half.vertices, half.faces, side.seams, mirrors).polygons.corners
+    return MeshData(vertices, faces.reshape(-1, 3), polygons)
+
+
+def kept_side(
+    vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertices, faces and seams, of a symmetric mesh whose edges run along the planes."""
+    kept, seams = np.ones(len(faces), bool), np.zeros(len(vertices), np.uint8)
+    for bit, plane in enumerate(mirrors):
+        above = heights_above(vertices, plane)[faces].sum(axis=1) > 0
+        seams[faces[kept & ~above]] |= 1 << bit
+        kept &= above
+    used, faces = renumbered(faces[kept], len(vertices))
+    return vertices[used], faces, seams[used]
+
+
+def mirrored(
+    vertices: np.ndarray, polygons: Polygons | np.ndarray, seams: np.ndarray, mirrors: np.ndarray
+) -> Surface:
+    """A kept side with its images, which follow it in its own order. Each image of a polygon
+    starts at the same corner. In place of `polygons`, an array may have one in each row."""
+    if isinstance(polygons, np.ndarray):
+        polygons = Polygons(polygons.ravel(), np.arange(len(polygons) + 1) * polygons.shape[1])
+    for bit, plane in enumerate(mirrors):
+        copied, (corners, starts) = seams >> bit & 1 == 0, polygons
+        partners = np.where(copied, len(seams) + np.cumsum(copied) - 1, np.arange(len(seams)))
+        backward = (starts[:-1] + starts[1:]).repeat(np.diff(starts)) - np.arange(len(corners))
+        backward[starts[:-1]] = starts[:-1]
+        polygons = Polygons(
+            np.r_[corners, partners[corners[backward]]], np.r_[starts, starts[1:] + len(corners)]
+        )
+        vertices = np.r_[vertices, reflected(vertices[copied], plane)]
+        seams = np.r_[seams, seams[copied]]
+    return Surface(vertices, polygons)
+
+
+def onto(points: Any, plane: Any, chosen: Any, height: Any = 0.0) -> Any:
+    """The points, with the chosen ones moved straight to a height above the plane."""
+    return points - ((heights_above(points, plane) - height) * chosen)[:, None] * plane[:3]
+
+
+def _cut(side: Side, plane: np.ndarray, bit: int, near: float) -> Side:
+    """A vertex at which the surface would touch its image is lifted off the plane, by `near`.
+    Each round lifts at least one, and with none left on the plane nothing touches."""
+    points, polygons = side.mesh.vertices, side.mesh.polygons or as_polygons(side.mesh.faces)
+    heights = heights_above(points, plane)
+    close = np.abs(heights) < near
+    heights[close] = 0.0
+    while True:
+        clipped = clip(polygons, heights)
+        (upper, lower), on_plane = clipped.ends.T, clipped.on_plane(heights)
+        vertices = clipped.interpolated(onto(points, plane, close, heights), heights)
+        vertices = onto(vertices, plane, on_plane)
+        seams = side.seams[upper] & side.seams[lower] | on_plane.astype(np.uint8) << bit
+        faces = triangulate(Surface(vertices, clipped.polygons))
+        lifted = upper[_touching(faces, seams) & (heights[upper] == 0)]
+        if len(lifted) == 0:
+            return Side(MeshData(vertices, faces, clipped.polygons), seams, (*side.steps, clipped))
+        heights[lifted] = near
+
+
+def _touching(faces: np.ndarray, seams: np.ndarray) -> np.ndarray:
+    """The vertices at which the mirrored mesh would not be manifold. At any other on a seam, just
+    two edges lie in planes: both on the border, each in one plane, together in all of its own."""
+    faces = faces[seams[faces].any(axis=1)]
+    tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    planes = seams[tails] & seams[heads]
+    sound = (twins(faces) < 0) & (planes & planes - 1 == 0)
+    ends, planes, sound = np.r_[tails, heads], np.tile(planes, 2), np.tile(sound, 2)
+    counts = np.bincount(ends, (planes > 0) * np.where(sound, 1, 3), len(seams))
+    reached = np.zeros_like(seams)
+    np.bitwise_or.at(reached, ends, planes)
+    return (seams > 0) & ((counts != 2) | (reached != seams))

@@ -1,0 +1,100 @@
+"""Making a source symmetric, as Symmetrize does.
+
+That comes before the repairs, so half a model, open at the plane, is closed by its image, and a
+wall's thickness or a gap's width is taken across the plane.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.errors import InputError
+from tetrasdf.core.settings import Settings
+from tetrasdf.field.mirrors import heights_above, mirrors_of, reflected
+from tetrasdf.geometry.triangles import even_samples
+from tetrasdf.mesh.clip import clip
+from tetrasdf.mesh.mirror import mirrored, onto
+from tetrasdf.mesh.model import Surface
+from tetrasdf.mesh.topology import as_polygons
+from tetrasdf.mesh.triangulate import triangulate
+from tetrasdf.source.parts import surface_labels
+from tetrasdf.source.repair import source_bounds
+from tetrasdf.source.shells import extrude, shell_thickness
+from tetrasdf.source.stitch import number_edges, weld, without_doubles
+from tetrasdf.source.surface import FINEST, Faces
+
+# A source is far from symmetric if this share of its image lies this share of its size from it.
+STRAY_AREA, STRAY_DISTANCE = 0.05, 0.02
+
+
+class Symmetric(NamedTuple):
+    mesh: Faces  # in the source's coordinates
+    mirrors: np.ndarray
+    notes: list[str]
+
+
+def planes_of(settings: Settings) -> np.ndarray:
+    frame = np.eye(4) if settings.axes is None else np.reshape(settings.axes, (4, 4))
+    return mirrors_of(settings.symmetry or "", frame)
+
+
+def symmetrized(source: Faces, settings: Settings) -> Symmetric:
+    if not settings.symmetry:
+        return Symmetric(source, np.zeros((0, 4)), [])
+    mirrors, mesh, notes = planes_of(settings), source, []
+    centre, size = source_bounds(source.vertices, source.faces)
+    thickness = shell_thickness(settings.thickness, size) * size
+    for axis, plane in zip(settings.symmetry, mirrors, strict=True):
+        heights = heights_above(mesh.vertices, plane)
+        heights[np.abs(heights) < FINEST * size] = 0.0
+        fins = _fins(mesh.where(~heights[mesh.faces].any(axis=1)), mesh, centre, size)
+        mesh = _mirrored_side(mesh, heights, plane)
+        if len(fins):
+            fins = fins.turned(fins.normals @ plane[:3] < 0)
+            mesh = mesh.plus(extrude(fins, thickness / 2, -thickness / 2))
+            notes.append(f"Made sheets in the plane of symmetry {thickness:.3g} thick.")
+        if not mesh.areas.any():
+            raise InputError(
+                f"Nothing lies on the positive {axis} side of the origin, which symmetry keeps. "
+                "Move the mesh or its origin, or leave out the symmetry."
+            )
+        if (stray := _stray_share(source, plane, size)) > STRAY_AREA:
+            notes.append(
+                f"The source is far from symmetric in {axis}: {stray:.0%} of it has no mirror "
+                "image. Its positive side was kept. The plane passes through the origin."
+            )
+    return Symmetric(mesh, mirrors, notes)
+
+
+def _mirrored_side(mesh: Faces, heights: np.ndarray, plane: np.ndarray) -> Faces:
+    clipped = clip(as_polygons(mesh.faces), heights)
+    on_plane = clipped.on_plane(heights)
+    vertices = onto(clipped.interpolated(mesh.vertices, heights), plane, on_plane)
+    faces = triangulate(Surface(vertices, clipped.polygons))
+    vertices, polygons = mirrored(vertices, faces, on_plane.astype(np.uint8), plane[None])
+    return Faces(vertices, polygons.corners.reshape(-1, 3))
+
+
+def _fins(in_plane: Faces, mesh: Faces, centre: np.ndarray, size: float) -> Faces:
+    """The faces in the plane that are sheets with a free border. The others are a solid's side."""
+    if len(in_plane) == 0:
+        return in_plane
+    same = weld((mesh.vertices - centre) / size, 2.0**-36)
+    flat = same[in_plane.faces[in_plane.areas > 0]]
+    touched = np.zeros(len(same), bool)
+    touched[flat] = True
+    faces = np.r_[flat, same[mesh.faces][touched[same[mesh.faces]].any(axis=1)]]
+    count = len(without_doubles(flat, np.ones(len(flat)))[0])
+    faces = without_doubles(faces, np.ones(len(faces)))[0]
+    sheets = Faces(mesh.vertices, faces[:count])
+    if count == 0:
+        return sheets
+    edges, uses = number_edges(faces)
+    labels = surface_labels(sheets)[0]
+    free = (uses[edges] == 1).reshape(-1, 3)[:count].any(axis=1)
+    return sheets.where((np.bincount(labels, free) > 0)[labels])
+
+
+def _stray_share(source: Faces, plane: np.ndarray, size: float) -> float:
+    images = reflected(even_samples(source.triangles, source.areas, 2000)[0], plane)
+    return float((source.tree.closest(images).distances > STRAY_DISTANCE * size).mean())
