@@ -11,7 +11,7 @@ from shapes import shared_file
 from test_extraction import seeds
 from test_solids import THIN, arrays, combined, random_recipe
 from tetrasdf.geometry.touching import faces_touch
-from tetrasdf.mesh.untangle import untangled
+from tetrasdf.mesh.untangle import touching_faces, untangled
 from tetrasdf.source.arrays import as_arrays
 
 
@@ -64,3 +64,19 @@ def test_a_simplified_mesh_has_no_edge_too_short_for_quadriflow_or_says_so(scale
     corners = mesh.vertices[mesh.faces]
     shortest = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=2).min()
     assert (shortest > 1e-4) == accepted == ("QuadriFlow" not in mesh.notes[-1])
+
+
+def test_a_light_mesh_is_not_untangled_again_when_it_is_saved(tmp_path, monkeypatch):
+    light = tetrasdf.remesh(arrays(THIN["blade"].rotate((31, 17, 53))), "draft", faces=300)
+    monkeypatch.delattr("tetrasdf.mesh.untangle.gather")
+    assert np.array_equal(untangled(light.vertices, light.faces), light.vertices)
+    light.save(tmp_path / "blade.glb")
+    assert np.array_equal(as_arrays(tmp_path / "blade.glb")[0], light.vertices)
+
+
+def test_touching_faces_come_in_pairs_with_a_suspect():
+    flat = np.eye(3) * (1, 1, 0)
+    points = np.vstack([flat + np.array([0, 0, height]) for height in (0, 0.01, 1, 1)])
+    faces, suspects = np.arange(12).reshape(4, 3), np.array([0])
+    assert touching_faces(points, faces, suspects, 0.02).tolist() == [0, 1]
+    assert touching_faces(points, faces, suspects, 0.005).tolist() == []

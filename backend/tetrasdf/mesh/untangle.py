@@ -43,27 +43,43 @@ class Tangle(NamedTuple):
 
 def untangled(vertices: np.ndarray, faces: np.ndarray, every_face: bool = False) -> np.ndarray:
     """The vertices as float32. Checking `every_face` takes about as long as the fit."""
-    points = vertices.astype(np.float32).astype(np.float64)
+    rounded = vertices.astype(np.float32)
+    if not every_face and np.array_equal(rounded, vertices):
+        return rounded  # as a light mesh is, which was untangled when it was made
+    return after_rounding(rounded, faces, every_face)
+
+
+def after_rounding(rounded: np.ndarray, faces: np.ndarray, every_face: bool = False) -> np.ndarray:
+    """`untangled`, for vertices that the caller has put on steps of float32."""
+    points = rounded.astype(np.float64)
     step = float(np.spacing(np.float32(np.abs(points).max())))
     triangles = gather(points, faces)
-    suspects = np.flatnonzero(_narrower(triangles, NARROW * step) | every_face)
-    if len(suspects) == 0:
+    checked = _narrower(triangles, NARROW * step) | every_face
+    if not checked.any():
         return points.astype(np.float32)
-    tree, stars = TriangleTree(triangles), None
+    tree, stars, moved = TriangleTree(triangles), None, 0
     tangle, rng = Tangle(points, faces, tree.nodes, tree.order, step), np.random.default_rng(0)
-    moved, suspects = 0, _touching(tangle, suspects, 0.0)
-    if MANY < len(suspects) < MOST_TANGLED and not every_face:
-        suspects = np.arange(len(faces))
+    tangled = _touching(tangle, np.flatnonzero(checked), 0.0)
+    if MANY < len(tangled) < MOST_TANGLED:
+        tangled = np.union1d(tangled, _touching(tangle, np.flatnonzero(~checked), 0.0))
     for reach in REACHES:
-        suspects = _touching(tangle, suspects, moved * step)
-        if not 0 < len(suspects) < MOST_TANGLED:
+        if not 0 < len(tangled) < MOST_TANGLED:
             break
         stars, moved = stars or group_by(faces.ravel(), len(points)), moved + reach
         shifts = rng.uniform(-reach, reach, (TRIES, 3)) * step
-        chosen = np.unique(faces[suspects])
+        chosen = np.unique(faces[tangled])
         _shift(tangle, stars, chosen, shifts, (moved + reach) * step)
-        suspects = _faces_at(stars, chosen)
+        tangled = _touching(tangle, _faces_at(stars, chosen), moved * step)
     return points.astype(np.float32)
+
+
+def touching_faces(
+    points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, margin: float
+) -> np.ndarray:
+    """Both faces of every pair that has a suspect, and crosses or comes within `margin`."""
+    tree = TriangleTree(gather(points, faces))
+    tangle = Tangle(points, faces, tree.nodes, tree.order, margin / TOUCH)
+    return _touching(tangle, suspects, float(margin))
 
 
 def _faces_at(stars: tuple[np.ndarray, np.ndarray], vertices: np.ndarray) -> np.ndarray:

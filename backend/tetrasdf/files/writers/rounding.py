@@ -19,7 +19,7 @@ from tetrasdf.mesh.simplify.table import (
     editable,
     remaining,
 )
-from tetrasdf.mesh.untangle import untangled
+from tetrasdf.mesh.untangle import after_rounding
 
 SHORTEST_EDGE = 4  # in steps of float32
 # Against the mean edge: a coarser step shows as roughness, and at last cannot hold the mesh.
@@ -60,10 +60,12 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
     while _collapse_short(table, SHORTEST_EDGE * step):
         pass
     kept, faces = remaining(table)
-    steps = _apart(np.rint(points[kept] / step).astype(np.int64))
+    steps = np.rint(points[kept] / step).astype(np.int64)
+    if len(kept) == len(points) and _needs_no_rounding(points, steps):
+        return Rounded(points.astype(np.float32), faces, kept, translation, ())
     warning = f"float32 has steps of {step:.3g} here, which roughens the surface. {remedy}"
     warnings = (warning,) if step > ROUGH_STEP * edge else ()
-    return Rounded(untangled(steps * step, faces), faces, kept, translation, warnings)
+    return Rounded(after_rounding(_apart(steps) * step, faces), faces, kept, translation, warnings)
 
 
 @leaf
@@ -80,12 +82,20 @@ def _collapse_short(table: Table, shortest: float) -> int:
     return done
 
 
+def _needs_no_rounding(points: np.ndarray, steps: np.ndarray) -> bool:
+    """A light mesh is float32 already, and no two of its faces cross as long as it stays so."""
+    return np.array_equal(points.astype(np.float32), points) and len(_clashing(steps)) == 0
+
+
+def _clashing(steps: np.ndarray) -> np.ndarray:
+    """The vertices that lie where an earlier one does."""
+    numbers, firsts = number_rows(steps + (1 << 32))
+    return np.flatnonzero(firsts[numbers] != np.arange(len(steps)))
+
+
 def _apart(steps: np.ndarray) -> np.ndarray:
     """Nudge vertices that still coincide, where no collapse could keep the topology."""
     rng = np.random.default_rng(0)
-    while True:
-        numbers, firsts = number_rows(steps + (1 << 32))
-        clashing = np.flatnonzero(firsts[numbers] != np.arange(len(steps)))
-        if len(clashing) == 0:
-            return steps
+    while len(clashing := _clashing(steps)):
         steps[clashing] += rng.integers(-1, 2, (len(clashing), 3))
+    return steps
