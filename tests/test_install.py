@@ -8,6 +8,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -22,7 +23,7 @@ from tetrasdf.service.setup import cuda, install
 from tetrasdf.service.setup.cuda import Gpu
 
 
-def wheel(name, code="", needs=(), tag="py3-none-any", megabytes=0):
+def wheel(name, code="", needs=(), tag="py3-none-any", megabytes=0, pure=True):
     about = f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n"
     files = {
         f"{name}/__init__.py": code.encode(),
@@ -30,7 +31,7 @@ def wheel(name, code="", needs=(), tag="py3-none-any", megabytes=0):
         f"{name}-1.dist-info/METADATA": "".join(
             [about, *(f"Requires-Dist: {need}\n" for need in needs)]
         ).encode(),
-        f"{name}-1.dist-info/WHEEL": b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\n",
+        f"{name}-1.dist-info/WHEEL": f"Wheel-Version: 1.0\nRoot-Is-Purelib: {pure}\n".encode(),
     }
     rows = [
         f"{path},sha256={base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode()[:-1]},"
@@ -47,8 +48,9 @@ WHEELS = {
     "/simple/first/": wheel("first", needs=["second"]),
     "/simple/second/": wheel("second", megabytes=4),
     "/simple/elsewhere/": wheel("elsewhere", tag="cp27-none-irix"),
-    "/cu126/torch/": wheel("torch", "print('cu126')"),
-    "/cu130/torch/": wheel("torch", "print('cu130')"),
+    "/cu126/torch/": wheel("torch", "print('cu126')", pure=False),
+    "/cu130/torch/": wheel("torch", "import third; print('cu130')", ["third"], pure=False),
+    "/cu130/third/": wheel("third"),
 }
 
 
@@ -149,6 +151,13 @@ def test_a_full_disk_is_named_before_any_download(root, index):
     assert index.fetched == []
 
 
+def as_on_fedora(root, monkeypatch):
+    """Compiled packages go to lib64, and others to lib. Windows has one folder in any case."""
+    monkeypatch.setitem(sysconfig.get_config_vars(), "platlibdir", "lib64")
+    line = "import sysconfig; sysconfig.get_config_vars()['platlibdir'] = 'lib64'"
+    (install.packages_in(root) / "fedora.pth").write_text(line)
+
+
 def test_torch_is_replaced_only_if_damaged_or_for_another_card(environment, index, monkeypatch):
     def downloads_for(gpu):
         index.fetched = []
@@ -161,7 +170,10 @@ def test_torch_is_replaced_only_if_damaged_or_for_another_card(environment, inde
     assert downloads_for(old) == (0, "cu126")
     next(environment.parent.glob("*-cuda/**/torch/__init__.py")).write_text("print('worn!')")
     assert downloads_for(old) == (1, "cu126")
-    assert downloads_for(new) == (1, "cu130")
+    as_on_fedora(environment, monkeypatch)
+    assert downloads_for(new) == (2, "cu130")
+    assert os.name == "nt" or list(environment.parent.glob("*-cuda/lib64/**/torch"))
+    assert downloads_for(new) == (0, "cu130")
     with pytest.raises(InputError, match="no usable card"):
         downloads_for(None)
     install.remove(None, request_for(environment, ""), silent)

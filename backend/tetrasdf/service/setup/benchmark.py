@@ -23,8 +23,16 @@ from tetrasdf.geometry.shapes import knot_on_a_plinth
 JOBS = {name: Settings(preset=name) for name in ("draft", "fine", "paper-small", "paper-medium")}
 # The median gap allowed between the engines' surfaces, in cells. Each rounds its own way in a fit.
 AGREEMENT = 0.1
-_LOAD = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import tetrasdf.pipeline"
-_START = f"{_LOAD}; from tetrasdf.engines.torch.probe import probe; probe(sys.argv[2])"
+# A child loads libraries as this process does. The add-on names Blender's C++ runtime where
+# Windows has none, and a folder that was added for DLLs is not inherited.
+_LOAD = """
+import json, os, sys
+sys.path[:] = json.loads(sys.argv[1])
+if (folder := os.environ.get("TETRASDF_DLL_FOLDER")) and hasattr(os, "add_dll_directory"):
+    searched = os.add_dll_directory(folder)
+import tetrasdf.pipeline
+"""
+_START = f"{_LOAD}from tetrasdf.engines.torch.probe import probe; probe(sys.argv[2])"
 
 
 def time_engines(progress: Progress) -> list[str]:
@@ -99,7 +107,7 @@ def _stages(engine: Engine) -> dict[str, tuple[float, float]]:
 
 def _seconds_to_run(script: str, *arguments: str) -> float:
     started = time.perf_counter()
-    command = [sys.executable, "-I", "-c", script, json.dumps(sys.path), *arguments]
+    command = [sys.executable, "-I", "-X", "utf8", "-c", script, json.dumps(sys.path), *arguments]
     if subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode:
         raise InputError("torch failed in a new process. Free the card's memory, and try again.")
     return time.perf_counter() - started

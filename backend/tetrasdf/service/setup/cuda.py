@@ -53,8 +53,14 @@ def add_cuda(folder: Path, request: dict[str, Any], progress: Progress) -> dict[
         marker.write_text(build)
         installer.tidy()
     with atomic_write(link) as file:
-        file.write(os.path.relpath(packages_in(prefix), link.parent).encode() + b"\n")
+        for packages in _package_folders(prefix):
+            file.write(os.path.relpath(packages, link.parent).encode() + b"\n")
     return {}
+
+
+def _package_folders(prefix: Path) -> list[Path]:
+    """Fedora and others keep compiled packages in lib64, and the rest in lib."""
+    return list(dict.fromkeys(packages_in(prefix, kind) for kind in ("platlib", "purelib")))
 
 
 def torch_build(gpu: Gpu) -> str:
@@ -85,19 +91,20 @@ def find_gpu() -> Gpu | None:
 
 def _is_whole(prefix: Path, progress: Progress) -> bool:
     """Whether every installed file has a hash that pip recorded for it."""
-    packages, recorded = packages_in(prefix), dict[str, set[str]]()
-    for record in packages.glob("*.dist-info/RECORD"):
+    folders, recorded = _package_folders(prefix), dict[Path, set[str]]()
+    for record in (each for folder in folders for each in folder.glob("*.dist-info/RECORD")):
         for row in csv.reader(record.read_text("utf-8", "replace").splitlines()):
             if len(row) == 3 and row[1].startswith("sha256="):
                 # NVIDIA's wheels overwrite a few of each other's files.
-                recorded.setdefault(row[0], set()).add(row[1].removeprefix("sha256="))
-    for done, (name, digests) in enumerate(recorded.items()):
+                path = record.parents[1] / row[0]
+                recorded.setdefault(path, set()).add(row[1].removeprefix("sha256="))
+    for done, (path, digests) in enumerate(recorded.items()):
         progress("Checking PyTorch", done / len(recorded))
         try:
-            with open(packages / name, "rb") as file:
+            with open(path, "rb") as file:
                 digest = hashlib.file_digest(file, "sha256").digest()
         except OSError:
             return False
         if base64.urlsafe_b64encode(digest).decode().rstrip("=") not in digests:
             return False
-    return "torch/__init__.py" in recorded
+    return any(folder / "torch/__init__.py" in recorded for folder in folders)

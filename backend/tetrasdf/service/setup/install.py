@@ -55,8 +55,9 @@ def beside(root: Path, name: str) -> Path:
     return root.with_name(f"{root.name}-{name}")
 
 
-def packages_in(prefix: Path) -> Path:
-    return Path(sysconfig.get_path("purelib", "venv", {"base": str(prefix)}))
+def packages_in(prefix: Path, kind: str = "purelib") -> Path:
+    bases = dict.fromkeys(("base", "platbase"), str(prefix))
+    return Path(sysconfig.get_path(kind, "venv", bases))
 
 
 def discard(folder: Path) -> None:
