@@ -14,13 +14,14 @@ from distributed import Client
 
 import tetrasdf
 from commands import start_command, tetrasdf_command
+from samples import OBJ
 
 QUICK = ("--resolution", 32, "--device", "cpu")
 
 
-def write_tori(folder, count):
+def write_tori(folder, total):
     folder.mkdir(parents=True, exist_ok=True)
-    for number in range(count):
+    for number in range(total):
         trimesh.creation.torus(1, 0.2 + 0.02 * number).export(folder / f"{number:02}.stl")
     return folder
 
@@ -34,11 +35,21 @@ def results(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.ply")}
 
 
+def count(folder):
+    return len(list(folder.glob("*.ply")))
+
+
+def family(process):
+    """On Windows an environment's python.exe only starts the real one, so workers are its
+    grandchildren."""
+    return psutil.Process(process.pid).children(recursive=True)
+
+
 def wait_until(condition):
-    for _ in range(24_000):
+    for _ in range(12_000):
         if condition():
             return
-        time.sleep(0.005)
+        time.sleep(0.02)
     pytest.fail("it never happened")
 
 
@@ -59,29 +70,13 @@ def test_names_do_not_collide_and_a_bad_file_costs_only_itself(tmp_path):
     assert (out / "00.ply").read_text() == "the user's own"
 
 
-def test_running_again_redoes_only_what_changed(tmp_path):
-    folder = write_tori(tmp_path, 3)
-
-    def redone(*more):
-        before = {path: path.stat().st_mtime_ns for path in folder.glob("*.ply")}
-        assert tetrasdf_command("batch", folder, "-o", folder, *QUICK, *more).returncode == 0
-        return sorted(p.stem for p in folder.glob("*.ply") if before.get(p) != p.stat().st_mtime_ns)
-
-    assert redone() == ["00", "01", "02"]
-    assert redone() == []
-    trimesh.creation.box().export(folder / "01.stl")
-    (folder / "02.ply").unlink()
-    assert redone() == ["01", "02"]
-    assert redone("--seed", 1) == ["00", "01", "02"]
-
-
 def test_a_killed_batch_resumes_with_nothing_lost_or_half_written(tmp_path):
     folder, out = write_tori(tmp_path / "in", 12), tmp_path / "out"
     with start_command("batch", folder, "-o", out, *QUICK) as batch:
-        wait_until(lambda: len(results(out)) >= 2)
-        children = psutil.Process(batch.pid).children()
+        wait_until(lambda: count(out) >= 2)
+        children = family(batch)
         batch.kill()
-    assert len(results(out)) < 12
+    assert count(out) < 12
     (out / ".tetrasdf-0123.part").write_bytes(b"as if killed while writing")
     assert tetrasdf_command("batch", folder, "-o", out, *QUICK).returncode == 0
     assert [row["status"] for row in table(out)] == ["done"] * 12
@@ -97,8 +92,8 @@ def test_a_crashed_worker_costs_one_mesh(tmp_path):
     with start_command("batch", folder, "-o", out, *QUICK) as batch:
 
         def workers():
-            children = psutil.Process(batch.pid).children()
-            return [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+            with suppress(psutil.NoSuchProcess):
+                return [child for child in family(batch) if "spawn_main" in str(child.cmdline())]
 
         wait_until(workers)
         workers()[0].kill()
@@ -110,7 +105,7 @@ def test_a_crashed_worker_costs_one_mesh(tmp_path):
 def test_ctrl_c_leaves_the_table_level_with_the_files(tmp_path):
     folder, out = write_tori(tmp_path / "in", 12), tmp_path / "out"
     with start_command("batch", folder, "-o", out, *QUICK) as batch:
-        wait_until(lambda: len(results(out)) >= 2)
+        wait_until(lambda: count(out) >= 2)
         batch.send_signal(signal.SIGINT)
         assert batch.communicate()[1] == "tetrasdf: Stopped.\n"
     rows = table(out)
@@ -136,7 +131,7 @@ class Cluster:
 
     def kill(self, process):
         with suppress(psutil.NoSuchProcess):
-            for each in psutil.Process(process.pid).children(recursive=True):
+            for each in family(process):
                 each.kill()
         process.kill()
 
@@ -154,18 +149,20 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, cluster):
-    folder, far = write_tori(tmp_path / "in", 10), tmp_path / "far"
+    folder, far = write_tori(tmp_path / "in", 9), tmp_path / "far"
+    # Dask warns of a job of over 10 MB.
+    (folder / "large.obj").write_text(OBJ + f"# {'.' * 1000}\n" * 11_000)
     options = cluster.address, "--no-nanny", "--nthreads", "1"
     workers = [cluster.start("worker", *options) for _ in range(2)]
     with Client(cluster.address) as client:
         client.wait_for_workers(2)
         batch = cluster.batch(folder, far)
-        wait_until(lambda: results(far) and all(client.processing().values()))
-    workers[0].kill()
-    assert batch.wait(timeout=300) == 0, batch.communicate()
+        wait_until(lambda: count(far) and all(client.processing().values()))
+    cluster.kill(workers[0])
+    assert (batch.communicate(timeout=300)[1], batch.returncode) == ("", 0)
 
     assert tetrasdf_command("batch", folder, "-o", tmp_path / "near", *QUICK).returncode == 0
-    assert len(results(far)) == 10 and results(far) == results(tmp_path / "near")
+    assert count(far) == 10 and results(far) == results(tmp_path / "near")
     untimed = [[row | {"seconds": 0} for row in table(f)] for f in (far, tmp_path / "near")]
     assert untimed[0] == untimed[1]
 
@@ -179,9 +176,9 @@ def test_a_batch_outlives_its_only_worker_and_says_when_the_scheduler_is_gone(tm
         batch = cluster.batch(folder, out)
         wait_until(lambda: any(client.processing().values()))
     psutil.Process(worker).kill()  # its nanny starts another, at a new address
-    wait_until(lambda: len(results(out)) >= 2)
+    wait_until(lambda: count(out) >= 2)
     cluster.kill(cluster.scheduler)
     (line,) = batch.communicate(timeout=120)[1].splitlines()
     assert batch.returncode == 1 and "the scheduler is gone" in line
     statuses = [row["status"] for row in table(out)]
-    assert statuses == ["done"] * len(results(out)) + ["waiting"] * (20 - len(results(out)))
+    assert statuses == ["done"] * count(out) + ["waiting"] * (20 - count(out))

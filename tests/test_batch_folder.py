@@ -10,7 +10,7 @@ import pytest
 
 import samples
 from samples import OBJ, Gltf, written
-from test_batch import table
+from test_batch import QUICK, table, write_tori
 from tetrasdf.batch.inputs import read_list
 from tetrasdf.batch.ledger import Ledger
 from tetrasdf.batch.work import work
@@ -54,6 +54,22 @@ def batch(tmp_path, monkeypatch, capsys):
 
 def rows():
     return [(Path(row["source"]).name, row["output"], row["status"]) for row in table(OUT)]
+
+
+def test_running_again_redoes_only_what_changed(tmp_path, batch):
+    folder = write_tori(tmp_path / "tori", 3)
+
+    def redone(*more):
+        before = {path: path.stat().st_mtime_ns for path in folder.glob("*.ply")}
+        assert main(["batch", "tori", "-o", "tori", *map(str, QUICK), *more]) == 0
+        return sorted(p.stem for p in folder.glob("*.ply") if before.get(p) != p.stat().st_mtime_ns)
+
+    assert redone() == ["00", "01", "02"]
+    assert redone() == []
+    written(folder / "01.stl", samples.STL)
+    (folder / "02.ply").unlink()
+    assert redone() == ["01", "02"]
+    assert redone("--seed", "1") == ["00", "01", "02"]
 
 
 @pytest.mark.parametrize("again", ["in", "in --seed 1"])
@@ -130,7 +146,8 @@ def test_links_are_followed_once_and_what_is_skipped_is_said(batch):
     for name in ("in/car.FBX", "in/cloud.xyz", "in/a.mtl", "in/._a.obj"):
         written(Path(name), "something")
     for name, target in {"linked": "../elsewhere", "loop": ".", "up": "..", "gone": "no"}.items():
-        os.symlink(target, f"in/{name}")
+        # Windows follows a link only if it has backslashes, and was made as a folder's.
+        Path("in", name).symlink_to(Path(target), target_is_directory=True)
     summary = batch()
     assert rows() == [
         ("a.obj", "a.ply", "done"),

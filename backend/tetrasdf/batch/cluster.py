@@ -6,6 +6,7 @@ So it is for this module to notice that a worker is gone, and to hand its job to
 
 import logging
 import threading
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,6 +39,8 @@ class ClusterWorkers:
         # They would print tracebacks of what is reported here in one line.
         for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        # A job carries its mesh on purpose, so that workers need no shared disk.
+        warnings.filterwarnings("ignore", "Sending large graph", module="distributed")
         try:
             self._client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
         except (OSError, ValueError):
