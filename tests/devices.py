@@ -8,6 +8,8 @@ import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 
+from tetrasdf.engines import choice
+
 NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="this machine has no CUDA device")
 DEVICES = ["cpu", pytest.param("cuda", marks=NO_GPU)]
 
@@ -76,6 +78,7 @@ def pretended_card():
         patch("torch.cuda.get_device_name", return_value="a pretended card"),
         patch("tetrasdf.engines.choice._has_nvidia_driver", return_value=True),
         patch("tetrasdf.engines.choice._device_obstacle", return_value=None),
+        patch.object(choice, "_card", choice._Card()),  # as in a new process
         MarkingMode() as mode,
     ):
         yield mode

@@ -1,7 +1,9 @@
 """Which engine `auto` takes, what happens when the card fails, and what the doctor says of it."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
@@ -9,12 +11,14 @@ import tetrasdf
 from devices import pretended_card
 from fields import random_field
 from shapes import rotated_box
+from test_torch_fitting import small_training
 from tetrasdf.cli.main import main
 from tetrasdf.core.progress import silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.engines import choice, timings
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.timings import Timing, Timings, Work
+from tetrasdf.field.problems import Regression
 from tetrasdf.service.setup import benchmark
 from tetrasdf.service.setup.doctor import diagnose
 
@@ -23,6 +27,7 @@ TIMED = Timings(
     "a card", 30, (Timing("a", "subdivision", 4, 4, 1), Timing("b", "subdivision", 99, 99, 1))
 )
 SMALL, LARGE = (random_field(1, resolutions=(2, finest), widths=(2,)) for finest in (5, 7))
+TINY, ONES = random_field(1, resolutions=(1,)), np.ones(4)
 
 
 @pytest.fixture(autouse=True)
@@ -44,20 +49,51 @@ def failing(error):
 
 def test_a_small_job_never_starts_the_card_and_a_large_one_does(monkeypatch):
     timings.store(TIMED)
+    with monkeypatch.context() as patch:
+        patch.setattr(choice, "cuda_obstacle", failing(AssertionError("the card was started")))
+        assert tetrasdf.extract(SMALL).device == "cpu"
+    choice._card.forgone = 0
     assert tetrasdf.extract(LARGE).device == "cuda"
-    monkeypatch.setattr(choice, "cuda_obstacle", failing(AssertionError("the card was started")))
-    assert tetrasdf.extract(SMALL).device == "cpu"
 
 
-def test_a_started_card_takes_all_that_it_does_sooner(card):
+def test_a_started_card_takes_all_that_it_does_sooner_in_later_jobs_too():
     timings.store(TIMED)
+    devices = [tetrasdf.extract(field).device for field in (LARGE, TINY, SMALL)]
+    assert devices == ["cuda", "cpu", "cuda"]
+
+
+def test_small_jobs_start_the_card_once_they_have_lost_what_that_costs():
+    timings.store(replace(TIMED, start=60))  # each would save 24 s
+    assert [tetrasdf.extract(SMALL).device for _ in range(3)] == ["cpu", "cpu", "cuda"]
+
+
+@pytest.mark.parametrize(("extracts", "device"), [(True, "cuda"), (False, "cpu")])
+def test_a_fit_and_its_extraction_pay_for_the_start_together(extracts, device):
+    """Each saves 20 s or more of the 30."""
+    problem = Regression(np.arange(4, dtype="i4")[None], np.eye(4, dtype="f4")[None], ONES, ONES, 1)
+    rows = Timing("a", "regression", 28, 21, 1), Timing("a", "extraction", 500, 21, 1)
+    timings.store(replace(TIMED, rows=rows))
+    engine = choice.choose_engine(Settings(), extracts)
+    assert engine.solve(problem) == pytest.approx(ONES) and engine.device == device
+
+
+def test_a_training_counts_on_the_subdivision_that_follows_it():
+    field, problem = small_training(0, count=5)
+    timings.store(replace(TIMED, start=60, rows=(*TIMED.rows, Timing("a", "training", 10, 21, 1))))
     engine = choice.choose_engine(Settings())
-    engine.extract(LARGE, 0.0)
-    calls = card.calls_on_card
-    engine.extract(random_field(1, resolutions=(1,)), 0.0)
-    assert card.calls_on_card == calls
-    engine.extract(SMALL, 0.0)
-    assert card.calls_on_card > calls
+    engine.descend(field, problem)  # saves 20 s, and then 48
+    assert engine.device == "cuda"
+
+
+def test_a_waiting_process_starts_only_a_card_that_helps(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(choice, "cuda_obstacle", failing(AssertionError("the card was started")))
+        choice.start_card()
+        timings.store(replace(TIMED, rows=(Timing("a", "subdivision", 4, 1, 2),)))
+        choice.start_card()
+    timings.store(TIMED)
+    choice.start_card()
+    assert tetrasdf.extract(SMALL).device == "cuda"
 
 
 def test_savings_follow_the_timed_line():
@@ -168,3 +204,12 @@ def test_without_a_card_the_benchmark_runs_on_the_cpu_and_keeps_nothing(monkeypa
     report = capsys.readouterr().out
     assert "torch on the CPU starts in" in report and "tiny, extraction: numba" in report
     assert not timings.path().exists()
+
+
+def test_the_timed_child_adds_the_launchers_dll_folder_before_it_loads_anything(monkeypatch):
+    monkeypatch.setenv("TETRASDF_DLL_FOLDER", "blender.crt")
+    as_on_windows = (
+        "import os, sys; os.add_dll_directory = "
+        "lambda folder: os._exit(folder != 'blender.crt' or 'numpy' in sys.modules)"
+    )
+    assert benchmark._seconds_to_run(f"{as_on_windows}{benchmark._LOAD}sys.exit(1)") > 0

@@ -1,6 +1,7 @@
 """Choosing where the work runs, and going on when a GPU fails.
 
-torch is imported only if it is asked for, or once a piece of work is worth starting the card.
+torch is imported only if it is asked for, or once the card is worth its start. A process pays for
+that once: with what the rest of the present job would save, and what its earlier jobs would have.
 """
 
 import ctypes
@@ -29,6 +30,17 @@ _INSTALL_TORCH = "Install TetraSDF with its [torch] extra"
 
 
 @dataclass
+class _Card:
+    """The first card, as this process has used it so far."""
+
+    started: bool = False
+    forgone: float = 0.0  # the seconds that it would have saved, had it been started
+
+
+_card = _Card()
+
+
+@dataclass
 class Engine:
     """Runs one job's work. Afterwards `name` and `device` say what really ran: the card, if it did
     any part and did not fail."""
@@ -38,34 +50,45 @@ class Engine:
     notes: list[str] = field(default_factory=list)
     timings: Timings | None = None  # if given, each piece of work goes to the quicker engine
     forgiving: bool = False  # the card was not asked for, so no failure of it ends the job
+    extracts: bool = True  # the job goes on to extract the field that it fits
+    # What earlier jobs have paid towards the card's start.
+    credit: float = field(default_factory=lambda: _card.forgone)
     log: list[tuple[Work, float]] = field(default_factory=list)  # with the seconds that it took
 
     def extract(self, field: "Field", offset: float, progress: Progress = silent) -> "Surface":
         """The surface on which the field equals `offset`, in the source's coordinates."""
-        return self._run("extract", _extraction(field), progress, field, offset)
+        return self._run("extract", _extraction(field), None, progress, field, offset)
 
     def descend(self, field: "Field", problem: "Descent", progress: Progress = silent) -> "Field":
         """The field after training all its weights."""
         work = Work("training", len(problem.points) * problem.epochs)
-        return self._run("descend", work, progress, field, problem)
+        return self._run("descend", work, _extraction(field), progress, field, problem)
 
     def solve(self, problem: "Regression", progress: Progress = silent) -> "np.ndarray":
         """The table that solves a least-squares problem."""
         work = Work("regression", sum(getattr(part, "size", 0) for part in problem))
-        return self._run("solve", work, progress, problem)
+        sequel = self.timings.sequel(work, "extraction") if self.timings else None
+        return self._run("solve", work, sequel, progress, problem)
 
-    def _run(self, job: str, work: Work, progress: Progress, *arguments: Any) -> Any:
-        on_torch, started = self._takes_torch(work), time.perf_counter()
+    def _run(
+        self, job: str, work: Work, sequel: Work | None, progress: Progress, *arguments: Any
+    ) -> Any:
+        """`sequel` is the extraction that a fit leads to."""
+        on_torch, started = self._takes_torch(work, sequel), time.perf_counter()
         result = self._try_torch(job, progress, arguments) if on_torch else None
         if result is None:
             result = getattr(import_module("tetrasdf.engines.numba"), job)(*arguments, progress)
         self.log.append((work, time.perf_counter() - started))
         return result
 
-    def _takes_torch(self, work: Work) -> bool:
+    def _takes_torch(self, work: Work, sequel: Work | None) -> bool:
         if self.timings is None:
             return self.name == "torch"
-        if self.timings.saving(work) <= (0 if self.name == "torch" else self.timings.start):
+        if (saving := self.timings.saving(work)) <= 0:
+            return False
+        later = max(self.timings.saving(sequel), 0) if sequel and self.extracts else 0
+        if not _card.started and self.credit + saving + later <= self.timings.start:
+            _card.forgone += saving
             return False
         if obstacle := cuda_obstacle():
             self._leave_card(f"The GPU was not used. {obstacle}")
@@ -109,9 +132,9 @@ def _extraction(field: "Field") -> Work:
     return Work("extraction", rows + (len(field.folds.ends) if field.folds else 0))
 
 
-def choose_engine(settings: Settings) -> Engine:
-    """The engine for these settings. `auto` takes a card only for work that it was timed to do
-    sooner than the CPU, its start included."""
+def choose_engine(settings: Settings, extracts: bool = True) -> Engine:
+    """The engine for one job. `auto` takes a card only for work that it was timed to do sooner
+    than the CPU."""
     engine, device = settings.engine, settings.device
     if device.startswith("cuda"):
         if engine == "numba":
@@ -122,7 +145,7 @@ def choose_engine(settings: Settings) -> Engine:
             raise InputError(f"Cannot use {device}. {obstacle.rstrip('.')}, or use the device cpu.")
         return Engine("torch", device)
     if engine == device == "auto" and _has_nvidia_driver():
-        return Engine(timings=stored(), forgiving=True)
+        return Engine(timings=stored(), forgiving=True, extracts=extracts)
     if engine != "torch":
         return Engine()
     if device == "auto" and cuda_obstacle() is None:
@@ -132,11 +155,22 @@ def choose_engine(settings: Settings) -> Engine:
     return Engine("torch", "cpu")
 
 
+def start_card() -> None:
+    """For a process that waits for jobs: start a card that `auto` would use, so that no job has to.
+
+    That takes seconds. Without such a card it does nothing, and a fault is left for a job to name.
+    """
+    if _has_nvidia_driver() and (timings := stored()) and timings.favour_the_card:
+        cuda_obstacle()
+
+
 def cuda_obstacle(device: str = "cuda") -> str | None:
     """Why this CUDA device cannot be used, with the remedy, or None if it passes a real probe."""
     if not _has_nvidia_driver():
         return "No NVIDIA driver was found. Install one if this machine has an NVIDIA card."
-    return torch_obstacle() or _device_obstacle(device)
+    obstacle = torch_obstacle() or _device_obstacle(device)
+    _card.started |= obstacle is None and device == "cuda"
+    return obstacle
 
 
 @cache

@@ -77,11 +77,6 @@ def vertices_of(keys: Tensor, side: int) -> Tensor:
     return torch.stack([keys // side**2, keys // side % side, keys % side], dim=-1)
 
 
-def read_rows(grid: Grid, vertices: Tensor) -> Tensor:
-    """(..., 3) integer vertices to (..., features)."""
-    return rows_at(grid, *vertices.unbind(-1)).movedim(0, -1)
-
-
 def rows_at(grid: Grid, i: Tensor, j: Tensor, k: Tensor) -> Tensor:
     """Coordinates that broadcast to (...), to (features, ...)."""
     side = grid.resolution + 1

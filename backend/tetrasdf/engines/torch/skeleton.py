@@ -93,7 +93,7 @@ def _meetings(lattice: Lattice, cubes: Tensor) -> tuple[Tensor, Tensor]:
     # Each of a triplet's three families has its count of planes in a cube, from a start in offsets.
     counts = real.sum(dim=-1)[lattice.triplets].flatten(1)
     starts = len(planes) * indices(base.numel(), base).view_as(base)[lattice.triplets].flatten(1)
-    totals = counts.prod(dim=0)
+    totals = counts[0] * counts[1] * counts[2]  # on CUDA `prod` needs a compiler at run time
     owners = torch.repeat_interleave(totals)
     rank = indices(len(owners), owners) - (totals.cumsum(0) - totals).index_select(0, owners)
     picks = columns(starts, owners)

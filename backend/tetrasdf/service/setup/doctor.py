@@ -11,7 +11,7 @@ from typing import Any
 import tetrasdf
 from tetrasdf.core.errors import first_line
 from tetrasdf.engines.choice import cuda_obstacle
-from tetrasdf.engines.timings import Timings, Work, stored, version_of
+from tetrasdf.engines.timings import Timings, stored, version_of
 
 # By the names they are installed under, and the modules that prove that they load.
 _REQUIRED = {
@@ -29,14 +29,12 @@ def diagnose() -> dict[str, Any]:
     """The facts as JSON-ready values. "problems" is empty when jobs can run.
 
     "timings" is None until `benchmark.time_engines` has timed a card. Its "lines" are for display.
-    "engine" and "device" are the card's if it would take any of the timed work.
+    "engine" and "device" are the card's if, once started, it would take any of the timed work.
     """
     problems = [problem for name in _REQUIRED if (problem := _problem(name))]
     obstacle = cuda_obstacle()
     timings = None if obstacle else stored()
-    on_card = timings is not None and any(
-        timings.saving(Work(row.stage, row.size)) > timings.start for row in timings.rows
-    )
+    on_card = timings is not None and timings.favour_the_card
     return {
         "tetrasdf": tetrasdf.__version__,
         "python": platform.python_version(),
@@ -75,7 +73,7 @@ def _table(facts: dict[str, Any]) -> str:
     if obstacle := facts["cuda_obstacle"]:
         cuda = f"not used. {obstacle}"
     elif facts["timings"]:
-        cuda = "used for work that it finishes sooner than the CPU, its start included"
+        cuda = "used for work that it finishes sooner than the CPU, once that pays for its start"
     else:
         cuda = "works, but is used only when asked for. Time it with 'tetrasdf doctor --benchmark'."
     rows = [
