@@ -1,5 +1,6 @@
 """The public functions. Each gathers its keywords into one `Settings` for the pipeline."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, check_field
 from tetrasdf.results.mesh import Mesh
-from tetrasdf.source.arrays import MeshLike, as_model
+from tetrasdf.source.arrays import MeshLike, as_model, as_several
 
 
 def fit(
@@ -25,6 +26,8 @@ def fit(
     cavities: str = "keep",
     min_part: float | None = None,
     hollow: float | None = None,
+    subtract: MeshLike | Sequence[MeshLike] | None = None,
+    intersect: MeshLike | Sequence[MeshLike] | None = None,
     symmetry: str | None = None,
     detail: ArrayLike | None = None,
     engine: str = "auto",
@@ -32,6 +35,7 @@ def fit(
     progress: Progress | None = None,
 ) -> Field:
     """Fit a field to the solid of a path, a Trimesh, a Scene or (vertices, faces)."""
+    subtract, intersect = as_several(subtract), as_several(intersect)
     settings, model = Settings.among(locals()), as_model(source)
     field = pipeline.fit(model, settings, progress or silent)[0]
     return replace(field, notes=(*field.notes, *model.notes))
@@ -68,6 +72,8 @@ def remesh(
     cavities: str = "keep",
     min_part: float | None = None,
     hollow: float | None = None,
+    subtract: MeshLike | Sequence[MeshLike] | None = None,
+    intersect: MeshLike | Sequence[MeshLike] | None = None,
     symmetry: str | None = None,
     detail: ArrayLike | None = None,
     faces: int | None = None,
@@ -80,6 +86,7 @@ def remesh(
     progress: Progress | None = None,
 ) -> Mesh:
     """`fit`, then `extract`. The field is the result's `.field`."""
+    subtract, intersect = as_several(subtract), as_several(intersect)
     settings, model = Settings.among(locals()), as_model(source)
     mesh = pipeline.remesh(model, settings, progress or silent)
     return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes))

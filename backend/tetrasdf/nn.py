@@ -200,7 +200,7 @@ def extract(
     if not isinstance(module, TetraSDF):
         places = interpolate(grids[0], places * resolution)
     vertices = places @ torch.linalg.inv(matrix).T + origin
-    surface = Surface(_array(vertices), polygons_of(loops, bool(torch.linalg.det(matrix) < 0)))
+    surface = Surface(_array(vertices), polygons_of(loops, bool(np.linalg.det(_array(matrix)) < 0)))
     mesh = finish(surface)
     if mesh.vertices is not surface.vertices and len(mesh.vertices):
         # A degenerate surface got copies and midpoints, which move with the nearest vertex.

@@ -35,6 +35,7 @@ def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progres
     from tetrasdf.fitting.nested import fit_nested
     from tetrasdf.fitting.paper import fit_paper
     from tetrasdf.fitting.reshape import reshape
+    from tetrasdf.source.cutting import cut, cutters_of
     from tetrasdf.source.painting import painting_of
     from tetrasdf.source.repair import repair
     from tetrasdf.source.surface import Faces
@@ -42,8 +43,9 @@ def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progres
 
     painting = painting_of(vertices, faces, settings)
     mesh, mirrors, notes = symmetrized(Faces(vertices, faces), settings)
+    cutters = cutters_of(settings, progress)
     solid = repair(mesh.vertices, mesh.faces, settings, progress)
-    solid = reshape(solid, settings, engine, progress)
+    solid = cut(reshape(solid, settings, engine, progress), cutters, settings, progress)
     if levels := PRESETS[settings.preset].paper_levels:
         field = fit_paper(solid, levels, settings.offset or 0.0, settings.seed, engine, progress)
     else:

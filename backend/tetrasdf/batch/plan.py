@@ -3,8 +3,11 @@
 import hashlib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 import tetrasdf
 from tetrasdf.core.errors import InputError, unreadable
@@ -12,6 +15,7 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.files.parsing.companions import Packed
 from tetrasdf.files.read import find_companions
 from tetrasdf.results.report import Delivery
+from tetrasdf.source.arrays import as_arrays
 
 
 class Order(NamedTuple):
@@ -21,6 +25,16 @@ class Order(NamedTuple):
     extension: str
     fields: bool
     delivery: Delivery
+
+    def with_cutters_read(self) -> "Order":
+        """As arrays, so that they travel with each parcel."""
+        subtract, intersect = (
+            meshes and list(map(as_arrays, meshes))
+            for meshes in (self.settings.subtract, self.settings.intersect)
+        )
+        return self._replace(
+            settings=replace(self.settings, subtract=subtract, intersect=intersect)
+        )
 
 
 class Parcel(NamedTuple):
@@ -34,10 +48,14 @@ class Parcel(NamedTuple):
         contents = [self.content, *(v for v in self.companions.values() if isinstance(v, bytes))]
         order = [self.order.settings.given(), *self.order[1:]]
         about = [order, self.version, list(map(len, contents))]
-        digest = hashlib.sha256(json.dumps(about, sort_keys=True).encode())
+        digest = hashlib.sha256(json.dumps(about, sort_keys=True, default=_mark).encode())
         for content in contents:
             digest.update(content)
         return digest.hexdigest()
+
+
+def _mark(array: np.ndarray) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
 
 
 def pack(source: Path, order: Order) -> Parcel:

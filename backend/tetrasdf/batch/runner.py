@@ -36,6 +36,9 @@ def run_batch(
 ) -> Outcome:
     _check(order, given)
     inputs = Inputs(given, Path(folder))
+    for cutter in order.settings.cutters:
+        inputs.meshes.pop(Path(os.path.abspath(cutter)), None)
+    order = order.with_cutters_read()
     if not inputs.meshes:
         _refuse_none(inputs)
     workers: ClusterWorkers | LocalWorkers

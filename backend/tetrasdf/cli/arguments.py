@@ -84,6 +84,7 @@ def _add_option(parser: argparse.ArgumentParser, name: str) -> None:
         bool: {"action": "store_true"},
         int: {"type": _count, "metavar": "N"},
         float: {"type": _length, "metavar": "D"},
+        list: {"action": "append", "metavar": "FILE"},
         str: {"type": as_word, "choices": kind.choices or None},
     }
     flag = f"--{name.replace('_', '-')}"

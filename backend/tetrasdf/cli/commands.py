@@ -26,7 +26,9 @@ def demo(arguments: Namespace) -> int:
 def remesh(arguments: Namespace) -> int:
     started, settings = time.perf_counter(), Settings.among(vars(arguments))
     check_format(arguments.output, arguments.polygons, bool(arguments.colour))
-    check_paths([arguments.source], arguments.output, arguments.field, arguments.report)
+    check_paths(
+        [arguments.source, *settings.cutters], arguments.output, arguments.field, arguments.report
+    )
     delivery = _delivery(arguments)
     with progress_display() as progress:
         progress("Reading", 0.0)
@@ -44,7 +46,7 @@ def remesh(arguments: Namespace) -> int:
 
 def fit(arguments: Namespace) -> int:
     started, settings = time.perf_counter(), Settings.among(vars(arguments))
-    check_paths([arguments.source], None, arguments.output, arguments.report)
+    check_paths([arguments.source, *settings.cutters], None, arguments.output, arguments.report)
     with progress_display() as progress:
         progress("Reading", 0.0)
         source = read_model(arguments.source)

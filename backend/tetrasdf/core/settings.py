@@ -7,7 +7,7 @@ is checked when it is made, so the layers that get one trust it.
 import math
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -87,6 +87,7 @@ _LENGTH, _SIGNED_LENGTH = _length("positive", 0), _length("finite", -math.inf)
 _SWITCH = Kind(bool, lambda value: True, "")
 _WEIGHTS = Kind(tuple, _are_weights, "Give one number from 0 to 1 for each vertex.")
 _AXES = Kind(str, _are_axes, "Use x, y, z, or several of them, such as xy.")
+_MESHES = Kind(list, lambda value: isinstance(value, list | tuple), "Give a list of meshes.")
 _DEVICE = Kind(
     str,
     lambda value: isinstance(value, str) and bool(_DEVICES.fullmatch(value)),
@@ -121,6 +122,10 @@ class Settings:
         None, _LENGTH, [FIT], "drop separate parts smaller than this", "least part's size"
     )
     hollow: float | None = _option(None, _LENGTH, [FIT], "leave a wall this thick", "hollow's wall")
+    subtract: Sequence[Any] | None = _option(None, _MESHES, [FIT], "cut this mesh away; repeatable")
+    intersect: Sequence[Any] | None = _option(
+        None, _MESHES, [FIT], "keep only what lies in this mesh; repeatable"
+    )
     symmetry: str | None = _option(None, _AXES, [FIT], "mirror the positive side: x, y, z, xy, ...")
     detail: tuple[float, ...] | None = _option(
         None, _WEIGHTS, [], "finer where a vertex weighs more"
@@ -167,6 +172,10 @@ class Settings:
     @property
     def simplifies(self) -> bool:
         return self.faces is not None or self.tolerance is not None
+
+    @property
+    def cutters(self) -> list[Any]:
+        return [*(self.subtract or ()), *(self.intersect or ())]
 
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -45,6 +45,19 @@ def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:
     return vertices, np.require(faces, np.int64, ["C", "W", "E"])
 
 
+def as_several(meshes: MeshLike) -> list[MeshLike] | None:
+    """From None, one mesh, or a list or tuple of them."""
+    if meshes is None:
+        return None
+    if not isinstance(meshes, list | tuple) or isinstance(meshes, Model):
+        return [meshes]
+    try:
+        is_one = len(meshes) == 2 and np.asarray(meshes[0], float).ndim == 2
+    except (TypeError, ValueError):
+        is_one = False
+    return [meshes] if is_one else list(meshes) or None
+
+
 def _flattened(scene: Any) -> tuple[np.ndarray, np.ndarray]:
     """Every surface where the scene puts it. Points and lines are left out."""
     pieces = []

@@ -25,6 +25,7 @@ LEAST_BARE = 2e-3
 LEAST_BURIED = 1e-5  # of the area; less is what cutting a sound solid's slivers loses
 # A smaller part could slip between a lattice's edges, and costs little to hold exactly.
 LEAST_LOOSE = 0.05
+_NO_CRUMBS = "--min-part had no effect: no separate part is that small."
 
 
 class Closed(NamedTuple):
@@ -132,6 +133,17 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
     return Solid(mesh, kinds, log, (closed, before), joined)
 
 
+def without_crumbs(solid: Solid, settings: Settings) -> Solid:
+    """For a solid that was cut after its parts were chosen."""
+    parts, log = find_parts(solid.mesh), solid.log.copy()
+    crumbs = _crumbs(parts, settings, log)
+    if not crumbs.any():
+        return solid
+    log.notes = [note for note in log.notes if note != _NO_CRUMBS]
+    kept = ~with_contents(solid.mesh, parts, crumbs)[parts.labels]
+    return replace(solid, mesh=solid.mesh.where(kept), kinds=solid.kinds[kept], log=log)
+
+
 def _filled(
     boundary: Boundary, parts: Parts, closed: Closed, settings: Settings, log: Log
 ) -> np.ndarray:
@@ -160,5 +172,5 @@ def _crumbs(parts: Parts, settings: Settings, log: Log) -> np.ndarray:
     if crumbs.any():
         log.notes.append(f"Dropped parts smaller than {settings.min_part:.4g} ({crumbs.sum():,}).")
     elif settings.min_part:
-        log.notes.append("--min-part had no effect: no separate part is that small.")
+        log.notes.append(_NO_CRUMBS)
     return crumbs

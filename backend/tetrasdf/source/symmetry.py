@@ -45,8 +45,7 @@ def symmetrized(source: Faces, settings: Settings) -> Symmetric:
     centre, size = source_bounds(source.vertices, source.faces)
     thickness = shell_thickness(settings.thickness, size) * size
     for axis, plane in zip(settings.symmetry, mirrors, strict=True):
-        heights = heights_above(mesh.vertices, plane)
-        heights[np.abs(heights) < FINEST * size] = 0.0
+        heights = _heights(mesh, plane, size)
         fins = _fins(mesh.where(~heights[mesh.faces].any(axis=1)), mesh, centre, size)
         mesh = _mirrored_side(mesh, heights, plane)
         if len(fins):
@@ -64,6 +63,22 @@ def symmetrized(source: Faces, settings: Settings) -> Symmetric:
                 "image. Its positive side was kept. The plane passes through the origin."
             )
     return Symmetric(mesh, mirrors, notes)
+
+
+def symmetric_cutter(cutter: Faces, settings: Settings) -> Faces:
+    """One that lies wholly on a side that is not kept cuts through its image."""
+    size = source_bounds(cutter.vertices, cutter.faces)[1]
+    for plane in planes_of(settings):
+        heights = _heights(cutter, plane, size)
+        if heights[cutter.faces].any():
+            side = 1 if heights[cutter.faces].max() > 0 else -1
+            cutter = _mirrored_side(cutter, side * heights, plane)
+    return cutter
+
+
+def _heights(mesh: Faces, plane: np.ndarray, size: float) -> np.ndarray:
+    heights = heights_above(mesh.vertices, plane)
+    return np.where(np.abs(heights) < FINEST * size, 0.0, heights)
 
 
 def _mirrored_side(mesh: Faces, heights: np.ndarray, plane: np.ndarray) -> Faces:

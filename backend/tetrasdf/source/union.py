@@ -25,15 +25,25 @@ class Boundary(NamedTuple):
     bare_owners: np.ndarray
 
 
-def unite(closed: Faces) -> Boundary:
+class Cut(NamedTuple):
+    """Faces that were cut where others cross them, in regions which are buried or not as one."""
+
+    mesh: Faces
+    owners: np.ndarray  # the face that each was cut from
+    regions: np.ndarray
+    chosen: np.ndarray  # each region's largest face
+    probes: np.ndarray  # a point on that
+
+
+def cut_into_regions(closed: Faces) -> Cut:
     pieces = cut_crossed(closed.tree, closed.faces, closed.normals, FINEST)
     whole = np.ones(len(closed), bool)
     whole[pieces.owners] = False
-    # Whole faces that hang together are buried or not as one, so one ray tells.
     opposite = twins(closed.faces)
     inner = np.flatnonzero((opposite >= 0) & whole.repeat(3) & whole[opposite // 3])
     regions, count = connect(inner // 3, opposite[inner] // 3, len(closed))
     regions = np.r_[regions[whole], pieces.regions + count]
+    regions = renumbered(regions, regions.max() + 1)[1]
     owners = np.r_[np.flatnonzero(whole), pieces.owners]
     corners = pieces.triangles.reshape(-1, 3)
     mesh = closed.where(whole).plus(Faces(corners, np.arange(len(corners)).reshape(-1, 3)))
@@ -42,16 +52,18 @@ def unite(closed: Faces) -> Boundary:
     np.maximum.at(largest, regions, mesh.areas)
     chosen = np.flatnonzero(mesh.areas == largest[regions])
     chosen = chosen[np.unique(regions[chosen], return_index=True)[1]]
-    probes, rays = _PROBE @ mesh.triangles[chosen], around(closed.normals[owners[chosen]], 0.1)
+    return Cut(mesh, owners, regions, chosen, _PROBE @ mesh.triangles[chosen])
+
+
+def unite(closed: Faces) -> Boundary:
+    mesh, owners, regions, chosen, probes = cut_into_regions(closed)
+    rays = around(closed.normals[owners[chosen]], 0.1)
     outward = np.where(dots(probes, rays) < 0, -1, 1)  # away from the centre, the shorter way
     ahead, behind = windings(closed.tree, probes, rays * outward[:, None], FINEST)
-    facing = np.zeros(len(largest), np.int8)
-    facing[regions[chosen]] = outward * ((behind != 0).astype(np.int8) - (ahead != 0))
-    kept, bare = facing[regions] != 0, np.zeros(len(largest), bool)
-    bare[regions[chosen]] = (behind == 0) & (ahead == 0)
-    boundary = mesh.turned(facing[regions] < 0).where(kept)
-    boundary = welded(boundary) if len(corners) and len(boundary) else boundary
-    bare = bare[regions]
+    facing = (outward * ((behind != 0).astype(np.int8) - (ahead != 0)))[regions]
+    kept, bare = facing != 0, ((behind == 0) & (ahead == 0))[regions]
+    boundary = mesh.turned(facing < 0).where(kept)
+    boundary = welded(boundary) if mesh is not closed and len(boundary) else boundary
     return Boundary(boundary, owners[kept], mesh.where(bare), owners[bare])
 
 
