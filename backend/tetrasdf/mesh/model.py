@@ -39,3 +39,4 @@ class MeshData:
     engine: str = "numba"
     device: str = "cpu"
     notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
+    quads: np.ndarray | None = None  # (k, 4) int64, if asked for: `faces` has two for each

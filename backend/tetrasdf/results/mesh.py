@@ -26,4 +26,5 @@ class Mesh(MeshData):
         return write_mesh(path, self, colours, self.unit)
 
     def __repr__(self) -> str:
-        return f"Mesh(vertices={len(self.vertices)}, faces={len(self.faces)}, exact={self.exact})"
+        count = f"faces={len(self.faces)}" if self.quads is None else f"quads={len(self.quads)}"
+        return f"Mesh(vertices={len(self.vertices)}, {count}, exact={self.exact})"

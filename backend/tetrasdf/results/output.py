@@ -6,6 +6,10 @@ from tetrasdf.results.mesh import Mesh
 
 
 def as_asked(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
+    if settings.quads:
+        from tetrasdf.mesh.quads import as_quads
+
+        return as_quads(exact, settings.quads, progress)
     if settings.simplifies:
         from tetrasdf.mesh.simplify import lighten
 

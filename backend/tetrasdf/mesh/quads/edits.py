@@ -1,0 +1,168 @@
+"""Passes over a whole table: flips, splits of long edges, and collapses of short ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, unit_normal
+from tetrasdf.mesh.quads.table import (
+    GONE,
+    VERTICES,
+    Table,
+    before,
+    collapse,
+    edge_lengths,
+    edge_to,
+    flip,
+    girdle,
+    head,
+    held_at,
+    is_held,
+    keeps_seams,
+    length_of,
+    may_collapse,
+    may_flip,
+    normal_of,
+    packed,
+    sever,
+    split,
+    tail_point,
+    vector_of,
+)
+
+FLIP_PASSES = 6  # on a curved surface flips need not come to an end
+
+
+class Short(NamedTuple):
+    """The lengths under which things go."""
+
+    free: float  # an edge whose collapse moves no crease
+    held: float  # any edge
+    hole: float  # the girth of a hole
+    strut: float  # the girth of solid material
+
+
+def flip_to_delaunay(table: Table, height: float) -> None:
+    """No flip moves the surface by more than `height`, or folds it."""
+    for _ in range(FLIP_PASSES):
+        if _flip_pass(table, height) == 0:
+            break
+
+
+def split_long_edges(table: Table, longest: float, most: int = 1 << 60) -> Table:
+    """One round, the longest first. Returns a packed table."""
+    table = packed(table)
+    lengths = edge_lengths(table)
+    edges = np.flatnonzero(lengths > longest)
+    edges = edges[np.argsort(-lengths[edges], kind="stable")][:most]
+    table = packed(table, len(edges))
+    _split_pass(table, edges, longest)
+    return packed(table)
+
+
+def collapse_short_edges(table: Table, short: Short, most: int = 1 << 60) -> tuple[Table, int]:
+    """One round, the shortest first. Returns a packed table and the number of edits."""
+    table = packed(table, 3 + len(table.points) // 4)
+    lengths = edge_lengths(table)
+    edges = np.flatnonzero(lengths < max(short.free, short.held))
+    edits = _collapse_pass(table, edges[np.argsort(lengths[edges], kind="stable")], short, most)
+    return packed(table), edits
+
+
+@leaf
+def keeps_held_edges(table: Table, h: int) -> bool:
+    """Whether the tail of h can go to its head without leaving a crease, a seam or a corner."""
+    held = held_at(table, h)[0]
+    slides = held <= 2 and is_held(table, h) and not table.pinned[table.corners[h]]
+    return held == 0 or (slides and keeps_seams(table, h))
+
+
+@inlined_leaf
+def _cotangent(apex: Vector, a: Vector, b: Vector) -> float:
+    u, v = minus(a, apex), minus(b, apex)
+    normal = cross(u, v)
+    return dot(u, v) / np.sqrt(dot(normal, normal) + 1e-60)
+
+
+@leaf
+def _flip_pass(table: Table, height: float) -> int:
+    count = 0
+    for h in range(len(table.corners)):
+        twin = table.opposite[h]
+        if table.corners[h] == GONE or twin < h:
+            continue
+        a, b = tail_point(table, h), tail_point(table, twin)
+        c, d = tail_point(table, before(h)), tail_point(table, before(twin))
+        if _cotangent(c, a, b) + _cotangent(d, a, b) > -1e-3:
+            continue
+        across = cross(minus(b, a), minus(d, c))
+        if dot(across, minus(c, a)) ** 2 > height**2 * dot(across, across):
+            continue
+        flatness = dot(unit_normal(a, d, c), unit_normal(b, c, d))
+        was = dot(normal_of(table, h), normal_of(table, twin))
+        if flatness >= min(was, 0.3) and may_flip(table, h):
+            flip(table, h)
+            count += 1
+    return count
+
+
+@leaf
+def _split_pass(table: Table, edges: np.ndarray, longest: float) -> None:
+    for h in edges:
+        if length_of(table, h) > longest:
+            split(table, h)
+
+
+@leaf
+def _collapse_pass(table: Table, edges: np.ndarray, short: Short, most: int) -> int:
+    count = 0
+    for edge in edges:
+        if table.corners[edge] == GONE or count == most:
+            continue
+        h, twin, length = edge, table.opposite[edge], length_of(table, edge)
+        if _rank(table, h) > _rank(table, twin):
+            h, twin = twin, h
+        if length >= max(short.free, short.held):
+            continue
+        if not may_collapse(table, h):
+            count += _sever_if_thin(table, h, short)
+        elif keeps_held_edges(table, h) or (length < short.held and keeps_seams(table, h)):
+            collapse(table, h)
+            count += 1
+    return count
+
+
+@inlined_leaf
+def _rank(table: Table, h: int) -> int:
+    """Of an edge's two ends, the one of higher rank stays."""
+    held, seams = held_at(table, h)
+    return 1000 * seams + 2 * held + table.pinned[table.corners[h]]
+
+
+@leaf
+def _sever_if_thin(table: Table, h: int, short: Short) -> bool:
+    second = girdle(table, h)
+    if second == GONE or table.used[VERTICES] + 3 > len(table.points):
+        return False
+    loop = h, second, table.opposite[edge_to(table, h, head(table, second))]
+    girth = length_of(table, loop[0]) + length_of(table, loop[1]) + length_of(table, loop[2])
+    if girth >= (short.hole if _rings_a_hole(table, loop) else short.strut):
+        return False
+    sever(table, loop)
+    return True
+
+
+@leaf
+def _rings_a_hole(table: Table, loop: tuple[int, int, int]) -> bool:
+    """Whether the faces at a loop look inward, or, as in a thin sheet, spread outward from it."""
+    solid = 0.0
+    for index in range(3):
+        h = loop[index]
+        along, third = vector_of(table, h), vector_of(table, loop[(index + 1) % 3])
+        outward = step(times(third, -1.0), dot(third, along) / (dot(along, along) + 1e-60), along)
+        for side in (h, table.opposite[h]):
+            normal, edge = normal_of(table, side), vector_of(table, side)
+            solid += dot(normal, outward) * np.sqrt(dot(edge, edge))
+            solid -= dot(cross(normal, edge), outward) / 2
+    return solid < 0

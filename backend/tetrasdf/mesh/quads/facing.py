@@ -1,0 +1,68 @@
+"""Closest points on the faces that look a given way, so that a thin wall's sides are told apart."""
+
+import numpy as np
+
+from tetrasdf.core.compiled import in_chunks, kernel
+from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, box_gap_squared
+from tetrasdf.geometry.triangles import areas_and_normals
+from tetrasdf.geometry.vectors import closest_on_triangle, corners_of, dot, gap_squared, put, row
+
+
+class Facing:
+    """Triangles are numbered in the order of the tree's leaves."""
+
+    def __init__(self, triangles: np.ndarray) -> None:
+        self.tree = TriangleTree(triangles)
+        self.areas, self.normals = areas_and_normals(self.tree.nodes.triangles)
+
+    def closest(
+        self, points: np.ndarray, directions: np.ndarray, agreement: float, reach: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Triangles and points on them; -1 and the point itself where none is within `reach`.
+
+        Only triangles count whose normal makes a cosine above `agreement` with the direction.
+        """
+        found, feet = np.empty(len(points), np.int64), np.empty((len(points), 3))
+
+        def work(start: int, stop: int) -> None:
+            asked = points[start:stop], directions[start:stop], agreement, reach
+            _closest(self.tree.nodes, self.normals, *asked, found[start:stop], feet[start:stop])
+
+        in_chunks(work, len(points), 4096)
+        return found, feet
+
+
+@kernel
+def _closest(
+    nodes: Nodes,
+    normals: np.ndarray,
+    points: np.ndarray,
+    directions: np.ndarray,
+    agreement: float,
+    reach: float,
+    found: np.ndarray,
+    feet: np.ndarray,
+) -> None:
+    triangles, boxes, links = nodes
+    waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    for index in range(len(points)):
+        p, direction = row(points, index), row(directions, index)
+        least, best, foot = reach * reach, -1, p
+        waiting[0], gaps[0], top = 0, 0.0, 1
+        while top:
+            top -= 1
+            node, gap = waiting[top], gaps[top]
+            while gap < least and links[node, 1] == 0:
+                left = np.int64(links[node, 0])
+                one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
+                node, gap = left + (other < one), min(one, other)
+                waiting[top], gaps[top] = left + (other >= one), max(one, other)
+                top += max(one, other) < least
+            for t in range(links[node, 0], links[node, 0] + links[node, 1] * (gap < least)):
+                if dot(row(normals, t), direction) > agreement:
+                    a, b, c = corners_of(triangles, t)
+                    point = closest_on_triangle(p, a, b, c)[0]
+                    if gap_squared(p, point) < least:
+                        least, best, foot = gap_squared(p, point), t, point
+        found[index] = best
+        put(feet, index, foot)

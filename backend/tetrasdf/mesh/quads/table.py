@@ -1,0 +1,296 @@
+"""A closed, manifold triangle mesh under four edits, none of which can open or pinch it.
+
+Half-edge h runs from `corners[h]` to the next corner of triangle h // 3. A *seam* is an edge between
+triangles on different sides of a mirror plane, and a *held* edge is a seam or a crease.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.grouping import connect, renumbered
+from tetrasdf.geometry.triangles import spans_by_label
+from tetrasdf.geometry.vectors import Vector, minus, put, row, step, unit_normal
+from tetrasdf.mesh.topology import twins
+
+GONE = -1
+VERTICES, TRIANGLES = 0, 1
+
+
+class Table(NamedTuple):
+    points: np.ndarray
+    sizes: np.ndarray  # (vertices,): the quads' side there, over that where nothing is painted
+    pinned: np.ndarray  # (vertices,) bool: where a crease turns a corner
+    leaving: np.ndarray  # (vertices,): a half-edge from each, or GONE
+    corners: np.ndarray  # GONE in removed triangles
+    opposite: np.ndarray
+    creases: np.ndarray  # (half-edges,) bool
+    sides: np.ndarray  # (triangles,) uint8: bit i is set behind mirror plane i
+    used: np.ndarray  # how many VERTICES and TRIANGLES; the rest of the arrays is room for more
+
+    @property
+    def faces(self) -> np.ndarray:
+        return self.corners.reshape(-1, 3)
+
+
+def table_of(points: np.ndarray, faces: np.ndarray, sizes: np.ndarray, sides: np.ndarray) -> Table:
+    corners, leaving = faces.astype(np.int64).ravel(), np.full(len(points), GONE)
+    leaving[corners] = np.arange(len(corners))
+    pinned, creases = np.zeros(len(points), bool), np.zeros(len(corners), bool)
+    used = np.array([len(points), len(faces)])
+    return Table(points, sizes, pinned, leaving, corners, twins(faces), creases, sides, used)
+
+
+def packed(table: Table, room: int = 0) -> Table:
+    """A copy without what was removed, and with room for that many more vertices."""
+    live = table.corners != GONE
+    kept, corners = renumbered(table.corners[live], len(table.points))
+    leaving = np.empty(len(kept), np.int64)
+    leaving[corners] = np.arange(len(corners))
+
+    def padded(array: np.ndarray, each: int, value: int) -> np.ndarray:
+        return np.concatenate([array, np.full((each * room, *array.shape[1:]), value, array.dtype)])
+
+    return Table(
+        padded(table.points[kept], 1, 0),
+        padded(table.sizes[kept], 1, 1),
+        padded(table.pinned[kept], 1, 0),
+        padded(leaving, 1, GONE),
+        padded(corners, 6, GONE),
+        padded((np.cumsum(live) - 1)[table.opposite[live]], 6, 0),
+        padded(table.creases[live], 6, 0),
+        padded(table.sides[live[::3]], 2, 0),
+        np.array([len(kept), len(corners) // 3]),
+    )
+
+
+def without_small_parts(table: Table, span: float) -> Table:
+    """Packed. The largest part that reaches the kept side of the mirrors always stays."""
+    table = packed(table)
+    labels, count = connect(table.corners, table.corners[table.opposite], len(table.points))
+    spans, parts = spans_by_label(table.points, labels, count), labels[table.faces[:, 0]]
+    spans[np.argmax(spans * (np.bincount(parts, table.sides == 0, count) > 0))] = np.inf
+    if spans.min() >= span:
+        return table
+    table.faces[spans[parts] < span] = GONE
+    return packed(table)
+
+
+@kernel
+def edge_lengths(table: Table) -> np.ndarray:
+    """Over the local size, at one half-edge of each edge; NaN at the others."""
+    lengths = np.full(len(table.corners), np.nan)
+    for h in range(len(lengths)):
+        if table.corners[h] != GONE and h < table.opposite[h]:
+            lengths[h] = length_of(table, h)
+    return lengths
+
+
+def seams_of(table: Table) -> np.ndarray:
+    """For each half-edge, the bits of the mirror planes that it lies on."""
+    return table.sides.repeat(3) ^ table.sides[table.opposite // 3]
+
+
+@inlined_leaf
+def after(h: int) -> int:
+    return h - 2 if h % 3 == 2 else h + 1
+
+
+@inlined_leaf
+def before(h: int) -> int:
+    return h + 2 if h % 3 == 0 else h - 1
+
+
+@inlined_leaf
+def turned(table: Table, h: int) -> int:
+    """The next half-edge from the same vertex, anticlockwise."""
+    return table.opposite[before(h)]
+
+
+@inlined_leaf
+def head(table: Table, h: int) -> int:
+    return table.corners[after(h)]
+
+
+@inlined_leaf
+def tail_point(table: Table, h: int) -> Vector:
+    return row(table.points, table.corners[h])
+
+
+@inlined_leaf
+def vector_of(table: Table, h: int) -> Vector:
+    return minus(tail_point(table, after(h)), tail_point(table, h))
+
+
+@inlined_leaf
+def normal_of(table: Table, h: int) -> Vector:
+    a, b, c = tail_point(table, h), tail_point(table, after(h)), tail_point(table, before(h))
+    return unit_normal(a, b, c)
+
+
+@inlined_leaf
+def length_of(table: Table, h: int) -> float:
+    x, y, z = vector_of(table, h)
+    size = (table.sizes[table.corners[h]] + table.sizes[head(table, h)]) / 2
+    return np.sqrt(x * x + y * y + z * z) / size
+
+
+@inlined_leaf
+def is_seam(table: Table, h: int) -> bool:
+    return table.sides[h // 3] != table.sides[table.opposite[h] // 3]
+
+
+@inlined_leaf
+def is_held(table: Table, h: int) -> bool:
+    return table.creases[h] or is_seam(table, h)
+
+
+@inlined_leaf
+def _join(table: Table, one: int, other: int, crease: bool) -> None:
+    table.opposite[one], table.opposite[other] = other, one
+    table.creases[one] = table.creases[other] = crease
+
+
+@leaf
+def held_at(table: Table, h: int) -> tuple[int, int]:
+    """How many held edges, and how many seams, meet at the tail of h."""
+    held, seams, spoke = 0, 0, h
+    while True:
+        held, seams = held + is_held(table, spoke), seams + is_seam(table, spoke)
+        spoke = turned(table, spoke)
+        if spoke == h:
+            return held, seams
+
+
+@leaf
+def keeps_seams(table: Table, h: int) -> bool:
+    """Whether the seams stay whole loops on their planes when the tail of h goes to its head."""
+    seams, twin = held_at(table, h)[1], table.opposite[h]
+    if seams != 2 or not is_seam(table, h):
+        return seams == 0
+    return not (is_seam(table, before(h)) or is_seam(table, after(twin)))
+
+
+@leaf
+def edge_to(table: Table, h: int, vertex: int) -> int:
+    """The half-edge from the tail of h to a vertex, or GONE."""
+    spoke = h
+    while head(table, spoke) != vertex:
+        spoke = turned(table, spoke)
+        if spoke == h:
+            return GONE
+    return spoke
+
+
+@leaf
+def girdle(table: Table, h: int) -> int:
+    """A half-edge from the head of h that begins a loop of three edges round no triangle, or GONE.
+
+    Collapsing h would pinch the mesh there.
+    """
+    twin = table.opposite[h]
+    spoke = turned(table, turned(table, twin))
+    while spoke != after(h) and spoke != twin:
+        if edge_to(table, h, head(table, spoke)) != GONE:
+            return spoke
+        spoke = turned(table, spoke)
+    return GONE
+
+
+@leaf
+def may_collapse(table: Table, h: int) -> bool:
+    """The link condition: no girdle, and the part is more than a tetrahedron."""
+    twin = table.opposite[h]
+    three_here = turned(table, turned(table, h)) == after(twin)
+    three_there = turned(table, turned(table, twin)) == after(h)
+    return not (three_here and three_there) and girdle(table, h) == GONE
+
+
+@leaf
+def _rename(table: Table, h: int, vertex: int) -> None:
+    """Give the fan at the tail of h to another vertex."""
+    while table.corners[h] != vertex:
+        table.corners[h], h = vertex, turned(table, h)
+
+
+@leaf
+def collapse(table: Table, h: int) -> None:
+    """Merge the tail of h into its head, after `may_collapse`."""
+    corners, opposite = table.corners, table.opposite
+    table.leaving[corners[h]] = GONE
+    _rename(table, h, head(table, h))
+    for side in (h, opposite[h]):
+        one, other = opposite[after(side)], opposite[before(side)]
+        _join(table, one, other, table.creases[one] or table.creases[other])
+        table.leaving[corners[one]], table.leaving[corners[other]] = one, other
+        corners[side] = corners[after(side)] = corners[before(side)] = GONE
+
+
+@leaf
+def may_flip(table: Table, h: int) -> bool:
+    far = table.corners[before(table.opposite[h])]
+    return not is_held(table, h) and edge_to(table, before(h), far) == GONE
+
+
+@leaf
+def flip(table: Table, h: int) -> None:
+    """The triangles abc and bad become adc and bcd, after `may_flip`. The new edge follows h."""
+    corners, opposite, twin = table.corners, table.opposite, table.opposite[h]
+    outer_ad, outer_bc = opposite[after(twin)], opposite[after(h)]
+    corners[after(h)], corners[after(twin)] = corners[before(twin)], corners[before(h)]
+    _join(table, h, outer_ad, table.creases[outer_ad])
+    _join(table, twin, outer_bc, table.creases[outer_bc])
+    _join(table, after(h), after(twin), False)
+    for edge in (h, twin, after(h), after(twin)):
+        table.leaving[corners[edge]] = edge
+
+
+@leaf
+def _new_vertex(table: Table, h: int, share: float) -> int:
+    """That far along h."""
+    vertex, one, other = table.used[VERTICES], table.corners[h], head(table, h)
+    table.used[VERTICES] += 1
+    put(table.points, vertex, step(tail_point(table, h), share, vector_of(table, h)))
+    table.sizes[vertex] = (1 - share) * table.sizes[one] + share * table.sizes[other]
+    return vertex
+
+
+@leaf
+def split(table: Table, h: int) -> None:
+    """Put a vertex at the middle of h. Takes room for one."""
+    corners, twin, crease = table.corners, table.opposite[h], table.creases[h]
+    middle, first = _new_vertex(table, h, 0.5), 3 * table.used[TRIANGLES]
+    table.used[TRIANGLES] += 2
+    for old, new in ((h, first), (twin, first + 3)):
+        outer = table.opposite[after(old)]
+        corners[new], corners[new + 1] = middle, corners[after(old)]
+        corners[new + 2], corners[after(old)] = corners[before(old)], middle
+        table.sides[new // 3] = table.sides[old // 3]
+        _join(table, new + 1, outer, table.creases[outer])
+        _join(table, new + 2, after(old), False)
+        table.leaving[middle], table.leaving[corners[new + 1]] = new, new + 1
+    _join(table, h, first + 3, crease)
+    _join(table, twin, first, crease)
+
+
+@leaf
+def sever(table: Table, loop: tuple[int, int, int]) -> None:
+    """Cut the mesh along a girdle and cap both ends: a handle less, or a part more.
+
+    Takes room for three vertices.
+    """
+    corners, opposite, first = table.corners, table.opposite, 3 * table.used[TRIANGLES]
+    table.used[TRIANGLES] += 2
+    backwards = opposite[loop[2]], opposite[loop[1]], opposite[loop[0]]
+    for cap, rim in ((first, loop), (first + 3, backwards)):
+        a, b, c = table.sides[rim[0] // 3], table.sides[rim[1] // 3], table.sides[rim[2] // 3]
+        table.sides[cap // 3] = a & b | a & c | b & c  # the majority's: the seams stay loops
+        for index in range(3):
+            corners[cap + 2 - index] = head(table, rim[index])
+            _join(table, cap + 2 - index, rim[index], False)
+    for index in range(3):
+        table.leaving[corners[loop[index]]] = loop[index]
+        copy = _new_vertex(table, backwards[index], 0.0)
+        _rename(table, backwards[index], copy)
+        table.leaving[copy] = backwards[index]
