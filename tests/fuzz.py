@@ -25,7 +25,8 @@ NATIVE = (".3mf", ".model", ".drc")
 ODD_VALUES = (0, -1, 1, 3, 2**31, 10**30, 0.5, 1e308, None, True, "", "VEC4", [], [0], {}, [[]])
 DRESSED_OBJ = (
     f"mtllib a.mtl\n{samples.lines('v ', np.hstack([samples.POINTS, np.eye(8, 3)]))}"
-    "vt 0 0\nvt 1 0\nvt 1 1\nusemtl a\nf 1/1 2/2 3/3 4/-1\nf 1//1 2//1 \\\n 5//1\n"
+    "vt 0 0\nvt 1 0\nvt 1 1\nvn 0 0 1\nvn 0 1 0\n"
+    "usemtl a\nf 1/1 2/2 3/3 4/-1\nf 1//1 2//-1 \\\n 5//1\n"
 )
 MTL = "newmtl a\nKd 1 0 0\nNs 10\nd 0.5\nmap_Kd -s 2 2 1 -o 0.5 a.png\nbump -bm 1 a.png\n"
 MESHLAB_PLY = (
@@ -42,13 +43,13 @@ def seeds():
     files = {
         ".obj": [samples.OBJ, DRESSED_OBJ, samples.OBJ.encode("utf-16")],
         ".ply": [
-            samples.ply_text("red green blue s t", "9 9 9 0 1"),
+            samples.ply_text("red green blue s t nx ny nz", "9 9 9 0 1 0 0 1"),
             samples.BINARY_PLY,
             MESHLAB_PLY,
         ],
         ".stl": [samples.stl_text(samples.QUADS), samples.BINARY_STL],
         ".off": [samples.OFF, "COFF 3 1 0\n0 0 0 1 1 1\n1 0 0 1 1 1\n0 1 0 1 1 1\n3 0 1 2\n"],
-        ".gltf": [samples.skinned().text(), samples.dressed().text()],
+        ".gltf": [samples.smooth(samples.skinned()).text(), samples.dressed().text()],
         ".glb": [samples.dressed().glb()],
         ".3mf": [samples.three_mf()],
         ".mtl": [MTL],
@@ -65,8 +66,8 @@ def seeds():
 def check(data, folder):
     """True if it was read, and False if it was refused."""
     from tetrasdf import InputError
-    from tetrasdf.files import mtl
     from tetrasdf.files.read import find_companions, read_model
+    from tetrasdf.files.writers.encode_mtl import library_text
 
     kind, content = KINDS[data[0] % len(KINDS)], data[1:]
     samples.written(folder / "a.png", b"\x89PNG\r\n\x1a\n")
@@ -90,10 +91,10 @@ def check(data, folder):
     if look:
         assert len(look.face_materials) == len(faces)
         assert -1 <= look.face_materials.min() <= look.face_materials.max() < len(look.materials)
-        for layer in [*look.uvs, *([] if look.colours is None else [look.colours])]:
-            assert len(layer) == faces.size and np.isfinite(layer).all()
+        for layer in [*look.uvs, look.colours, look.normals]:
+            assert layer is None or (len(layer) == faces.size and np.isfinite(layer).all())
         json.dumps([material.gltf for material in look.materials], allow_nan=False)
-        mtl.library_text(look, lambda number: look.textures[number].extension)
+        library_text(look, lambda number: look.textures[number].extension)
     return True
 
 

@@ -16,6 +16,7 @@ QUADS = np.array(
     [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
 )
 TRIANGLES = QUADS[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+OUTWARD = (POINTS - SIZE / 2) / np.linalg.norm(SIZE / 2)
 _COMPONENTS = {"u1": 5121, "u2": 5123, "u4": 5125, "f4": 5126}
 
 
@@ -55,8 +56,8 @@ BINARY_PLY += b"end_header\n" + POINTS.astype("<f4").tobytes()
 BINARY_PLY += b"".join(b"\3" + face.astype("<i4").tobytes() for face in TRIANGLES)
 
 
-def picture(kind="PNG"):
-    Image.new("RGB", (2, 2), (10, 200, 30)).save(stream := io.BytesIO(), kind)
+def picture(kind="PNG", colour=(10, 200, 30)):
+    Image.new("RGB", (2, 2), colour).save(stream := io.BytesIO(), kind)
     return stream.getvalue()
 
 
@@ -111,6 +112,12 @@ def skinned():
         {"translation": [10, 0, 0], "children": [2]},
         {"translation": [0, 0, 7]},
     ]
+    return gltf
+
+
+def smooth(gltf):
+    """Its normals point away from the box's centre."""
+    gltf.attributes["NORMAL"] = gltf.add(OUTWARD)
     return gltf
 
 

@@ -105,3 +105,60 @@ def test_the_decoders_are_never_loaded_into_the_callers_process(tmp_path):
         "sys.exit(bool({'lib3mf', 'DracoPy'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script, written(tmp_path / "a", three_mf())], check=True)
+
+
+def with_extension(space, required, more=""):
+    declared = f'xmlns:e="http://schemas.{space}" ' + 'requiredextensions="p e" ' * required
+    text = xml_model(xml_mesh(1)).replace("<model ", f"<model {declared}")
+    return text.replace("</mesh>", f"{more}</mesh>")
+
+
+BEAMS = '<e:beamlattice radius="1" minlength="0.1"><e:beams><e:beam v1="0" v2="6"/></e:beams>'
+BEAMS += "</e:beamlattice>"
+
+
+@pytest.mark.parametrize(
+    ("space", "required", "more", "name"),
+    [
+        ("microsoft.com/3dmanufacturing/beamlattice/2017/02", False, BEAMS, "Beam Lattice"),
+        ("3mf.io/3dmanufacturing/booleanoperations/2023/07", True, "", "Boolean Operations"),
+        ("3mf.io/3dmanufacturing/volumetric/2022/01", True, "", "Volumetric"),
+        ("example.org/new", True, "", "example.org/new"),
+    ],
+    ids=["beams", "boolean", "volumetric", "unknown"],
+)
+def test_an_extension_that_is_not_read_is_refused_by_name(tmp_path, space, required, more, name):
+    parts = {"3D/Objects/a.model": with_extension(space, required, more)}
+    outer = xml_model(group(2, 'p:path="/3D/Objects/a.model" objectid="1"'), '<item objectid="2"/>')
+    with pytest.raises(tetrasdf.InputError, match=f"{name}'? extension"):
+        read_model(written(tmp_path / "a.3mf", three_mf(outer, parts)))
+
+
+@pytest.mark.parametrize(
+    ("space", "required"),
+    [("microsoft.com/3dmanufacturing/material/2015/02", True), ("example.org/new", False)],
+)
+def test_a_known_or_an_optional_extension_is_no_obstacle(tmp_path, space, required):
+    model = read_model(written(tmp_path / "a.3mf", three_mf(with_extension(space, required))))
+    assert (volume_of(model), model.notes) == (pytest.approx(VOLUME), ())
+
+
+def test_what_is_not_printable_is_left_out(tmp_path):
+    build = '<item objectid="2" printable="0"/><item objectid="1" printable="1"/>'
+    text = xml_model(xml_mesh(1) + xml_mesh(2, 2 * POINTS), build)
+    model = read_model(written(tmp_path / "a.3mf", three_mf(text)))
+    assert volume_of(model) == pytest.approx(VOLUME) and "not printable" in model.notes[0]
+    with pytest.raises(tetrasdf.InputError, match="none of its objects"):
+        read_model(written(tmp_path / "a.3mf", three_mf(text.replace('ble="1"', 'ble="false"'))))
+
+
+def test_a_triangle_that_names_a_vertex_twice_costs_only_itself(tmp_path):
+    """A slicer's ranges count it, too."""
+    faces = np.vstack([[0, 1, 1], TRIANGLES, [2, 2, 2], TRIANGLES + 8])
+    text = xml_model(xml_mesh(1, np.vstack([POINTS, POINTS / 2]), faces))
+    text = text.replace('v2="2" v3="2"/>', 'v2="2" v3="2"></triangle>')
+    volume = '<volume firstid="14" lastid="25"><metadata key="modifier" value="1"/></volume>'
+    config = f'<config><object id="1">{volume}</object></config>'
+    content = three_mf(text, {"Metadata/Slic3r_PE_model.config": config})
+    model = read_model(written(tmp_path / "a.3mf", content))
+    assert model.faces.tolist() == TRIANGLES.tolist()

@@ -164,3 +164,45 @@ def test_a_buffer_that_is_not_the_models_own_is_refused(tmp_path, uri, place, su
     os.symlink(tmp_path / "x.bin", tmp_path / "a/b/link.bin")
     with pytest.raises(tetrasdf.InputError, match=r"outside its folder|not beside it"):
         read_model(path)
+
+
+def test_anything_may_stand_in_extras(read):
+    gltf = samples.dressed()
+    extras = {"scale": "1:20", "offset": None, "inner": {"aTexture": 3, "rotation": [float("nan")]}}
+    material = gltf.json["materials"][1]
+    for holder in (material, material["pbrMetallicRoughness"]["baseColorTexture"]):
+        holder["extras"] = extras
+    assert read(gltf, True).look.materials == read(samples.dressed(), True).look.materials
+
+
+def test_a_material_extension_that_is_not_known_costs_a_note(read):
+    gltf = samples.dressed()
+    gltf.json["materials"][0]["extensions"] = {"KHR_techniques_webgl": {"technique": 7}}
+    gltf.json["materials"][1]["extensions"]["ACME_fur"] = {"scale": "long", "maskTexture": 3}
+    model = read(gltf, True)
+    assert model.look.materials == read(samples.dressed(), True).look.materials
+    assert "KHR_techniques_webgl" in model.notes[0] and "ACME_fur" in model.notes[1]
+
+
+def test_a_required_extension_is_noted_if_it_may_change_the_shape(read):
+    gltf = Gltf()
+    gltf.json["extensionsRequired"] = ["KHR_texture_basisu", "KHR_mesh_quantization", "ACME_bend"]
+    (note,) = read(gltf).notes
+    assert "ACME_bend" in note
+
+
+def test_a_hidden_node_hides_all_below_it(read):
+    gltf = Gltf()
+    hidden, shown = ({"KHR_node_visibility": {"visible": each}} for each in (False, True))
+    gltf.json["nodes"] = [
+        {"mesh": 0, "extensions": shown, "scale": [2, 2, 2]},
+        {"children": [0]},
+        {"mesh": 0, "extensions": hidden, "children": [1]},
+        {"mesh": 0, "extensions": shown},
+    ]
+    model = read(gltf)
+    assert volume_of(model) == pytest.approx(VOLUME)
+    assert model.notes == ("Hidden meshes were left out: 2.",)
+    gltf.json["nodes"].pop()
+    with pytest.raises(tetrasdf.InputError, match="all its meshes are hidden"):
+        read(gltf)

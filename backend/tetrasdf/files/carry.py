@@ -4,7 +4,9 @@ import numpy as np
 
 from tetrasdf.files.look import Look
 from tetrasdf.files.read import Model
+from tetrasdf.mesh.look.edges import find_edges
 from tetrasdf.mesh.look.matching import Matching, has_area
+from tetrasdf.mesh.look.normals import transfer_normals
 from tetrasdf.mesh.look.transfer import SAME_COLOUR
 from tetrasdf.mesh.look.uvs import transfer_uvs
 from tetrasdf.mesh.model import Polygons
@@ -18,6 +20,9 @@ def carry_look(source: Model, vertices: np.ndarray, polygons: Polygons) -> Look:
     colours = None if look.colours is None else look.colours.reshape(-1, 3, 4)
     if colours is not None:
         colours = matching.corner_spots(colours, SAME_COLOUR).read(colours)
+    if look.normals is not None:
+        shading = transfer_normals(matching, look.normals.reshape(-1, 3, 3), find_edges(polygons))
+        look = look._replace(normals=shading.normals[shading.fans])
     return look._replace(
         face_materials=look.face_materials[matching.anchors.triangles],
         colours=colours,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tetrasdf.files.formats import Format
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS
+from tetrasdf.files.look import COLOURS, MATERIALS, NORMALS, UVS
 from tetrasdf.files.read import Model
 
 # Coordinates are kept, so a unit is named only where a program would assume another.
@@ -16,6 +16,13 @@ def turned(points: np.ndarray, up: str, new_up: str) -> np.ndarray:
         return points
     signs = (1, -1, 1) if new_up == "Z" else (1, 1, -1)
     return np.ascontiguousarray(points[:, [0, 2, 1]] * signs + 0.0)  # -0 becomes 0
+
+
+def turned_model(model: Model, up: str, new_up: str) -> Model:
+    look = model.look
+    if look and look.normals is not None:
+        look = look._replace(normals=turned(look.normals, up, new_up).astype(np.float32))
+    return model._replace(vertices=turned(model.vertices, up, new_up), look=look)
 
 
 def conversion_notes(source: Model, target: Format, upright: bool) -> list[str]:
@@ -38,4 +45,7 @@ def conversion_notes(source: Model, target: Format, upright: bool) -> list[str]:
         if not set(lost) <= set(target.holds):
             remedy = f"{target.name} cannot hold them all: write GLB, OBJ or 3MF, with --look."
         notes.append(f"The source's {listed} were left out. {remedy}")
+    # Nearly every file has normals, so only someone who asked for the look is told.
+    if source.look and NORMALS in source.wears and NORMALS not in target.holds:
+        notes.append(f"The source's smooth shading was left out: {target.name} cannot hold it.")
     return notes

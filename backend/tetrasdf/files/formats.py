@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tetrasdf.core.extensions import FOREIGN, READ_NAMES
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS
+from tetrasdf.files.look import COLOURS, MATERIALS, NORMALS, UVS
 from tetrasdf.files.parsing.content import Unreadable
 from tetrasdf.files.parsing.text import wide_encoding
 
@@ -20,12 +20,12 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    ".obj": Format("OBJ", "Y", (COLOURS, UVS, MATERIALS)),
-    ".ply": Format("PLY", "Z", (COLOURS,)),
+    ".obj": Format("OBJ", "Y", (COLOURS, UVS, NORMALS, MATERIALS)),
+    ".ply": Format("PLY", "Z", (COLOURS, NORMALS)),
     ".stl": Format("STL", "Z", rounds=True),
     ".off": Format("OFF", "Z"),
     ".gltf": Format("glTF", "Y", unit="meter"),
-    ".glb": Format("GLB", "Y", (COLOURS, UVS, MATERIALS), "meter", rounds=True),
+    ".glb": Format("GLB", "Y", (COLOURS, UVS, NORMALS, MATERIALS), "meter", rounds=True),
     ".3mf": Format("3MF", "Z", (COLOURS, UVS, MATERIALS), rounds=True),
 }
 UNITS = ("micron", "millimeter", "centimeter", "inch", "foot", "meter")  # in lib3mf's order

@@ -1,4 +1,4 @@
-"""What a mesh wears, in one form for all formats: colours, UVs, materials and textures."""
+"""What a mesh wears, in one form for all formats: colours, UVs, normals and materials."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ import numpy as np
 
 Json = dict[str, Any]
 
-COLOURS, UVS, MATERIALS = "colours", "UVs", "materials"
+COLOURS, UVS, MATERIALS, NORMALS = "colours", "UVs", "materials", "normals"
+CLAMP = 33071  # a sampler's wrap mode
 _PICTURES = {
     ".png": rb"\x89PNG\r\n",
     ".jpg": rb"\xff\xd8\xff",
@@ -34,6 +35,7 @@ class Material(NamedTuple):
     gltf: Json
     # From an MTL file also its own statements, each with the texture that it ends in.
     mtl: tuple[tuple[str, int | None], ...] = ()
+    lost: tuple[str, ...] = ()  # what of those statements the glTF form lacks
 
     @property
     def pbr(self) -> Json:
@@ -57,12 +59,14 @@ class Look(NamedTuple):
     uvs: list[np.ndarray]  # each (c, 2) float32, with v upward
     materials: list[Material]
     textures: list[Texture]
+    normals: np.ndarray | None = None  # (c, 3) float32, for smooth shading
 
     def at(self, faces: np.ndarray, corners: np.ndarray) -> "Look":
         return self._replace(
             face_materials=self.face_materials[faces],
             colours=None if self.colours is None else self.colours[corners],
             uvs=[layer[corners] for layer in self.uvs],
+            normals=None if self.normals is None else self.normals[corners],
         )
 
     def base_uvs(self, sizes: np.ndarray, has_mtl: bool) -> np.ndarray:
@@ -92,6 +96,12 @@ def texture_uses(entry: Json) -> Iterator[tuple[Json, str]]:
             yield from texture_uses(value)
 
 
+def lost_note(material: Material) -> set[str]:
+    return {
+        f"The MTL's {what} was left out: only OBJ has a place for it." for what in material.lost
+    }
+
+
 def picture_extension(data: bytes) -> str | None:
     return next((name for name, sign in _PICTURES.items() if re.match(sign, data, re.S)), None)
 
@@ -106,6 +116,13 @@ def rows_of(values: np.ndarray, rows: np.ndarray, default: float) -> np.ndarray:
     table = np.vstack([values, np.full(values.shape[1], default)]).astype(np.float32)
     table[~np.isfinite(table)] = default
     return table[np.where((rows >= 0) & (rows < len(values)), rows, -1).astype(np.int64)]
+
+
+def unit_rows(vectors: np.ndarray) -> np.ndarray:
+    """As float32. A row that has no direction becomes zero."""
+    lengths = np.linalg.norm(vectors.astype(np.float64), axis=1, keepdims=True)
+    sound = np.isfinite(lengths) & (lengths > 0)
+    return np.where(sound, vectors / np.where(sound, lengths, 1), 0).astype(np.float32)
 
 
 def from_srgb(values: np.ndarray, full: float | None = None) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from tetrasdf.core.errors import InputError, unreadable
 from tetrasdf.core.limits import check_source_size
 from tetrasdf.files.formats import FORMATS, Format, format_of
-from tetrasdf.files.look import Look
+from tetrasdf.files.look import NORMALS, Look, unit_rows
 from tetrasdf.files.parsing.companions import Companions, Packed
 from tetrasdf.files.parsing.content import (
     ROWS,
@@ -48,6 +48,7 @@ _ASKERS = {
     ".gltf": ask_for_gltf_companions,
     ".glb": ask_for_gltf_companions,
 }
+_SAME_NORMAL = 1e-3
 
 
 class Model(NamedTuple):
@@ -76,8 +77,12 @@ def read_model(
         _check(content)
         faces, look = _triangulate(content)
         vertices, faces = _finite(content.vertices, faces)
+        wears = content.wears
+        if look and look.normals is not None:
+            look = look._replace(normals=_smooth_normals(vertices, faces, look.normals))
+            wears -= {NORMALS} if look.normals is None else set()
     unit, notes = content.unit or FORMATS[kind].unit, tuple(dict.fromkeys(content.notes))
-    return Model(vertices, faces, FORMATS[kind], unit, content.wears, look, notes)
+    return Model(vertices, faces, FORMATS[kind], unit, wears, look, notes)
 
 
 def find_companions(path: str | os.PathLike[str], with_look: bool) -> Companions:
@@ -127,6 +132,18 @@ def _finite(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.nda
     if len(faulty := faces[~finite[faces]]):
         raise Unreadable(f"vertex number {faulty.min() + 1:,} has a coordinate that is not finite")
     return vertices[finite], (finite.cumsum() - 1)[faces]
+
+
+def _smooth_normals(
+    vertices: np.ndarray, faces: np.ndarray, given: np.ndarray
+) -> np.ndarray | None:
+    """Of unit length, and its face's where a corner has none. None if every face is shaded flat,
+    as the result's then should be."""
+    normals = unit_rows(given).reshape(-1, 3, 3)
+    lacking, corners = np.nonzero(~normals.any(axis=2))
+    first, second, third = vertices[faces[lacking].T]
+    normals[lacking, corners] = unit_rows(np.cross(second - first, third - first))
+    return normals.reshape(-1, 3) if np.ptp(normals, axis=1).max() > _SAME_NORMAL else None
 
 
 def _last_corner_is_stray(polygons: list[Lists]) -> bool:

@@ -14,15 +14,16 @@ import numpy as np
 from tetrasdf.core.atomic import atomic_write, check_writable
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.extensions import WRITTEN
-from tetrasdf.files import mtl
 from tetrasdf.files.formats import FORMATS, UNITS
-from tetrasdf.files.look import Look, to_srgb
+from tetrasdf.files.look import NORMALS, UVS, Look, to_srgb, unit_rows
 from tetrasdf.files.read import Model
-from tetrasdf.files.writers import encode
+from tetrasdf.files.writers import encode, encode_mtl
 from tetrasdf.files.writers.encode_3mf import write_3mf
 from tetrasdf.files.writers.encode_glb import write_glb
 from tetrasdf.mesh.model import MeshData, Polygons
 from tetrasdf.mesh.topology import as_polygons
+
+_SMOOTH = np.cos(np.radians(5))  # between a vertex's normal and those of its corners
 
 
 def check_format(
@@ -64,19 +65,17 @@ def write_mesh(
     if colours is not None:
         colours = _as_bytes(colours, len(polygons.starts) - 1)
         tints = _vertex_means(mesh, polygons, colours.repeat(np.diff(polygons.starts), axis=0))
-    if source and not (source.look and source.wears.intersection(FORMATS[extension].holds)):
-        source = None
+    source = _held_of(source, FORMATS[extension].holds)
     with atomic_write(path) as file:
         if FORMATS[extension].rounds:
             return _write_rounded(file, extension, mesh, tints, unit or "millimeter", source)
-        if source and source.look and extension == ".ply":
-            source = source._replace(look=source.look._replace(uvs=[]))
         look = _carried(source, mesh.vertices, polygons)
         if look and look.colours is not None:
             tints = _vertex_means(mesh, polygons, to_srgb(look.colours)[:, :3])
         if extension == ".ply":
-            encode.write_ply(file, mesh, tints, colours)
-            return ()
+            normals, warnings = _vertex_normals(mesh, polygons, look)
+            encode.write_ply(file, mesh, tints, colours, normals)
+            return warnings
         library, warnings = _write_library(Path(path), look) if look else (None, ())
         encode.write_obj(file, mesh, tints, look, library)
         return warnings
@@ -113,12 +112,36 @@ def _write_rounded(
     return (*warnings, *write_glb(file, vertices, faces, translation, tints, look))
 
 
+def _held_of(source: Model | None, holds: tuple[str, ...]) -> Model | None:
+    """The source without the layers that a format has no place for, or None if no look is left."""
+    if not (source and source.look and source.wears.intersection(holds)):
+        return None
+    look = source.look._replace(
+        uvs=source.look.uvs if UVS in holds else [],
+        normals=source.look.normals if NORMALS in holds else None,
+    )
+    return source._replace(look=look)
+
+
 def _carried(source: Model | None, vertices: np.ndarray, polygons: Polygons) -> Look | None:
     if source is None:
         return None
     from tetrasdf.files.carry import carry_look
 
     return carry_look(source, vertices, polygons)
+
+
+def _vertex_normals(
+    mesh: MeshData, polygons: Polygons, look: Look | None
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """For PLY, where a crease would need split vertices, and those would open the mesh."""
+    if look is None or look.normals is None:
+        return None, ()
+    sums = [np.bincount(polygons.corners, axis, len(mesh.vertices)) for axis in look.normals.T]
+    normals = unit_rows(np.stack(sums, axis=1))
+    has_creases = np.vecdot(normals[polygons.corners], look.normals).min() < _SMOOTH
+    warning = "Creases are shaded round: PLY holds one normal for a vertex. GLB and OBJ keep them."
+    return normals, (warning,) if has_creases else ()
 
 
 def _write_library(path: Path, look: Look) -> tuple[str | None, tuple[str, ...]]:
@@ -132,10 +155,10 @@ def _write_library(path: Path, look: Look) -> tuple[str | None, tuple[str, ...]]
             file.write(content)
         return name
 
-    text, whole = mtl.library_text(look, lambda number: write(*look.textures[number][:2]))
+    text, whole = encode_mtl.library_text(look, lambda number: write(*look.textures[number][:2]))
     usual = path.with_suffix(".mtl")
     is_free = not usual.exists() or (
-        usual.is_file() and usual.read_bytes().startswith(mtl.SIGNATURE)
+        usual.is_file() and usual.read_bytes().startswith(encode_mtl.SIGNATURE)
     )
     warnings = ("Some textures were left out: OBJ has no place for them. GLB has.",) * (not whole)
     if len(look.uvs) > 1:

@@ -16,6 +16,7 @@ class Piece(NamedTuple):
     face_materials: np.ndarray | int = -1
     colours: np.ndarray | None = None  # (m, 3, 4)
     uvs: Sequence[np.ndarray] = ()  # each (m, 3, 2)
+    normals: np.ndarray | None = None  # (m, 3, 3), of any length
 
 
 def join_pieces(pieces: Iterable[Piece]) -> Content:
@@ -40,7 +41,7 @@ def join_pieces(pieces: Iterable[Piece]) -> Content:
 
 
 def join_looks(pieces: list[Piece], materials: list[Material], textures: list[Texture]) -> Look:
-    """A piece that lacks a layer gets white, or UVs of zero."""
+    """A piece that lacks a layer gets white, or UVs and normals of zero."""
 
     def layer(values: list[np.ndarray | None], default: tuple[float, ...]) -> np.ndarray:
         parts = []
@@ -50,6 +51,7 @@ def join_looks(pieces: list[Piece], materials: list[Material], textures: list[Te
             parts.append(_copies(full, piece.matrices).reshape(-1, len(default)))
         return np.concatenate(parts)
 
+    shaded = (piece.normals is not None for piece in pieces)
     colours = [piece.colours for piece in pieces]
     uvs = [
         layer([piece.uvs[number] if number < len(piece.uvs) else None for piece in pieces], (0, 0))
@@ -65,7 +67,25 @@ def join_looks(pieces: list[Piece], materials: list[Material], textures: list[Te
         uvs,
         materials,
         textures,
+        np.concatenate([*map(_placed_normals, pieces)]) if any(shaded) else None,
     )
+
+
+def _placed_normals(piece: Piece) -> np.ndarray:
+    normals = np.zeros((len(piece.triangles), 3, 3)) if piece.normals is None else piece.normals
+    linear = piece.matrices[:, None, None, :3, :3]
+    return moved_normals(_copies(normals, piece.matrices), linear).reshape(-1, 3).astype("f")
+
+
+def moved_normals(normals: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """(..., 3) normals of a surface that (..., 3, 3) matrices move, at any length.
+
+    Cofactors stand in for the inverse's transpose, since a flattening has no inverse.
+    """
+    linear = linear / np.abs(linear).max(axis=(-2, -1), keepdims=True)
+    cofactors = np.cross(np.roll(linear, -1, -2), np.roll(linear, -2, -2))
+    mirrors = (linear * cofactors).sum(axis=(-2, -1), keepdims=True) < 0
+    return np.einsum("...ij,...j->...i", np.where(mirrors, -cofactors, cofactors), normals)
 
 
 def check_indices(corners: np.ndarray, points: int) -> None:

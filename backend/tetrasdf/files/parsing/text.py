@@ -162,10 +162,10 @@ class Words:
             self.require(whole, indices, "has no whole number where an index or a count belongs")
         return values.astype(np.int64, copy=False)
 
-    def second_integers(self, indices: np.ndarray) -> np.ndarray:
-        """Of words such as "1/2/3", what follows the first slash, and 0 where nothing does."""
-        slashes = np.append(np.flatnonzero(self.bytes == ord("/")), [len(self.bytes)] * 2)
-        first = np.searchsorted(slashes, self.starts[indices])
+    def integers_after(self, slash: int, indices: np.ndarray) -> np.ndarray:
+        """Of words such as "1/2/3", what follows slash 1 or 2, and 0 where nothing does."""
+        slashes = np.append(np.flatnonzero(self.bytes == ord("/")), [len(self.bytes)] * 3)
+        first = np.searchsorted(slashes, self.starts[indices]) + slash - 1
         starts, stops = slashes[first] + 1, np.minimum(slashes[first + 1], self.stops[indices])
         present, values = starts < stops, np.zeros(len(indices), np.int64)
         parts = copy(self)

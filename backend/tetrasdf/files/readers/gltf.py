@@ -3,6 +3,7 @@
 Morph targets take their default weights, and skins follow their joints. Axes stay as they are.
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count, takewhile
@@ -12,11 +13,17 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError, first_line
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Json, flipped, rows_of
+from tetrasdf.files.look import COLOURS, MATERIALS, NORMALS, UVS, Json, flipped, rows_of
 from tetrasdf.files.parsing.companions import Companions, Textures
 from tetrasdf.files.parsing.content import Content, Unreadable, strip_triangles
 from tetrasdf.files.parsing.isolated import Arrays, run_isolated
-from tetrasdf.files.parsing.pieces import Piece, check_indices, join_looks, join_pieces
+from tetrasdf.files.parsing.pieces import (
+    Piece,
+    check_indices,
+    join_looks,
+    join_pieces,
+    moved_normals,
+)
 from tetrasdf.files.readers.gltf_data import FAULTS, Document
 from tetrasdf.files.readers.gltf_materials import read_materials
 from tetrasdf.files.readers.gltf_nodes import Nodes, Use
@@ -25,12 +32,21 @@ _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _DRACO = "KHR_draco_mesh_compression"
 _DRACO_BYTES_A_FACE = 600  # four times what decoding takes with normals, UVs and colours
 _MOST_UV_MAPS = 8  # as in Blender
+# The extensions that are read, and those that cannot change a shape.
+_UNDERSTOOD = re.compile(
+    rf"{_DRACO}|KHR_mesh_quantization|KHR_node_visibility|EXT_mesh_gpu_instancing"
+    r"|[A-Z0-9]+_(materials?|textures?|techniques|lights|animation|audio)(_\w+)?"
+)
 
 
 def read_gltf(file: BinaryIO, companions: Companions, with_look: bool) -> Content:
     with _document(file, companions) as document:
         nodes = Nodes(document)
-        uses = nodes.uses()
+        uses, notes = nodes.uses(), _extension_notes(document)
+        if hidden := nodes.hidden_meshes():
+            if not uses:
+                raise Unreadable("all its meshes are hidden", "Show one, and export it again.")
+            notes.append(f"Hidden meshes were left out: {hidden:,}.")
         surfaces = {mesh: _surfaces(document, mesh) for mesh in {use.mesh for use in uses}}
         sizes = {mesh: sum(map(_Primitive.size, surfaces[mesh])) for mesh in surfaces}
         uses = {use: indices for use, indices in uses.items() if sizes[use.mesh]}
@@ -44,14 +60,13 @@ def read_gltf(file: BinaryIO, companions: Companions, with_look: bool) -> Conten
                 joints = None if use.skin is None else nodes.joint_matrices(use.skin)
                 for primitive in surfaces[use.mesh]:
                     piece = primitive.piece(use, matrices, joints)
-                    yield primitive.dressed(piece) if with_look else piece
+                    yield primitive.dressed(piece, use, joints) if with_look else piece
 
         wears = frozenset(kind for primitive in primitives for kind in primitive.wears())
         if not with_look:
-            return join_pieces(pieces())._replace(wears=wears)
-        notes: list[str] = []
+            return join_pieces(pieces())._replace(wears=wears, notes=tuple(notes))
         textures, dressed = Textures(companions, notes), list(pieces())
-        look = join_looks(dressed, read_materials(document, textures), textures.found)
+        look = join_looks(dressed, read_materials(document, textures, notes), textures.found)
         return join_pieces(dressed)._replace(wears=wears, look=look, notes=tuple(notes))
 
 
@@ -61,7 +76,7 @@ def ask_for_gltf_companions(file: BinaryIO, companions: Companions, with_look: b
             with suppress(Unreadable):  # it may be one that no mesh needs
                 document.buffer(index)
         if with_look:
-            read_materials(document, Textures(companions, []))
+            read_materials(document, Textures(companions, []), [])
 
 
 @contextmanager
@@ -74,6 +89,14 @@ def _document(file: BinaryIO, companions: Companions) -> Iterator[Document]:
     except FAULTS as error:
         cause = f"{type(error).__name__}: {first_line(error)[:100]}"
         raise Unreadable(f"it is not valid glTF ({cause})") from error
+
+
+def _extension_notes(document: Document) -> list[str]:
+    return [
+        f"The file needs the extension {name[:80]!a}, which is not supported. Check the shape."
+        for name in document.json.get("extensionsRequired", ())
+        if not _UNDERSTOOD.fullmatch(name)
+    ]
 
 
 class _Primitive:
@@ -97,26 +120,23 @@ class _Primitive:
         return max(corners // 3 if self._mode == _TRIANGLES else corners - 2, points // 3, 1)
 
     def wears(self) -> list[str]:
-        signs = {COLOURS: "COLOR_0", UVS: "TEXCOORD_0", MATERIALS: "material"}
+        signs = {COLOURS: "COLOR_0", UVS: "TEXCOORD_0", NORMALS: "NORMAL", MATERIALS: "material"}
         return [kind for kind, key in signs.items() if key in self._attributes | self._entry]
 
     def piece(self, use: Use, matrices: np.ndarray, joints: np.ndarray | None) -> Piece:
-        points = self._attribute("POSITION", None)
-        if points.shape[1] != 3:
-            raise Unreadable("its positions do not have three coordinates")
-        for weight, target in zip(use.weights, self._entry.get("targets", ()), strict=False):
-            if weight and "POSITION" in target:
-                moves = self._document.array(target["POSITION"], len(points))
-                points = points + np.float64(weight) * moves
+        points = self._morphed("POSITION", use, None)
         triangles = self._triangles(len(points))
         if joints is None or "JOINTS_0" not in self._attributes:
             return Piece(points, triangles, matrices)
-        points, mirrored = self._skinned(points, joints)
+        bones, weights = self._weights(len(points))
+        poses = _blended(joints, bones, weights)
+        points = np.einsum("nij,nj->ni", poses[..., :3], points) + poses[..., 3]
+        mirrored = (weights * np.linalg.slogdet(joints[:, :3, :3])[0][bones]).sum() < 0
         # The matrix of a mirror that the points have already passed keeps the faces outward.
         mirror = np.diag([-1.0 if mirrored else 1.0, 1, 1, 1])
         return Piece(points * mirror.diagonal()[:3], triangles, mirror[None])
 
-    def dressed(self, piece: Piece) -> Piece:
+    def dressed(self, piece: Piece, use: Use, joints: np.ndarray | None) -> Piece:
         points, colours = len(piece.points), None
         if "COLOR_0" in self._attributes:
             rgba = np.ones((points, 4))
@@ -130,7 +150,27 @@ class _Primitive:
         if (material := self._entry.get("material")) is not None:
             self._document.item("materials", material)
         face_materials = -1 if material is None else material
-        return piece._replace(face_materials=face_materials, colours=colours, uvs=uvs)
+        normals = self._normals(piece, use, joints) if "NORMAL" in self._attributes else None
+        return piece._replace(
+            face_materials=face_materials, colours=colours, uvs=uvs, normals=normals
+        )
+
+    def _normals(self, piece: Piece, use: Use, joints: np.ndarray | None) -> np.ndarray:
+        normals = self._morphed("NORMAL", use, len(piece.points))
+        if joints is not None and "JOINTS_0" in self._attributes:
+            poses = _blended(joints, *self._weights(len(normals)))
+            normals = moved_normals(normals, poses[..., :3]) * piece.matrices[0].diagonal()[:3]
+        return rows_of(normals, piece.triangles, 0)
+
+    def _morphed(self, name: str, use: Use, rows: int | None) -> np.ndarray:
+        values = self._attribute(name, rows)
+        if values.shape[1] != 3:
+            raise Unreadable(f"its {name.lower()}s do not have three coordinates")
+        for weight, target in zip(use.weights, self._entry.get("targets", ()), strict=False):
+            if weight and name in target:
+                moves = self._document.array(target[name], len(values))
+                values = values + np.float64(weight) * moves
+        return values
 
     def _corner_accessor(self) -> int:
         return self._entry.get("indices", self._attributes["POSITION"])
@@ -163,25 +203,25 @@ class _Primitive:
             return strip_triangles(corners.astype(np.int64))
         return np.stack(np.broadcast_arrays(corners[:1], corners[1:-1], corners[2:]), axis=1)
 
-    def _skinned(self, points: np.ndarray, joints: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The points in the scene, and whether the joints mirror them."""
+    def _weights(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's joints, and their weights."""
         bones, weights = (
-            np.hstack(
-                [self._attribute(f"{name}_{n}", len(points)) for n in self._numbered("JOINTS")]
-            )
+            np.hstack([self._attribute(f"{name}_{n}", points) for n in self._numbered("JOINTS")])
             for name in ("JOINTS", "WEIGHTS")
         )
         weights = weights.astype(np.float64)
         # As in Blender: weights are scaled to a sum of one, and with none the first joint has all.
         weights[weights.sum(axis=1) == 0, 0] = 1
         weights /= weights.sum(axis=1, keepdims=True)
-        bones = np.where(weights != 0, bones, 0).astype(np.int64)
-        moved = np.zeros((len(points), 3))
-        for bone, weight in zip(bones.T, weights.T, strict=True):
-            turned = np.einsum("nij,nj->ni", joints[bone, :3, :3], points)
-            moved += weight[:, None] * (turned + joints[bone, :3, 3])
-        handedness = np.linalg.slogdet(joints[:, :3, :3])[0]
-        return moved, (weights * handedness[bones]).sum() < 0
+        return np.where(weights != 0, bones, 0).astype(np.int64), weights
+
+
+def _blended(joints: np.ndarray, bones: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(points, 3, 4): from each skinned point to the scene."""
+    poses = np.zeros((len(bones), 3, 4))
+    for bone, weight in zip(bones.T, weights.T, strict=True):
+        poses += weight[:, None, None] * joints[bone, :3]
+    return poses
 
 
 def _surfaces(document: Document, mesh: int) -> list[_Primitive]:

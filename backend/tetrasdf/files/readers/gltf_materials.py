@@ -14,9 +14,18 @@ _SHAPES = {
     "baseColorFactor": (4,), "diffuseFactor": (4,), "emissiveFactor": (3,), "metallicFactor": (),
     "roughnessFactor": (), "offset": (2,), "rotation": (), "texCoord": (),
 }  # fmt: skip
+# Those that refer to nothing but textures. Any other may hold an index into the file's own tables.
+_EXTENSIONS = {"KHR_texture_transform"} | {
+    f"KHR_materials_{name}"
+    for name in (
+        *("anisotropy", "clearcoat", "diffuse_transmission", "dispersion", "emissive_strength"),
+        *("ior", "iridescence", "pbrSpecularGlossiness", "sheen", "specular", "transmission"),
+        *("unlit", "volume"),
+    )
+}
 
 
-def read_materials(document: Document, textures: Textures) -> list[Material]:
+def read_materials(document: Document, textures: Textures, notes: list[str]) -> list[Material]:
     @cache
     def embedded(image: int) -> bytes:
         entry = document.item("images", image)
@@ -38,7 +47,8 @@ def read_materials(document: Document, textures: Textures) -> list[Material]:
 
     materials = []
     for entry in document.json.get("materials", ()):
-        entry = json.loads(json.dumps(entry, allow_nan=False), object_hook=_checked)
+        entry = _checked(entry, notes)
+        json.dumps(entry, allow_nan=False)
         entry["name"] = str(entry.get("name", "")).encode(errors="replace").decode()
         for holder, key in texture_uses(entry):
             holder[key]["index"] = number(holder[key]["index"])
@@ -48,15 +58,27 @@ def read_materials(document: Document, textures: Textures) -> list[Material]:
     return materials
 
 
-def _checked(entry: Json) -> Json:
-    """Refuse now what a writer would stumble over after the work is done."""
-    entry.pop("extras", None)
+def _checked(entry: Json, notes: list[str]) -> Json:
+    """A copy of what we know. Refuse now what a writer would stumble over after all the work."""
+    entry = {key: value for key, value in entry.items() if key != "extras"}
+    if extensions := entry.get("extensions"):
+        entry["extensions"] = {k: v for k, v in extensions.items() if k in _EXTENSIONS}
+        notes += [
+            f"The material extension {name[:80]!a} was left out: it is not supported."
+            for name in extensions
+            if name not in _EXTENSIONS
+        ]
+    if entry.get("extensions") == {}:
+        del entry["extensions"]
     for key, value in entry.items():
         if key in _SHAPES:
             sound = np.shape(value) == _SHAPES[key] and np.array(value).dtype.kind in "if"
             sound &= key != "texCoord" or isinstance(value, int)
         elif key == "scale":
-            sound = np.shape(value) in ((), (2,)) and np.array(value).dtype.kind in "if"
+            sound = (
+                np.shape(value) == (() if "index" in entry else (2,))
+                and np.array(value).dtype.kind in "if"
+            )
         elif key.endswith("Texture"):
             sound = isinstance(value, dict) and "index" in value
         else:
@@ -64,4 +86,4 @@ def _checked(entry: Json) -> Json:
             sound = isinstance(value, dict) or not is_group
         if not sound:
             raise ValueError(f"a material has a faulty {key}")
-    return entry
+    return {k: _checked(v, notes) if isinstance(v, dict) else v for k, v in entry.items()}

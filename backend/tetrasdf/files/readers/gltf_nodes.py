@@ -32,12 +32,21 @@ class Nodes:
         self._shown = dict(self._walk(self._scene_roots()))
         # A skin's joints need not be in the scene.
         self._all = dict(self._walk(self._roots)) | self._shown if "skins" in document.json else {}
+        self._hidden: set[int] = set()
+        for index in self._shown:  # parents come first
+            node = self._nodes[index]
+            own = node.get("extensions", {}).get("KHR_node_visibility", {}).get("visible", True)
+            if index in self._hidden or own is False:
+                self._hidden.update([index, *node.get("children", ())])
+
+    def hidden_meshes(self) -> int:
+        return sum("mesh" in self._nodes[index] for index in self._hidden)
 
     def uses(self) -> dict[Use, list[int]]:
-        """The meshes of the default scene, each with its nodes."""
+        """The visible meshes of the default scene, each with its nodes."""
         uses: dict[Use, list[int]] = {}
         for index in self._shown:
-            if "mesh" in (node := self._nodes[index]):
+            if "mesh" in (node := self._nodes[index]) and index not in self._hidden:
                 mesh = self._document.item("meshes", node["mesh"])
                 weights = tuple(map(float, node.get("weights") or mesh.get("weights") or ()))
                 uses.setdefault(Use(node["mesh"], node.get("skin"), weights), []).append(index)

@@ -8,8 +8,17 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, Texture, from_srgb, rows_of
-from tetrasdf.files.mtl import read_materials
+from tetrasdf.files.look import (
+    COLOURS,
+    MATERIALS,
+    NORMALS,
+    UVS,
+    Look,
+    Material,
+    Texture,
+    from_srgb,
+    rows_of,
+)
 from tetrasdf.files.parsing.companions import Companions
 from tetrasdf.files.parsing.content import (
     Content,
@@ -23,6 +32,7 @@ from tetrasdf.files.parsing.content import (
     truncated,
 )
 from tetrasdf.files.parsing.text import Words, estimate_count, plain_blocks, word_blocks
+from tetrasdf.files.readers.mtl import read_materials
 
 # A backslash continues a line of numbers. After a name it is more likely the end of a Windows
 # path, or half of a Shift JIS character.
@@ -151,36 +161,54 @@ class _Names:
         return read_materials([*self._libraries], own, [*self._used], companions, notes)
 
 
+class _Indexed:
+    """The `vt` or the `vn` lines, and the one that each corner names after a slash."""
+
+    def __init__(self, slash: int, width: int) -> None:
+        self._slash, self._width = slash, width
+        self._values: list[np.ndarray] = []
+        self._rows: list[np.ndarray] = []
+
+    def add(self, words: Words, is_own: np.ndarray, is_face: np.ndarray) -> None:
+        first, counts, width = words.first, words.counts, self._width
+        sizes = counts[is_face] - 1
+        rows = words.integers_after(self._slash, spans(first[is_face] + 1, sizes))
+        so_far = (sum(map(len, self._values)) + is_own.cumsum())[is_face].repeat(sizes)
+        self._rows.append(np.where(rows < 0, rows + so_far, rows - 1))
+        self._values.append(words.optional_floats(first[is_own] + 1, counts[is_own] > width, width))
+
+    def at_corners(self) -> np.ndarray:
+        return rows_of(np.concatenate(self._values), np.concatenate(self._rows), 0)
+
+
 class _Wear:
-    """Notices colours, UVs and materials, and gathers them if they are wanted."""
+    """Notices colours, UVs, normals and materials, and gathers them if they are wanted."""
 
     def __init__(self, wanted: bool) -> None:
         self.kinds: set[str] = set()
         self.names, self._wanted = _Names(), wanted
         self._colours: list[np.ndarray] = []
-        self._uvs: list[np.ndarray] = []
-        self._uv_rows: list[np.ndarray] = []
+        self._uvs, self._normals = _Indexed(slash=1, width=2), _Indexed(slash=2, width=3)
         self._face_materials: list[np.ndarray] = []
 
     def add(self, words: Words, is_vertex: np.ndarray, is_face: np.ndarray) -> None:
         first, counts = words.first, words.counts
         is_uv, coloured = words.equal(first, b"vt"), counts[is_vertex] > 6
         found = {COLOURS: coloured, UVS: is_uv, MATERIALS: words.equal(first, b"usemtl")}
+        found[NORMALS] = words.equal(first, b"vn")
         self.kinds.update(kind for kind, lines in found.items() if lines.any())
         if not self._wanted:
             return
         self._colours.append(words.optional_floats(first[is_vertex] + 4, coloured, 3))
         self._face_materials.append(self.names.add(words)[is_face])
-        sizes = counts[is_face] - 1
-        rows = words.second_integers(spans(first[is_face] + 1, sizes))
-        uvs_so_far = (sum(map(len, self._uvs)) + is_uv.cumsum())[is_face].repeat(sizes)
-        self._uv_rows.append(np.where(rows < 0, rows + uvs_so_far, rows - 1))
-        self._uvs.append(words.optional_floats(first[is_uv] + 1, counts[is_uv] > 2, 2))
+        self._uvs.add(words, is_uv, is_face)
+        self._normals.add(words, found[NORMALS], is_face)
 
     def look(self, corners: np.ndarray, materials: list[Material], textures: list[Texture]) -> Look:
-        colours, uvs = None, []
+        colours = None
         if COLOURS in self.kinds:
             colours = rows_of(from_srgb(joined(self._colours)), corners, 1)
-        if UVS in self.kinds:
-            uvs = [rows_of(np.concatenate(self._uvs), np.concatenate(self._uv_rows), 0)]
-        return Look(np.concatenate(self._face_materials), colours, uvs, materials, textures)
+        uvs = [self._uvs.at_corners()] if UVS in self.kinds else []
+        normals = self._normals.at_corners() if NORMALS in self.kinds else None
+        face_materials = np.concatenate(self._face_materials)
+        return Look(face_materials, colours, uvs, materials, textures, normals)

@@ -5,7 +5,7 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.core.limits import check_source_size
-from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Look, Material, from_srgb, rows_of
+from tetrasdf.files.look import COLOURS, MATERIALS, NORMALS, UVS, Look, Material, from_srgb, rows_of
 from tetrasdf.files.parsing.companions import Companions, Textures
 from tetrasdf.files.parsing.content import (
     Content,
@@ -98,7 +98,7 @@ def _polygons(element: Element, lists: Lists) -> Lists:
 
 
 class _Wear:
-    """Colours of vertices or faces, and UVs of vertices or, as MeshLab has them, of corners."""
+    """Normals, colours of vertices or faces, and UVs of vertices or, from MeshLab, of corners."""
 
     def __init__(self, records: Records) -> None:
         elements = {element.name: element for element in records.elements}
@@ -110,6 +110,7 @@ class _Wear:
             "vertex colours": (vertex, _find(vertex, *_COLOUR_NAMES)),
             "face colours": (face, _find(face, *_COLOUR_NAMES)),
             "vertex UVs": (vertex, _find(vertex, *_UV_NAMES)),
+            "normals": (vertex, _find(vertex, ("nx", "ny", "nz"))),
             "corner UVs": (face, _find(face, ("texcoord",), lists=True)),
             "pictures": (face, _find(face, ("texnumber",))),
         }
@@ -120,7 +121,7 @@ class _Wear:
 
     def kinds(self) -> frozenset[str]:
         roles = " ".join(role for role, (_, found) in self._wanted.items() if found)
-        kinds = [kind for kind in (COLOURS, UVS) if kind in roles]
+        kinds = [kind for kind in (COLOURS, UVS, NORMALS) if kind in roles]
         return frozenset(kinds + [MATERIALS] * bool(self.pictures and UVS in kinds))
 
     def properties(self, element: Element) -> list[Property]:
@@ -154,4 +155,5 @@ class _Wear:
             materials.append(Material({"name": "Texture", "pbrMetallicRoughness": pbr}))
         chosen = np.concatenate(runs["pictures"])[:, 0] if runs["pictures"] else 0 * faces
         chosen = np.where((chosen >= 0) & (chosen < len(materials)), chosen, -1).astype(np.int64)
-        return Look(chosen, colours, uvs, materials, textures.found)
+        normals = rows_of(np.concatenate(runs["normals"]), corners, 0) if runs["normals"] else None
+        return Look(chosen, colours, uvs, materials, textures.found, normals)

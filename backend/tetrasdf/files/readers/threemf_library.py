@@ -1,6 +1,7 @@
 """What lib3mf finds in a file, as arrays. `isolated` runs this as a program."""
 
 import json
+import tempfile
 import zipfile
 from collections.abc import Iterator
 from functools import cache
@@ -15,6 +16,7 @@ from tetrasdf.files.formats import UNITS
 from tetrasdf.files.look import COLOURS, MATERIALS, UVS, Json, from_srgb
 from tetrasdf.files.parsing.content import Unreadable
 from tetrasdf.files.parsing.isolated import Arrays, serve
+from tetrasdf.files.readers.threemf_markup import Markup, part_key
 
 # By lib3mf's numbers.
 _SUPPORTS = (2, 3)
@@ -27,13 +29,21 @@ _MOST_COPIES = 1_000_000
 def decode(inputs: Arrays) -> Arrays:
     """Each mesh's arrays as "NUMBER.NAME", pictures as "picture.NUMBER", and JSON as "about"."""
     path = Path(str(inputs["path"]))
-    model, aids, notes = _load(path), _SlicerAids(path), []
+    markup = Markup(path)
+    model, aids, notes = _load(path, markup.mended()), _SlicerAids(path), []
+    printable = markup.printable[part_key(model.RootModelPart().GetPath())]
+    if left_out := printable.count(False):
+        if not any(printable):
+            raise Unreadable("none of its objects is marked as printable", "Mark one, and save it.")
+        notes.append(f"Objects that are marked as not printable were left out: {left_out:,}.")
     arrays, paints = Arrays(), _Paints(model)
-    placed = _placements(model, aids)
+    placed = _placements(model, aids, printable)
     for number, (resource, matrices) in enumerate(placed.items()):
         mesh = model.GetMeshObjectByID(resource)
         triangles = _table(mesh.GetTriangleIndices(), "<u4", 3)
-        printed = aids.printed(mesh.GetModelResourceID(), len(triangles))
+        own = mesh.GetModelResourceID()
+        collapsed = markup.collapsed[part_key(mesh.PackagePart().GetPath()), own]
+        printed = np.delete(aids.printed(own, len(triangles) + len(collapsed)), collapsed)
         properties = _table(mesh.GetAllTriangleProperties(), "<u4", 4)[printed]
         piece = paints.on(properties, bool(inputs["with_look"]))
         piece |= {"points": _table(mesh.GetVertices(), "<f4", 3), "matrices": matrices}
@@ -46,16 +56,19 @@ def decode(inputs: Arrays) -> Arrays:
     return arrays | paints.pictures | {"about": np.array(json.dumps(about))}
 
 
-def _load(path: Path) -> Any:
+def _load(path: Path, mended: bytes | None) -> Any:
     import lib3mf
 
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(False)  # no slicer's files are strictly valid
-    try:
-        reader.ReadFromFile(str(path))
-    except UnicodeEncodeError:
-        reader.ReadFromBuffer(path.read_bytes())
+    with tempfile.TemporaryDirectory() as folder:
+        if mended:  # lib3mf takes a buffer a byte at a time
+            (path := Path(folder) / "mended.3mf").write_bytes(mended)
+        try:
+            reader.ReadFromFile(str(path))
+        except UnicodeEncodeError:
+            reader.ReadFromBuffer(path.read_bytes())
     return model
 
 
@@ -67,7 +80,7 @@ def _matrix(transform: Any) -> np.ndarray:
     return np.vstack([_table([transform], "<f4", 3).T, (0, 0, 0, 1)])
 
 
-def _placements(model: Any, aids: "_SlicerAids") -> dict[int, np.ndarray]:
+def _placements(model: Any, aids: "_SlicerAids", printable: list[bool]) -> dict[int, np.ndarray]:
     """The (copies, 4, 4) matrices of each mesh that the build uses."""
 
     @cache
@@ -98,8 +111,11 @@ def _placements(model: Any, aids: "_SlicerAids") -> dict[int, np.ndarray]:
 
     def build() -> Iterator[tuple[Any, Any]]:
         items = model.GetBuildItems()
+        wanted = iter(printable)
         while items.MoveNext():
-            yield items.GetCurrent().GetObjectResource(), items.GetCurrent().GetObjectTransform()
+            if next(wanted, True):
+                item = items.GetCurrent()
+                yield item.GetObjectResource(), item.GetObjectTransform()
 
     placed, faces = gather(build()), 0
     for resource, matrices in placed.items():

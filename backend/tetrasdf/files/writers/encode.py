@@ -7,13 +7,14 @@ from typing import BinaryIO
 import numpy as np
 
 from tetrasdf.files.look import Look
-from tetrasdf.files.mtl import SIGNATURE, material_names
 from tetrasdf.files.parsing.content import ROWS, Lists, spans, triangle_lists
 from tetrasdf.files.readers.stl import FACET
+from tetrasdf.files.writers.encode_mtl import SIGNATURE, material_names
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.topology import as_polygons
 
 _RGB = "".join(f"property uchar {name}\n" for name in ("red", "green", "blue"))
+_NORMAL = "".join(f"property float n{axis}\n" for axis in "xyz")
 
 
 def blocks(count: int) -> Iterator[slice]:
@@ -77,13 +78,17 @@ def write_obj(
 def _dressed_obj_faces(file: BinaryIO, mesh: MeshData, look: Look) -> None:
     corners, starts = mesh.polygons or as_polygons(mesh.faces)
     sizes, indices = np.diff(starts), corners[:, None] + 1
-    if look.uvs:
-        uvs = look.base_uvs(sizes, True)
-        numbers, firsts = distinct_rows(uvs)
-        indices = np.column_stack([indices, numbers + 1])
-        for rows in blocks(len(firsts)):
-            file.write(lines_of("vt %.9g %.9g\n", uvs[firsts[rows]]))
+    uvs = look.base_uvs(sizes, True) if look.uvs else None
+    for values, form in ((uvs, "vt %.9g %.9g\n"), (look.normals, "vn %.6f %.6f %.6f\n")):
+        if values is not None:
+            numbers, firsts = distinct_rows(values)
+            indices = np.column_stack([indices, numbers + 1])
+            for rows in blocks(len(firsts)):
+                file.write(lines_of(form, values[firsts[rows]]))
     names, corner = material_names(look), " %d/%d" if look.uvs else " %d"
+    if look.normals is not None:
+        corner += "/%d" if look.uvs else "//%d"
+        file.write(b"s 1\n")
     for material in np.unique(look.face_materials):  # faces with none come first
         if material >= 0:
             file.write(f"usemtl {names[material]}\n".encode())
@@ -98,6 +103,7 @@ def write_ply(
     mesh: MeshData,
     vertex_colours: np.ndarray | None,
     face_colours: np.ndarray | None,
+    normals: np.ndarray | None,
 ) -> None:
     """Triangles are binary. Polygons are text, since trimesh reads mixed sizes in no other form."""
     polygons = mesh.polygons
@@ -106,6 +112,7 @@ def write_ply(
         f"ply\nformat {'binary_little_endian' if polygons is None else 'ascii'} 1.0\n"
         f"comment TetraSDF\nelement vertex {len(mesh.vertices)}\n"
         "property double x\nproperty double y\nproperty double z\n"
+        f"{'' if normals is None else _NORMAL}"
         f"{'' if vertex_colours is None else _RGB}"
         f"element face {len(mesh.faces) if polygons is None else len(polygons.starts) - 1}\n"
         f"property list {'int' if long_lists else 'uchar'} int vertex_indices\n"
@@ -116,16 +123,20 @@ def write_ply(
         vertex_colours = np.empty((len(mesh.vertices), 0), np.uint8)
     if face_colours is None:
         face_colours = np.empty((len(mesh.faces), 0), np.uint8)
+    if normals is None:
+        normals = np.empty((len(mesh.vertices), 0), np.float32)
     write_body = _binary_ply_body if polygons is None else _text_ply_body
-    write_body(file, mesh, vertex_colours, face_colours)
+    write_body(file, mesh, (normals, vertex_colours), face_colours)
 
 
 def _binary_ply_body(
-    file: BinaryIO, mesh: MeshData, vertex_colours: np.ndarray, face_colours: np.ndarray
+    file: BinaryIO, mesh: MeshData, layers: tuple[np.ndarray, ...], face_colours: np.ndarray
 ) -> None:
+    normals, vertex_colours = layers
     for rows in blocks(len(mesh.vertices)):
         points = np.ascontiguousarray(mesh.vertices[rows], "<f8").view(np.uint8)
-        file.write(np.hstack([points, vertex_colours[rows]]).tobytes())
+        directions = np.ascontiguousarray(normals[rows], "<f4").view(np.uint8)
+        file.write(np.hstack([points, directions, vertex_colours[rows]]).tobytes())
     for rows in blocks(len(mesh.faces)):
         corners = np.ascontiguousarray(mesh.faces[rows], "<i4").view(np.uint8)
         sizes = np.full((len(corners), 1), 3, np.uint8)
@@ -133,11 +144,12 @@ def _binary_ply_body(
 
 
 def _text_ply_body(
-    file: BinaryIO, mesh: MeshData, vertex_colours: np.ndarray, face_colours: np.ndarray
+    file: BinaryIO, mesh: MeshData, layers: tuple[np.ndarray, ...], face_colours: np.ndarray
 ) -> None:
-    form = "%r %r %r" + " %d" * vertex_colours.shape[1] + "\n"
+    normals, vertex_colours = layers
+    form = "%r %r %r" + " %.6f" * normals.shape[1] + " %d" * vertex_colours.shape[1] + "\n"
     for rows in blocks(len(mesh.vertices)):
-        file.write(lines_of(form, np.hstack([mesh.vertices[rows], vertex_colours[rows]])))
+        file.write(lines_of(form, np.hstack([part[rows] for part in (mesh.vertices, *layers)])))
     channels = face_colours.shape[1]
     for rows, (corners, sizes) in _face_runs(mesh):
         values = np.insert(corners, sizes.cumsum().repeat(channels), face_colours[rows].ravel())

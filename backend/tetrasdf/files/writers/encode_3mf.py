@@ -12,7 +12,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from tetrasdf.files.look import Look, texture_uses, to_srgb
+from tetrasdf.files.look import Look, lost_note, texture_uses, to_srgb
 from tetrasdf.files.writers.encode import blocks, distinct_rows, lines_of
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -123,6 +123,7 @@ class _Paint:
         uvs = look.base_uvs(np.full(len(self.properties), 3), False) if look.uvs else None
         for number in np.unique(look.face_materials[look.face_materials >= 0]):
             material = look.materials[number]
+            self.notes |= lost_note(material)
             use, uses = material.pbr.get("baseColorTexture"), list(texture_uses(material.gltf))
             fits = use and look.textures[use["index"]].extension in _MEDIA_TYPES
             if len(uses) > bool(fits and look.uvs):

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tetrasdf.files.look import Json, Look, flipped, texture_uses
+from tetrasdf.files.look import Json, Look, flipped, lost_note, texture_uses
 from tetrasdf.files.writers.encode import blocks, distinct_rows
 from tetrasdf.mesh.colours import linear_rgba
 
@@ -57,6 +57,8 @@ def _dressed_primitives(
     layers = {f"TEXCOORD_{number}": flipped(uvs) for number, uvs in enumerate(look.uvs)}
     if look.colours is not None:
         layers["COLOR_0"] = _deep(look.colours)
+    if look.normals is not None:
+        layers["NORMAL"] = look.normals
     order = np.argsort(look.face_materials, kind="stable")
     materials, starts = np.unique(look.face_materials[order], return_index=True)
     for material, own in zip(materials, np.split(order, starts[1:]), strict=True):
@@ -93,6 +95,7 @@ class _Glb:
 
     def material(self, look: Look, number: int) -> int:
         entry = deepcopy(look.materials[number].gltf)
+        self.notes |= lost_note(look.materials[number])
         for holder, key in texture_uses(entry):
             use, extension = holder[key], look.textures[holder[key]["index"]].extension
             if use.get("texCoord", 0) >= len(look.uvs):
