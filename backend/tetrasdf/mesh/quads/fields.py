@@ -66,7 +66,7 @@ def cross_field(table: Table, step: float) -> Crosses:
 
 
 def lattice_shifts(table: Table, crosses: Crosses, step: float) -> np.ndarray:
-    """(vertices, 3): the way from each to its nearest lattice point. One on a crease stays on it."""
+    """(vertices, 3): the way from each to its nearest lattice point. It keeps to a held edge."""
     opposite, held = table.opposite, crosses.held
     steps = step * table.sizes[table.faces].mean(axis=1).repeat(3)[:, None]
     along = np.column_stack([crosses.middles.real, crosses.middles.imag])

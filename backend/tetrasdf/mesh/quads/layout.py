@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     step: float
 
     @property
-    def count(self) -> int:
+    def kept(self) -> int:
         """Of the quads on the mirrors' kept side."""
         return int((self.net.sides == 0).sum())
 
@@ -51,13 +51,13 @@ def laid_out(
         report(0.5 + 0.5 * index / MOST_TRIES)
         table = coarse_mesh(working, lattice_shifts(working, crosses, step), step)
         found.append(_layout(table, step))
-        near = [layout for layout in found if abs(layout.count / count - 1) <= SLACK]
+        near = [layout for layout in found if abs(layout.kept / count - 1) <= SLACK]
         if near and len(found) >= tries:
             return min(near, key=lambda layout: _flaws(layout, count))
         aim = count * (1 + SLACK / 2 * (-1) ** index * bool(near))
-        step *= float(np.clip(found[-1].count / aim, 0.7, 2)) ** 0.5
+        step *= float(np.clip(found[-1].kept / aim, 0.7, 2)) ** 0.5
         step = max(step, made_for / WORKING_RANGE)
-    return _forced(min(found, key=lambda layout: abs(layout.count - count)), count, report)
+    return _forced(min(found, key=lambda layout: abs(layout.kept - count)), count, report)
 
 
 def _layout(table: Table, step: float) -> Layout:
@@ -76,14 +76,14 @@ def _forced(layout: Layout, count: float, report: Callable[[float], None]) -> La
 
     def edits() -> int:
         report(1.0)
-        return int(abs(layout.count / count - 1) * len(layout.table.points) / 3) + 1
+        return int(abs(layout.kept / count - 1) * len(layout.table.points) / 3) + 1
 
-    while layout.count < (1 - SLACK) * count:
+    while layout.kept < (1 - SLACK) * count:
         table = split_long_edges(layout.table, 0.0, edits())
         flip_to_delaunay(table, layout.step / 10)
         layout = _layout(table, layout.step)
     limit = layout.step / 8
-    while layout.count > (1 + SLACK) * count:
+    while layout.kept > (1 + SLACK) * count:
         short = Short(limit, limit, 3 * limit, 2 * limit)
         table = without_small_parts(collapse_short_edges(layout.table, short, edits())[0], limit)
         if len(table.points) >= len(layout.table.points):

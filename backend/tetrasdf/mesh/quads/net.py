@@ -1,4 +1,4 @@
-"""A closed mesh of quads alone, which splitting any closed mesh's polygons at their centres gives."""
+"""A closed mesh of quads alone, from splitting any closed mesh's polygons at their centres."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Sweeps that move each vertex toward where its ties, its quads' shapes and its neighbours want it."""
+"""Sweeps that move each vertex as its ties, its quads' shapes and its neighbours ask."""
 
 from typing import NamedTuple
 

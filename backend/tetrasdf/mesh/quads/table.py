@@ -1,7 +1,7 @@
 """A closed, manifold triangle mesh under four edits, none of which can open or pinch it.
 
-Half-edge h runs from `corners[h]` to the next corner of triangle h // 3. A *seam* is an edge between
-triangles on different sides of a mirror plane, and a *held* edge is a seam or a crease.
+Half-edge h runs from `corners[h]` to the next corner of triangle h // 3. A *seam* is an edge
+between triangles on different sides of a mirror plane, and a *held* edge is a seam or a crease.
 """
 
 from typing import NamedTuple

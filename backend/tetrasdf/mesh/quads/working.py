@@ -1,4 +1,4 @@
-"""The working mesh: even triangles, a third of a lattice step wide, on the exact mesh's vertices."""
+"""The working mesh: even triangles, a third of a lattice step wide, to hold the fields."""
 
 from collections.abc import Callable
 
