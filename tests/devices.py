@@ -1,14 +1,17 @@
 """The devices that tests run on, and a stand-in for a card where there is none."""
 
+import os
 from contextlib import contextmanager
 from unittest.mock import patch
 
 import pytest
 import torch
 from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves, tree_map
 
 from tetrasdf.engines import choice
+
+if "PYTEST_XDIST_WORKER" in os.environ:
+    torch.set_num_threads(1)  # its threads spin at each operation while another test has their core
 
 NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="this machine has no CUDA device")
 DEVICES = ["cpu", pytest.param("cuda", marks=NO_GPU)]
@@ -31,6 +34,19 @@ def _is_card(value):
     return isinstance(value, str | torch.device) and str(value).startswith("cuda")
 
 
+def leaves(values):
+    """Several times as quick as torch's own `tree_leaves`."""
+    for value in values:
+        if isinstance(value, tuple | list):
+            yield from leaves(value)
+        else:
+            yield value
+
+
+def _on_host(value):
+    return "cpu" if _is_card(value) else value
+
+
 class MarkingMode(TorchFunctionMode):
     """Computes on the CPU, but marks what was made for "cuda", and is as strict as a card: marked
     and unmarked tensors do not mix, and numpy gets no marked one. Unlike fake tensors these have
@@ -39,7 +55,8 @@ class MarkingMode(TorchFunctionMode):
     calls_on_card = 0
 
     def __torch_function__(self, func, types, args=(), kwargs=None):
-        name, given = func.__name__, tree_leaves((args, kwargs))
+        kwargs = kwargs or {}
+        name, given = func.__name__, list(leaves([*args, *kwargs.values()]))
         tensors = [value for value in given if isinstance(value, torch.Tensor)]
         marked = any(map(on_card, tensors))
         if marked and func == torch.Tensor.device.__get__:
@@ -60,11 +77,10 @@ class MarkingMode(TorchFunctionMode):
             marked = any(map(_is_card, devices))
         elif name in ("to", "copy_"):
             marked = on_card(tensors[-1 if name == "to" else 0])
-        args, kwargs = tree_map(lambda v: "cpu" if _is_card(v) else v, (args, kwargs or {}))
-        result = func(*args, **kwargs)
+        result = func(*map(_on_host, args), **{k: _on_host(v) for k, v in kwargs.items()})
         if name in ("to", "cpu", "as_tensor") and marked != on_card(result):
             result = result.clone()
-        for value in tree_leaves(result):
+        for value in leaves([result]):
             if marked and isinstance(value, torch.Tensor):
                 move_to_card(value)
         self.calls_on_card += marked

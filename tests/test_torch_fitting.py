@@ -90,30 +90,31 @@ def test_a_step_never_waits_for_the_host():
     Training(*small_training(0), "meta").step(0, 1.0)
 
 
-def extractions_result_types(*operators):
-    types = set()
+@pytest.fixture(scope="module")
+def result_types():
+    """For parts of operators' names, the types of the results that those give in extraction."""
+    seen = set()
 
     class Watch(TorchDispatchMode):
         def __torch_dispatch__(self, func, kinds, args=(), kwargs=None):
             result = func(*args, **kwargs or {})
-            if any(name in func.__name__ for name in operators):
-                types.add(result.dtype)
+            seen.add((func.__name__, getattr(result, "dtype", None)))
             return result
 
     with Watch():
         for field in (random_field(2, widths=(4, 4)), folded_field(1)):
             torch_engine.extract(field, 0.0, silent, "cpu")
-    return types
+    return lambda *parts: {kind for name, kind in seen if any(part in name for part in parts)}
 
 
-def test_extraction_multiplies_no_float32_matrices():
+def test_extraction_multiplies_no_float32_matrices(result_types):
     """TF32 would round those to ten bits on a GPU."""
-    assert extractions_result_types("mm") == {torch.float64}
+    assert result_types("mm") == {torch.float64}
 
 
-def test_extraction_sums_only_integers_out_of_order():
+def test_extraction_sums_only_integers_out_of_order(result_types):
     """On CUDA the order would change a float's bits, and in older versions a boolean's value."""
-    assert extractions_result_types("index_add", "scatter_add") == {torch.int64}
+    assert result_types("index_add", "scatter_add") == {torch.int64}
 
 
 def test_tiles_shrink_when_memory_runs_out(monkeypatch):

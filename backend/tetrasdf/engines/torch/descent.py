@@ -28,7 +28,8 @@ class Training:
 
         self.problem, counts = problem, [len(level.table) for level in field.levels]
         self.resolutions = per_level([level.resolution for level in field.levels])
-        self.hashed = per_level([level.indexing == "hashed" for level in field.levels])
+        hashed = [level.indexing == "hashed" for level in field.levels]
+        self.hashed = per_level(hashed) if any(hashed) else None
         self.counts, self.starts = per_level(counts), per_level(list(np.cumsum(counts) - counts))
         table = on_device(np.concatenate([level.table for level in field.levels]), device).float()
         self.table = torch.stack([table, torch.zeros_like(table), torch.zeros_like(table)], dim=1)
@@ -52,8 +53,9 @@ class Training:
 
     def lookup(self, points: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         vertices, weights, slopes = self.corners(points[:, None] * self.resolutions)
-        hashes = hash_of(vertices) % self.counts
-        rows = torch.where(self.hashed, hashes, keys_of(vertices, self.resolutions + 1))
+        rows = keys_of(vertices, self.resolutions + 1)
+        if self.hashed is not None:
+            rows = torch.where(self.hashed, hash_of(vertices) % self.counts, rows)
         return (rows + self.starts).flatten(), weights, slopes * self.resolutions[..., None]
 
     def gradients(self, first: int) -> tuple[Tensor, Tensor, Tensor]:

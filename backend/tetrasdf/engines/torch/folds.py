@@ -16,7 +16,14 @@ from tetrasdf.engines.torch.encoding import (
     walk,
 )
 from tetrasdf.engines.torch.faces import Loops
-from tetrasdf.engines.torch.tensors import find_sorted, indices, number_keys, on_device, where_true
+from tetrasdf.engines.torch.tensors import (
+    columns,
+    find_sorted,
+    indices,
+    number_keys,
+    on_device,
+    where_true,
+)
 from tetrasdf.engines.torch.vertices import name_of
 from tetrasdf.field.lattice import CAPS, EDGES, FACES, RIGHT_HANDED, SECTIONS
 
@@ -27,20 +34,30 @@ class Finder:
     def __init__(self, folds: FoldSet) -> None:
         self.folds, self.edges = folds, on_device(EDGES, folds.ends.device)
         self.names, numbers = torch.unique(folds.ends, return_inverse=True)
-        self.keys, order = self._edge_keys(numbers).sort(stable=True)
+        self.starts = numbers[:, 0]
+        self.keys, order = self._edge_keys(*numbers.unbind(1)).sort(stable=True)
         self.order = torch.cat([order, order.new_full((1,), len(order))])
 
-    def next_folds(self, names: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Which of the (n, 4) tetrahedra have one; and of those, it and the corners at its ends."""
-        keys = self._edge_keys(find_sorted(self.names, names)[:, self.edges])
-        fold, edge = self.order[find_sorted(self.keys, keys)].min(dim=1)
+    def numbers_of(self, names: Tensor) -> Tensor:
+        """Each vertex's number among the ends of folds, or -1."""
+        return find_sorted(self.names, names)
+
+    def next_folds(self, numbers: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """For the (n, 4) numbers of tetrahedra's corners: which tetrahedra have a fold; and of
+        those, the fold and the corners at its ends."""
+        keys = self._edge_keys(*(columns(numbers, ends) for ends in self.edges.T))
+        # Most edges have an end that no fold has, and need no search.
+        asked = where_true(keys.flatten() >= 0)
+        found = self.order[find_sorted(self.keys, keys.take(asked))]
+        folds = keys.new_full((keys.numel(),), len(self.keys)).index_copy_(0, asked, found)
+        fold, edge = folds.view(-1, len(self.edges)).min(dim=1)
         chosen = where_true(fold < len(self.keys))
         fold, (one, other) = fold[chosen], self.edges[edge[chosen]].unbind(1)
-        first = torch.where(names[chosen, one] == self.folds.ends[fold, 0], one, other)
+        first = torch.where(numbers[chosen, one] == self.starts[fold], one, other)
         return chosen, fold, first, one + other - first
 
-    def _edge_keys(self, numbers: Tensor) -> Tensor:
-        return numbers.amin(dim=-1) * len(self.names) + numbers.amax(dim=-1)
+    def _edge_keys(self, one: Tensor, other: Tensor) -> Tensor:
+        return torch.minimum(one, other) * len(self.names) + torch.maximum(one, other)
 
 
 class Tetrahedra(NamedTuple):
@@ -58,7 +75,7 @@ def folds_at(folds: FoldSet, places: Tensor, finest: int) -> Tensor:
     names, rows = keys_of(vertices, finest + 1), indices(len(places), places)
     total, slots = places.new_zeros(len(places)), indices(4, places)
     while len(rows):
-        chosen, fold, a, b = finder.next_folds(names)
+        chosen, fold, a, b = finder.next_folds(finder.numbers_of(names))
         names, weights, rows = names[chosen], weights[chosen], rows[chosen]
         share, a, b = folds.shares[fold, None].to(places), a[:, None], b[:, None]
         from_a, from_b = weights.gather(1, a) / (1 - share), weights.gather(1, b) / share
@@ -88,9 +105,10 @@ def mesh_folded_cubes(network: Network, finder: Finder, cubes: Tensor, finest: i
     features = [interpolate(grid, places, finest // grid.resolution) for grid in network.grids]
     values = all_neurons(network._replace(band=0.0), torch.cat(features, dim=1))[:, -1:]
     waiting = Tetrahedra(names, torch.cat([places.double(), values], dim=1)[numbers])
+    ends = finder.numbers_of(keys)[numbers]
     rounds, whole, folds, slots = [], [], finder.folds, indices(4, cubes)
     while len(waiting.names):
-        chosen, fold, a, b = finder.next_folds(waiting.names)
+        chosen, fold, a, b = finder.next_folds(ends)
         rounds.append(waiting)
         whole.append(torch.ones_like(waiting.names[:, 0]).index_fill_(0, chosen, 0))
         names, points = waiting.at(chosen)
@@ -101,11 +119,13 @@ def mesh_folded_cubes(network: Network, finder: Finder, cubes: Tensor, finest: i
         # What only rounding tells from zero is zero, and keeps its gradient.
         middle = middle - middle.detach() * ((slots == 3) & (middle.abs() <= network.band))
         lost = slots == torch.stack([a, b])[..., None]
+        name = (finest + 1) ** 3 + fold[:, None]
+        ends = torch.where(lost, finder.numbers_of(name), ends[chosen]).flatten(0, 1)
         waiting = Tetrahedra(
-            torch.where(lost, (finest + 1) ** 3 + fold[:, None], names).flatten(0, 1),
+            torch.where(lost, name, names).flatten(0, 1),
             torch.where(lost[..., None], middle[:, None], points).flatten(0, 1),
         )
-    # Sorting out the leaves only now leaves one wait for each round.
+    # Sorting out the leaves only now saves a wait in each round.
     met = Tetrahedra(*map(torch.cat, zip(*rounds, strict=True)))
     inside = (met.points[..., 3] < 0).sum(dim=1) * torch.cat(whole)
     at_border = ((cubes == 0) | (cubes == finest - 1)).any()

@@ -22,6 +22,8 @@ def warm_up(progress: Progress) -> None:
     progress("Compiling the simplifier", 0.7)
     for tolerance in (None, 0.1):
         tetrasdf.remesh(box(), resolution=12, faces=100, tolerance=tolerance, engine="numba")
+    progress("Compiling the quads", 0.75)
+    tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")
     with tempfile.TemporaryDirectory() as folder:
         mesh.save(Path(folder) / "box.stl")
     progress("Compiling the paper's presets", 0.8)
