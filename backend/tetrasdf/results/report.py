@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tetrasdf.core.progress import Progress
-from tetrasdf.files.conventions import conversion_notes, turned
+from tetrasdf.files.conventions import conversion_notes, turned, turned_model
 from tetrasdf.files.formats import FORMATS
 from tetrasdf.files.read import Model, read_mesh
 from tetrasdf.files.write import write_mesh
@@ -41,7 +41,7 @@ def write_and_report(
 
     progress("Writing", 0.0)
     standing = replace(mesh, vertices=turned(mesh.vertices, up, target.up))
-    lender = source and source._replace(vertices=turned(source.vertices, up, target.up))
+    lender = source and turned_model(source, up, target.up)
     notes = [*mesh.notes, *write_mesh(path, standing, colours, source and source.unit, lender)]
     if source:
         notes += [*source.notes, *conversion_notes(source, target, delivery.upright)]

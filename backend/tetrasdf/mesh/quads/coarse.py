@@ -10,6 +10,7 @@ from tetrasdf.mesh.quads.edits import (
     flip_to_delaunay,
     keeps_held_edges,
     split_long_edges,
+    without_small_parts,
 )
 from tetrasdf.mesh.quads.table import (
     GONE,
@@ -19,12 +20,11 @@ from tetrasdf.mesh.quads.table import (
     may_collapse,
     packed,
     turned,
-    without_small_parts,
 )
 from tetrasdf.mesh.quads.working import HOLE_GIRTH, LEAST_PART, STRUT_GIRTH
 
 # In lattice steps.
-SHORT = Short(free=0.55, held=0.12, hole=HOLE_GIRTH, strut=STRUT_GIRTH)
+SHORT = Short(free=0.55, held=0.15, hole=HOLE_GIRTH, strut=STRUT_GIRTH)
 LONGEST = 1.9
 FARTHEST_SHIFT = 0.3
 FLIP_HEIGHT = 0.3

@@ -10,20 +10,21 @@ from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
 from tetrasdf.mesh.quads.table import Table, seams_of
 
-SHARP = np.cos(np.radians(40))
+SHARP = np.cos(np.radians(35))
 STRAIGHT = np.cos(np.radians(42))
-LEAST_STROKE = 1.2  # lattice steps
+LEAST_STROKE = 1.5  # lattice steps
 
 
 def mark_creases(table: Table, step: float) -> None:
     """Fill in `creases` and `pinned` of a packed table."""
     tails, opposite = table.corners, table.opposite
     normals = areas_and_normals(gather(table.points, table.faces))[1]
-    sharp = dots(normals.repeat(3, axis=0), normals[opposite // 3]) < SHARP
-    edges = np.flatnonzero(sharp)
+    cosines = dots(normals.repeat(3, axis=0), normals[opposite // 3])
+    edges = np.flatnonzero(cosines < SHARP)
     one, other = _continuing(table, edges)
     strokes = connect(np.r_[edges, one], np.r_[opposite[edges], other], len(tails))[0][edges]
     lengths = np.linalg.norm(_vectors(table, edges), axis=1) / table.sizes[tails[edges]]
+    lengths *= np.minimum(1 - cosines[edges], 1)  # a blunt crease must be longer
     table.creases[:] = False
     table.creases[edges] = np.bincount(strokes, lengths / 2)[strokes] >= LEAST_STROKE * step
 

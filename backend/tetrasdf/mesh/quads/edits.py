@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.grouping import connect
+from tetrasdf.geometry.triangles import areas_and_normals, gather, spans_by_label
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, unit_normal
 from tetrasdf.mesh.quads.table import (
     GONE,
@@ -31,6 +33,8 @@ from tetrasdf.mesh.quads.table import (
     vector_of,
 )
 
+SCRAP = 25  # the area of a severed piece that goes, in squares of the least part's span
+DOUBT = 0.2  # a flat loop could ring a slit or a ribbon, and is taken for the ribbon
 FLIP_PASSES = 6  # on a curved surface flips need not come to an end
 
 
@@ -68,6 +72,30 @@ def collapse_short_edges(table: Table, short: Short, most: int = 1 << 60) -> tup
     edges = np.flatnonzero(lengths < max(short.free, short.held))
     edits = _collapse_pass(table, edges[np.argsort(lengths[edges], kind="stable")], short, most)
     return packed(table), edits
+
+
+def without_small_parts(table: Table, span: float, most: int | None = None) -> Table:
+    """Packed, without the parts under that span, and without the scraps that severing left.
+
+    At `most` that many go, the smallest first. The largest on the mirrors' kept side always stays.
+    """
+    table = packed(table)
+    labels, count = connect(table.corners, table.corners[table.opposite], len(table.points))
+    if count == 1:
+        return table
+    parts, origins = labels[table.faces[:, 0]], np.empty(count, np.int64)
+    origins[labels] = table.origins
+    sizes = np.bincount(labels, table.sizes) / np.bincount(labels)
+    areas = np.bincount(parts, areas_and_normals(gather(table.points, table.faces))[0]) / sizes**2
+    largest = np.zeros(origins.max() + 1)
+    np.maximum.at(largest, origins, areas)
+    small = (areas < largest[origins]) & (areas < SCRAP * span**2)
+    small |= spans_by_label(table.points, labels, count) < span * sizes
+    small[np.argmax(np.where(np.bincount(parts, table.sides == 0) > 0, areas, -1))] = False
+    if most is not None:
+        small[np.argsort(np.where(small, areas, np.inf), kind="stable")[most:]] = False
+    table.faces[small[parts]] = GONE
+    return packed(table)
 
 
 @leaf
@@ -161,8 +189,9 @@ def _rings_a_hole(table: Table, loop: tuple[int, int, int]) -> bool:
         h = loop[index]
         along, third = vector_of(table, h), vector_of(table, loop[(index + 1) % 3])
         outward = step(times(third, -1.0), dot(third, along) / (dot(along, along) + 1e-60), along)
+        outward = times(outward, 1 / np.sqrt(dot(outward, outward) + 1e-60))
         for side in (h, table.opposite[h]):
             normal, edge = normal_of(table, side), vector_of(table, side)
-            solid += dot(normal, outward) * np.sqrt(dot(edge, edge))
+            solid += (dot(normal, outward) + DOUBT) * np.sqrt(dot(edge, edge))
             solid -= dot(cross(normal, edge), outward) / 2
     return solid < 0

@@ -1,4 +1,4 @@
-"""The coarse polygons, in the number that was asked for."""
+"""The quads' connections, in the number that was asked for."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,84 +12,92 @@ from tetrasdf.mesh.quads.edits import (
     collapse_short_edges,
     flip_to_delaunay,
     split_long_edges,
+    without_small_parts,
 )
 from tetrasdf.mesh.quads.fields import cross_field, lattice_shifts
-from tetrasdf.mesh.quads.net import Net, net_of
-from tetrasdf.mesh.quads.pairing import inner_edges
-from tetrasdf.mesh.quads.table import Table, edge_lengths, without_small_parts
-from tetrasdf.mesh.quads.working import working_mesh
+from tetrasdf.mesh.quads.net import Net
+from tetrasdf.mesh.quads.polygons import quads_of
+from tetrasdf.mesh.quads.table import Table
+from tetrasdf.mesh.quads.working import LEAST_PART, working_mesh
 
-SLACK = 0.08  # of the count
+SLACK = 0.09  # of the count
 MOST_TRIES = 8
-# A working mesh serves lattices this much coarser than the one that it was made for.
-WORKING_RANGE = 1.2
+WORKING_RANGE = 1.2  # a working mesh serves steps this many times longer or shorter than its own
 
 
 class Layout(NamedTuple):
-    table: Table
+    working: Table
+    coarse: Table
     net: Net
-    step: float
+    step: float  # the lattice's: the side of two quads
 
     @property
     def kept(self) -> int:
-        """Of the quads on the mirrors' kept side."""
+        """How many quads lie on the mirrors' kept side."""
         return int((self.net.sides == 0).sum())
 
 
 def laid_out(
     exact: Table, count: float, step: float, tries: int, report: Callable[[float], None]
 ) -> Layout:
-    """The most regular of at least `tries` lattices, starting from one of that step."""
+    """With about `count` kept quads: the most regular of at least `tries` lattices."""
     found: list[Layout] = []
     working, made_for = exact, 0.0
     for index in range(MOST_TRIES):
-        if step > WORKING_RANGE * made_for:
-            made_for = step
-            working = working_mesh(working, step, lambda done: report(0.5 * done * (not found)))
+        if not made_for / WORKING_RANGE < step < made_for * WORKING_RANGE:
+            finer, made_for = working if step > made_for else exact, step
+            working = working_mesh(finer, step, lambda done: report(_done(len(found), done)))
             mark_creases(working, step)
             crosses = cross_field(working, step)
-        report(0.5 + 0.5 * index / MOST_TRIES)
-        table = coarse_mesh(working, lattice_shifts(working, crosses, step), step)
-        found.append(_layout(table, step))
+        report(_done(index, 1.0))
+        coarse = coarse_mesh(working, lattice_shifts(working, crosses, step), step)
+        report(_done(index, 1.0))
+        found.append(Layout(working, coarse, quads_of(coarse, step), step))
         near = [layout for layout in found if abs(layout.kept / count - 1) <= SLACK]
         if near and len(found) >= tries:
-            return min(near, key=lambda layout: _flaws(layout, count))
-        aim = count * (1 + SLACK / 2 * (-1) ** index * bool(near))
-        step *= float(np.clip(found[-1].kept / aim, 0.7, 2)) ** 0.5
-        step = max(step, made_for / WORKING_RANGE)
-    return _forced(min(found, key=lambda layout: abs(layout.kept - count)), count, report)
+            return min(near, key=_share_of_poles)
+        aim = count * (1 + SLACK / 2 * (-1) ** index) if near else count
+        step *= float(np.clip(found[-1].kept / aim, 0.25, 4)) ** 0.5
+    # Taking quads away loses less than adding them to a shape that has lost its features.
+    best = min(found, key=lambda layout: max(layout.kept / count, (count / layout.kept) ** 3))
+    return _forced(best, count, report)
 
 
-def _layout(table: Table, step: float) -> Layout:
-    return Layout(table, net_of(table, inner_edges(table)), step)
+def _done(tries: int, share: float) -> float:
+    return 1 - (1 - share / 2) / 2**tries
 
 
-def _flaws(layout: Layout, count: float) -> float:
-    return float((np.bincount(layout.net.quads.ravel()) != 4).mean())
+def _share_of_poles(layout: Layout) -> float:
+    quads = layout.net.quads
+    return float((np.bincount(quads.ravel())[quads[layout.net.sides == 0]] != 4).mean())
 
 
 def _forced(layout: Layout, count: float, report: Callable[[float], None]) -> Layout:
-    """Split the longest edges or collapse the shortest, whatever they hold, to meet the count.
+    """Meet the count whatever it costs, by the shortest edges and smallest parts, or longest edges.
 
-    Each round of collapses removes edges or raises the limit, which soon exceeds the model.
+    Every collapse, severing and dropped part lessens vertices + 4 genus - 3.5 parts, and a round
+    with none raises the limit, which soon exceeds the model. So the loop ends.
     """
 
-    def edits() -> int:
+    def edited(table: Table) -> Layout:
         report(1.0)
-        return int(abs(layout.kept / count - 1) * len(layout.table.points) / 3) + 1
+        flip_to_delaunay(table, layout.step / 10)
+        return layout._replace(coarse=table, net=quads_of(table, layout.step))
 
-    while layout.kept < (1 - SLACK) * count:
-        table = split_long_edges(layout.table, 0.0, edits())
-        flip_to_delaunay(table, layout.step / 10)
-        layout = _layout(table, layout.step)
+    def edits() -> int:
+        return int(abs(1 - count / layout.kept) * len(layout.coarse.points) / 4) + 1
+
     limit = layout.step / 8
-    while layout.kept > (1 + SLACK) * count:
-        short = Short(limit, limit, 3 * limit, 2 * limit)
-        table = without_small_parts(collapse_short_edges(layout.table, short, edits())[0], limit)
-        if len(table.points) >= len(layout.table.points):
-            if limit > 8 * np.nanmax(edge_lengths(table)) and limit > 2:
-                break
-            limit *= 1.25
-        flip_to_delaunay(table, layout.step / 10)
-        layout = _layout(table, layout.step)
+    while layout.kept > (1 + SLACK) * count and limit < 16:
+        most = edits()
+        table, made = collapse_short_edges(
+            layout.coarse, Short(limit, limit, 3 * limit, limit), most
+        )
+        table = without_small_parts(table, LEAST_PART * layout.step)
+        if 2 * made < most or made == 0:
+            table = without_small_parts(table, limit, most // 8 + 1)
+            limit *= 1.25 if limit < 4 or len(table.points) == len(layout.coarse.points) else 1
+        layout = edited(table)
+    while layout.kept < (1 - SLACK) * count:
+        layout = edited(split_long_edges(layout.coarse, 0.0, edits()))
     return layout

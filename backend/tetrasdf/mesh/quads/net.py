@@ -6,8 +6,7 @@ import numpy as np
 
 from tetrasdf.core.grouping import connect
 from tetrasdf.mesh.model import Polygons
-from tetrasdf.mesh.quads.table import Table
-from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.topology import next_corners, twins
 
 
 class Net(NamedTuple):
@@ -27,35 +26,24 @@ def triangles_of(quads: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(quads[:, [0, 1, 2, 0, 2, 3]]).reshape(-1, 3)
 
 
-def net_of(table: Table, inner: np.ndarray) -> Net:
-    """From the polygons that a packed table has without its `inner` edges."""
-    edges, hidden = np.flatnonzero(~inner), np.flatnonzero(inner)
-    owners = connect(hidden // 3, table.opposite[hidden] // 3, len(table.faces))[0][edges // 3]
-    before = np.roll(np.arange(len(inner)).reshape(-1, 3), 1, axis=1).ravel()
-    previous = before[edges]
-    while (within := inner[previous]).any():
-        previous[within] = before[table.opposite[previous[within]]]
-    number = np.cumsum(~inner) - 1
-    outline = table.corners[edges], number[previous], number[table.opposite[edges]], owners
-    return _split(table.points, table.sizes, outline, table.creases[edges], table.sides[edges // 3])
-
-
 def subdivided(net: Net) -> Net:
-    edges = np.arange(net.quads.size)
-    previous = np.roll(edges.reshape(-1, 4), 1, axis=1).ravel()
-    outline = net.quads.ravel(), previous, twins(polygons_of(net.quads)), edges // 4
-    return _split(net.points, net.sizes, outline, net.creases.ravel(), net.sides.repeat(4))
+    polygons = polygons_of(net.quads)
+    links = polygons.corners, next_corners(polygons), twins(polygons)
+    return split_at_centres(net.points, net.sizes, links, net.creases.ravel(), net.sides.repeat(4))
 
 
-def _split(
+def split_at_centres(
     points: np.ndarray,
     sizes: np.ndarray,
-    outline: tuple[np.ndarray, ...],
+    links: tuple[np.ndarray, np.ndarray, np.ndarray],
     creases: np.ndarray,
     sides: np.ndarray,
 ) -> Net:
-    """A quad for each half-edge. `outline` has their tails, forerunners, twins and polygons."""
-    tails, previous, opposite, owners = outline
+    """A quad for each half-edge. `links` has their tails, their followers and their opposites."""
+    tails, following, opposite = links
+    previous = np.empty_like(following)
+    previous[following] = np.arange(len(tails))
+    owners = connect(np.arange(len(tails)), following, len(tails))[0]
     first = np.arange(len(tails)) < opposite
     number = len(points) + np.cumsum(first) - 1
     middles = np.where(first, number, number[opposite])

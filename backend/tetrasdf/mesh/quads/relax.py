@@ -8,9 +8,10 @@ from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step, times
 from tetrasdf.mesh.quads.net import Net
 
-SQUARENESS = 3.0
-EVENNESS = 1.0
-DAMPING = 0.5
+# Stiffnesses, where a tie as long as a quad's side has 1. Higher ones round off small features.
+SQUARENESS, EVENNESS, DAMPING = 3.0, 1.0, 0.5
+NARROW = 3.0  # a narrow quad is skewed more easily, and resists up to this many times as much
+OVERSHOOT = 1.6  # under 2, each sweep still lowers the energy
 
 
 class Ties(NamedTuple):
@@ -27,7 +28,7 @@ def relax(net: Net, held: np.ndarray, ties: Ties, side: float, sweeps: int) -> N
     """`held` marks the edges, as `net.creases` does, along which alone their vertices even out."""
     counts = np.bincount(net.quads[held], minlength=len(net.points))
     evens = (counts[net.quads] == 0) | (held & (counts[net.quads] == 2))
-    _relax(net, evens, ties, side, sweeps, SQUARENESS, EVENNESS)
+    _relax(net, evens, ties, side, sweeps)
 
 
 @inlined_leaf
@@ -36,9 +37,7 @@ def _add(array: np.ndarray, index: int, by: float, a: Vector) -> None:
 
 
 @kernel
-def _relax(
-    net: Net, evens: np.ndarray, ties: Ties, side: float, sweeps: int, sq: float, ev: float
-) -> None:
+def _relax(net: Net, evens: np.ndarray, ties: Ties, side: float, sweeps: int) -> None:
     points, count = net.points, len(net.points)
     springs = np.zeros((3 * count, 3))  # a matrix for each vertex
     for tie in range(len(ties.heights)):
@@ -50,15 +49,15 @@ def _relax(
     for _ in range(sweeps):
         forces, plain = np.zeros((count, 3)), np.full(count, DAMPING)
         _pull_ties(points, ties, forces)
-        _pull_square(net, side, forces, plain, sq)
-        _pull_even(net, evens, forces, plain, ev)
+        _pull_square(net, side, forces, plain)
+        _pull_even(net, evens, forces, plain)
         for v in range(count):
             x = step(row(springs, 3 * v), plain[v], (1.0, 0.0, 0.0))
             y = step(row(springs, 3 * v + 1), plain[v], (0.0, 1.0, 0.0))
             z = step(row(springs, 3 * v + 2), plain[v], (0.0, 0.0, 1.0))
             force = row(forces, v)
             move = dot(cross(y, z), force), dot(cross(z, x), force), dot(cross(x, y), force)
-            _add(points, v, 1.6 / dot(x, cross(y, z)), move)
+            _add(points, v, OVERSHOOT / dot(x, cross(y, z)), move)
 
 
 @leaf
@@ -73,7 +72,7 @@ def _pull_ties(points: np.ndarray, ties: Ties, forces: np.ndarray) -> None:
 
 
 @leaf
-def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray, sq: float) -> None:
+def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray) -> None:
     """Toward the nearest rectangle, within the quad's plane. A narrow quad may stay narrow."""
     points, quads = net.points, net.quads
     for q in range(len(quads)):
@@ -86,7 +85,7 @@ def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray, s
         # A rectangle's diagonals are equally long, and halve each other.
         apart = times(minus(step(b, 1.0, d), step(a, 1.0, c)), 0.25)
         apart = step(apart, -dot(apart, normal) / (4 * area * area), normal)
-        weight = sq * min((side * net.sizes[quads[q, 0]]) ** 2 / area, 3.0)
+        weight = SQUARENESS * min((side * net.sizes[quads[q, 0]]) ** 2 / area, NARROW)
         longer = times(one, (second - first) / (4 * first))
         shorter = times(other, (first - second) / (4 * second))
         _add(forces, quads[q, 0], weight, minus(apart, longer))
@@ -98,9 +97,7 @@ def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray, s
 
 
 @kernel
-def _pull_even(
-    net: Net, evens: np.ndarray, forces: np.ndarray, plain: np.ndarray, ev: float
-) -> None:
+def _pull_even(net: Net, evens: np.ndarray, forces: np.ndarray, plain: np.ndarray) -> None:
     """Toward the neighbours' middle, along the surface."""
     points, quads = net.points, net.quads
     pulls, normals = np.zeros(points.shape), np.zeros(points.shape)
@@ -114,7 +111,7 @@ def _pull_even(
             edge = minus(row(points, ahead), row(points, v))
             _add(normals, v, 1.0, cross(edge, minus(row(points, behind), row(points, v))))
             if evens[q, corner]:
-                weight = ev * 2 * net.sizes[v] / (net.sizes[v] + net.sizes[ahead])
+                weight = EVENNESS * 2 * net.sizes[v] / (net.sizes[v] + net.sizes[ahead])
                 _add(pulls, v, weight, edge)
                 plain[v] += 2 * weight
     for v in range(len(points)):

@@ -10,7 +10,6 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect, renumbered
-from tetrasdf.geometry.triangles import spans_by_label
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step, unit_normal
 from tetrasdf.mesh.topology import twins
 
@@ -21,6 +20,7 @@ VERTICES, TRIANGLES = 0, 1
 class Table(NamedTuple):
     points: np.ndarray
     sizes: np.ndarray  # (vertices,): the quads' side there, over that where nothing is painted
+    origins: np.ndarray  # (vertices,): the part that each belonged to at first
     pinned: np.ndarray  # (vertices,) bool: where a crease turns a corner
     leaving: np.ndarray  # (vertices,): a half-edge from each, or GONE
     corners: np.ndarray  # GONE in removed triangles
@@ -38,8 +38,9 @@ def table_of(points: np.ndarray, faces: np.ndarray, sizes: np.ndarray, sides: np
     corners, leaving = faces.astype(np.int64).ravel(), np.full(len(points), GONE)
     leaving[corners] = np.arange(len(corners))
     pinned, creases = np.zeros(len(points), bool), np.zeros(len(corners), bool)
-    used = np.array([len(points), len(faces)])
-    return Table(points, sizes, pinned, leaving, corners, twins(faces), creases, sides, used)
+    used, opposite = np.array([len(points), len(faces)]), twins(faces)
+    origins = connect(corners, corners[opposite], len(points))[0]
+    return Table(points, sizes, origins, pinned, leaving, corners, opposite, creases, sides, used)
 
 
 def packed(table: Table, room: int = 0) -> Table:
@@ -55,6 +56,7 @@ def packed(table: Table, room: int = 0) -> Table:
     return Table(
         padded(table.points[kept], 1, 0),
         padded(table.sizes[kept], 1, 1),
+        padded(table.origins[kept], 1, 0),
         padded(table.pinned[kept], 1, 0),
         padded(leaving, 1, GONE),
         padded(corners, 6, GONE),
@@ -63,18 +65,6 @@ def packed(table: Table, room: int = 0) -> Table:
         padded(table.sides[live[::3]], 2, 0),
         np.array([len(kept), len(corners) // 3]),
     )
-
-
-def without_small_parts(table: Table, span: float) -> Table:
-    """Packed. The largest part that reaches the kept side of the mirrors always stays."""
-    table = packed(table)
-    labels, count = connect(table.corners, table.corners[table.opposite], len(table.points))
-    spans, parts = spans_by_label(table.points, labels, count), labels[table.faces[:, 0]]
-    spans[np.argmax(spans * (np.bincount(parts, table.sides == 0, count) > 0))] = np.inf
-    if spans.min() >= span:
-        return table
-    table.faces[spans[parts] < span] = GONE
-    return packed(table)
 
 
 @kernel
@@ -253,6 +243,7 @@ def _new_vertex(table: Table, h: int, share: float) -> int:
     table.used[VERTICES] += 1
     put(table.points, vertex, step(tail_point(table, h), share, vector_of(table, h)))
     table.sizes[vertex] = (1 - share) * table.sizes[one] + share * table.sizes[other]
+    table.origins[vertex] = table.origins[one]
     return vertex
 
 

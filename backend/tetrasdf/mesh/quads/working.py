@@ -20,6 +20,7 @@ from tetrasdf.mesh.quads.edits import (
     collapse_short_edges,
     flip_to_delaunay,
     split_long_edges,
+    without_small_parts,
 )
 from tetrasdf.mesh.quads.table import (
     GONE,
@@ -31,18 +32,17 @@ from tetrasdf.mesh.quads.table import (
     may_collapse,
     packed,
     turned,
-    without_small_parts,
 )
 
 # In lattice steps. Above a half, the ends of an edge could lie two lattice points apart.
 LONGEST, SHORTEST = 0.55, 0.3
-TOLERANCE = 0.05  # what is lower or thinner than this is left to the final fit
+TOLERANCE = 0.04  # what is lower or thinner than this is left to the final fit
 HOLE_GIRTH, STRUT_GIRTH, LEAST_PART = 1.0, 0.02, 0.4
 # The shares of SHORTEST and TOLERANCE in each pass. What costs nothing goes first, or a crease's
 # vertices would be merged into the ones beside it.
 PASSES = ((0.4, 0.02), (0.7, 0.1), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0), (1.0, 1.0), (1.0, 1.0))
 SLIVER = np.sin(np.radians(10)) ** 2
-MOST_SPOKES = 64
+MOST_SPOKES, MOST_HALVINGS = 64, 24
 VERTICES_A_CALL = 100_000
 
 
@@ -57,12 +57,15 @@ def working_mesh(table: Table, step: float, report: Callable[[float], None]) -> 
         if index >= len(PASSES) - 3:
             short = Short(0.0, tolerance, HOLE_GIRTH * step, STRUT_GIRTH * step)
             table = collapse_short_edges(table, short)[0]
-        table = packed(table)
+        else:
+            table = packed(table)
         if index:
             flip_to_delaunay(table, height * tolerance / 2)
     table = without_small_parts(table, LEAST_PART * step)
-    while np.nanmax(edge_lengths(table)) > 1.2 * LONGEST * step:
+    for _ in range(MOST_HALVINGS):
         report(1.0)
+        if np.nanmax(edge_lengths(table)) <= 1.2 * LONGEST * step:
+            break
         table = split_long_edges(table, 1.2 * LONGEST * step)
         flip_to_delaunay(table, tolerance / 10)
     return table
