@@ -132,8 +132,9 @@ def test_a_dropped_line_keeps_the_wheels_that_were_whole(root, index):
         install.install(None, request, watch)
     assert index.seen.is_set()
     index.drops, index.fetched = False, []
+    (witness := root / "not rebuilt").touch()
     install.install(None, request, silent)
-    assert index.fetched == ["second"]
+    assert index.fetched == ["second"] and witness.exists()
     assert imported(root, "first, second") == ""
     assert not list(root.parent.glob("*downloads*"))
 
@@ -165,6 +166,9 @@ def test_torch_is_replaced_only_if_damaged_or_for_another_card(environment, inde
         cuda.add_cuda(None, request_for(environment, "torch"), silent)
         return len(index.fetched), imported(environment, "torch")
 
+    # As the first release left it.
+    with zipfile.ZipFile(io.BytesIO(wheel("torch", "print('in the way')")[1])) as archive:
+        archive.extractall(install.packages_in(environment))
     old, new = Gpu(12060, (8, 6)), Gpu(13000, (12, 0))
     assert downloads_for(old) == (1, "cu126")
     assert downloads_for(old) == (0, "cu126")

@@ -48,7 +48,8 @@ def add_cuda(folder: Path, request: dict[str, Any], progress: Progress) -> dict[
         discard(prefix)
         wheels = installer.download(order)
         # The first release put PyTorch into the environment itself, where it would hide this one.
-        installer.run([installer.python, "-I", "-m", "pip", "uninstall", "--yes", "torch"])
+        if any((packages / "torch").exists() for packages in _package_folders(root)):
+            installer.run([installer.python, "-I", "-m", "pip", "uninstall", "--yes", "torch"])
         installer.install(order, wheels, "--prefix", str(prefix), "--ignore-installed")
         marker.write_text(build)
         installer.tidy()

@@ -29,9 +29,12 @@ def install(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
         if not (request["online"] or request["wheels"]):
             raise InputError("The environment is damaged. Allow online access, and set up again.")
         installer.check_space(order, to_download=not request["wheels"])
-        if not kept:
+        bare = root / "bare"  # nothing was installed yet, so a failed download costs no rebuilding
+        if not (kept or (bare.exists() and _revive(root, installer))):
             _make(root, installer)
+            bare.touch()
         wheels = Path(request["wheels"] or installer.download(order))
+        bare.unlink(missing_ok=True)
         marker.unlink(missing_ok=True)
         installer.install(order, wheels)
         marker.write_text(json.dumps(order.requirements))

@@ -18,6 +18,8 @@ def warm_up(progress: Progress) -> None:
     progress("Compiling the repairs", 0.6)
     tetrasdf.remesh(broken, resolution=12, holes="keep", engine="numba")
     tetrasdf.remesh(broken, resolution=12, hollow=0.2, detail=np.ones(16), engine="numba")
+    cutter = corners + 0.4, faces
+    tetrasdf.remesh(box(), resolution=12, symmetry="x", subtract=cutter, engine="numba")
     tetrasdf.measure(mesh, source=box())
     progress("Compiling the simplifier", 0.7)
     for tolerance in (None, 0.1):
