@@ -103,6 +103,27 @@ def test_obj_and_ply_keep_every_bit(tmp_path, result, kind, polygons):
     assert topology(read_mesh(path)[1]) == topology(result.faces)
 
 
+@pytest.fixture(scope="module")
+def quads(result):
+    return tetrasdf.extract(result.field, quads=150)
+
+
+@pytest.mark.parametrize("kind", ["obj", "ply"])
+def test_obj_and_ply_hold_real_quads(tmp_path, quads, kind):
+    quads.save(path := tmp_path / f"a.{kind}")
+    last = np.array([line.split() for line in path.read_text().splitlines()[-len(quads.quads) :]])
+    assert set(last[:, 0]) == {"f" if kind == "obj" else "4"}
+    np.testing.assert_array_equal(last[:, 1:].astype(int) - (kind == "obj"), quads.quads)
+
+
+@pytest.mark.parametrize("kind", ["stl", "glb", "3mf"])
+def test_other_formats_hold_the_quads_triangles(tmp_path, quads, kind):
+    path = tmp_path / f"a.{kind}"
+    assert quads.save(path) == ()
+    vertices, faces = read_mesh(path)
+    np.testing.assert_allclose(vertices[faces], quads.vertices[quads.faces], atol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["stl", "glb"])
 @pytest.mark.parametrize("seed", range(6))
 def test_float32_formats_survive_a_slicers_weld(tmp_path, kind, seed):

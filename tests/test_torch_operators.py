@@ -11,7 +11,8 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from devices import leaves
-from fields import DEGENERATE_KINDS, degenerate_field, folded_field, random_field
+from fields import DEGENERATE_KINDS, degenerate_field, random_field
+from test_torch_placement import MODULE_FIELDS
 from tetrasdf.core.progress import silent
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.torch import extraction
@@ -66,7 +67,7 @@ def test_the_engine_uses_none(monkeypatch):
     assert watch.compiled == set()
 
 
-@pytest.mark.parametrize("field", [folded_field(1), random_field(2, resolutions=(2, 3))])
+@pytest.mark.parametrize("field", MODULE_FIELDS)
 def test_a_module_and_its_gradients_use_none(field):
     with Watch() as watch:
         module = TetraSDF.from_field(field)

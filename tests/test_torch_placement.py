@@ -23,6 +23,15 @@ from tetrasdf.engines.torch.probe import probe
 from tetrasdf.nn import TetraSDF, extract
 
 
+def halved(field):
+    """With a mirror through the lattice's centre."""
+    centre = np.linalg.solve(field.matrix, np.full(3, 0.5)) + field.origin
+    return replace(field, mirrors=np.array([[1, 0, 0, centre[0]]]))
+
+
+MODULE_FIELDS = [folded_field(1), halved(folded_field(1)), random_field(2, resolutions=(2, 3))]
+
+
 @pytest.fixture(autouse=True)
 def card():
     with pretended_card() as mode:
@@ -133,7 +142,14 @@ def test_the_folds_share_of_a_modules_values():
     np.testing.assert_allclose(found.cpu(), right, atol=1e-9)
 
 
-@pytest.mark.parametrize("field", [folded_field(1), random_field(2, resolutions=(2, 3))])
+def test_a_symmetric_job_with_a_cut():
+    cutter = rotated_box().apply_scale(0.5).apply_translation([0.3] * 3)
+    options = {"resolution": 12, "symmetry": "x", "subtract": cutter}
+    there, here = (tetrasdf.remesh(rotated_box(), device=d, **options) for d in ("cuda", "cpu"))
+    assert there.device == "cuda" and volume(there) == pytest.approx(volume(here), rel=1e-4)
+
+
+@pytest.mark.parametrize("field", MODULE_FIELDS)
 def test_a_module_and_its_surface(field):
     module = TetraSDF.from_field(field)
     for tensor in (*module.parameters(), *module.buffers()):
