@@ -5,9 +5,16 @@ from typing import Any
 
 import bpy
 
-from . import legend, operators, panel, preferences, runner, settings, worker
+from . import legend, operators, panel, preferences, result_panel, runner, settings, worker
 
-_CLASSES = (*settings.CLASSES, preferences.Preferences, *operators.CLASSES, *panel.CLASSES)
+_CLASSES = (
+    *settings.CLASSES,
+    preferences.Preferences,
+    *operators.CLASSES,
+    *panel.CLASSES,
+    result_panel.ResultPanel,
+)
+_AFTER_UNDOING = (bpy.app.handlers.undo_post, bpy.app.handlers.redo_post)
 _keys: list[tuple[Any, Any]] = []
 
 
@@ -18,6 +25,8 @@ def register() -> None:
     bpy.types.Object.tetrasdf_sources = bpy.props.CollectionProperty(type=settings.SourceLink)
     bpy.types.VIEW3D_MT_object.append(panel.object_menu)
     bpy.app.handlers.load_pre.append(runner.stop_before_loading)
+    for handlers in _AFTER_UNDOING:
+        handlers.append(operators.follow_scene)
     if keys := bpy.context.window_manager.keyconfigs.addon:
         keymap = keys.keymaps.new(name="Window")
         _keys.append((keymap, keymap.keymap_items.new("tetrasdf.cancel", "ESC", "PRESS")))
@@ -32,6 +41,8 @@ def unregister() -> None:
         keymap, item = _keys.pop()
         keymap.keymap_items.remove(item)
     bpy.app.handlers.load_pre.remove(runner.stop_before_loading)
+    for handlers in _AFTER_UNDOING:
+        handlers.remove(operators.follow_scene)
     bpy.types.VIEW3D_MT_object.remove(panel.object_menu)
     del bpy.types.Object.tetrasdf_sources, bpy.types.Scene.tetrasdf
     for cls in reversed(_CLASSES):

@@ -1,91 +1,127 @@
-"""The measured attributes on a mesh, and showing them in the viewport."""
+"""The measured values on a mesh's faces, and the colour attributes that are made from them."""
 
-import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import bpy
 import numpy as np
 
-from .process import Step
+from . import records, viewport
+from .bulk import drop, fetch, put, values_of
 
-_VALUES, _COLOURS = ("ssdf", "deviation"), ("ssdf_color", "deviation_color", "notes_color")
-OWN_ATTRIBUTES = (*_VALUES, *_COLOURS)
-_SAVED_SHADING = "_tetrasdf_shading"  # on a screen, so that it survives saving
+# For each way to colour: the face attribute, its type, and the colour attribute.
+_MODES = {
+    "SSDF": ("ssdf", "FLOAT", "ssdf_color"),
+    "DEVIATION": ("deviation", "FLOAT", "deviation_color"),
+    "NOTES": ("tetrasdf_notes", "INT", "notes_color"),
+}
+OWN_COLOURS = tuple(colour for *_, colour in _MODES.values())
+OWN_ATTRIBUTES = (*(values for values, *_ in _MODES.values()), *OWN_COLOURS)
+# The backend's scale, which a test holds this to: even stops of viridis in sRGB.
+_VIRIDIS = "440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"
+_SHADES, _UNMARKED = 256, (170, 170, 170)
 
 
-def put(mesh: Any, name: str, kind: str, domain: str, values: np.ndarray) -> None:
-    if name in mesh.attributes:
-        mesh.attributes.remove(mesh.attributes[name])
-    key = {"FLOAT_COLOR": "color", "FLOAT2": "vector"}.get(kind, "value")
-    mesh.attributes.new(name, kind, domain).data.foreach_set(key, values.ravel())
-
-
-def write_measures(mesh: Any, part: Path, sides: np.ndarray) -> Iterator[Step]:
-    """Colours go on corners, since Blender draws those of faces grey."""
-    for name in OWN_ATTRIBUTES:
-        if not (path := part / f"{name}.npy").exists():
-            if name in mesh.attributes:
-                mesh.attributes.remove(mesh.attributes[name])
-        elif name in _VALUES:
-            put(mesh, name, "FLOAT", "FACE", np.load(path))
-        else:
-            palette = np.load(part / f"{name.removesuffix('_color')}_palette.npy")
-            put(
-                mesh, name, "FLOAT_COLOR", "CORNER", palette.take(np.load(path), 0).repeat(sides, 0)
-            )
-            yield Step("Coloring", 1.0)
+def write_values(mesh: Any, part: Path) -> None:
+    """The backend's measures, in place of all earlier ones and their colours."""
+    for mode, (name, data_type, colour) in _MODES.items():
+        drop(mesh, colour)
+        drop(mesh, name)
+        if (path := part / f"{mode.lower()}.npy").exists():
+            put(mesh, name, data_type, "FACE", np.load(path))
     mesh.update()
 
 
+def paint_all(mesh: Any, record: dict[str, Any]) -> None:
+    """Scripts get every colour, whichever is shown."""
+    for mode in _MODES:
+        _paint(mesh, mode, record)
+
+
 def has(obj: Any, mode: str) -> bool:
-    return obj.type == "MESH" and f"{mode.lower()}_color" in obj.data.color_attributes
+    if obj.type != "MESH" or mode not in _MODES:
+        return False
+    values, _, colour = _MODES[mode]
+    is_paintable = values in obj.data.attributes and "legend" in (records.record_of(obj) or {})
+    return is_paintable or colour in obj.data.color_attributes
+
+
+def is_painted(obj: Any, mode: str) -> bool:
+    return _MODES[mode][2] in obj.data.color_attributes
+
+
+def wears_ours(obj: Any) -> bool:
+    return obj.type == "MESH" and obj.data.color_attributes.active_color_name in OWN_COLOURS
 
 
 def shown(obj: Any, space: Any) -> str:
-    name = obj.data.color_attributes.active_color_name
-    visible = space.shading.type == "SOLID" and space.shading.color_type == "VERTEX"
-    return name.removesuffix("_color").upper() if visible and name in OWN_ATTRIBUTES else "OFF"
+    """What the viewport shows. "OFF" is nothing, while colours of ours are still on the mesh."""
+    layers = obj.data.color_attributes
+    if wears_ours(obj) and viewport.shows_attributes(space.shading):
+        return layers.active_color_name.removesuffix("_color").upper()
+    return "OFF" if any(name in layers for name in OWN_COLOURS) else "NONE"
 
 
 def show(objects: list[Any], mode: str) -> None:
+    """The user's own colours stay the ones that render."""
     for obj in objects:
-        layers = obj.data.color_attributes
-        own = [layer.name for layer in layers if layer.name not in OWN_ATTRIBUTES]
-        if has(obj, mode):
-            layers.active_color_name = f"{mode.lower()}_color"
-        elif own:
-            layers.active_color_name = (
-                layers.default_color_name if layers.default_color_name in own else own[0]
-            )
-        obj.data.update_tag()
-    if mode == "OFF":
-        for screen in bpy.data.screens:
-            _restore_shading(screen)
+        mesh, layers = obj.data, obj.data.color_attributes
+        own = [layer.name for layer in layers if layer.name not in OWN_COLOURS]
+        rendered = layers.default_color_name if layers.default_color_name in own else None
+        wanted = next((each for each in (mode, "SSDF") if has(obj, each)), None)
+        if mode == "NONE":
+            _remove_colours(obj)
+        elif wanted and not (mode == "OFF" and (own or wears_ours(obj))):
+            _paint(mesh, wanted, records.record_of(obj) or {})
+            layers.active_color_name = _MODES[wanted][2]
+        if own:
+            layers.default_color_name = rendered or own[0]
+            if mode not in _MODES and (mode == "NONE" or wears_ours(obj)):
+                layers.active_color_name = rendered or own[0]
+        elif layers and layers.default_color_name not in layers:
+            layers.default_color_name = layers[0].name
+        mesh.update_tag()
+    if mode in _MODES:
+        viewport.show_attributes()
     else:
-        for window in bpy.context.window_manager.windows:
-            _show_attributes(window.screen)
+        viewport.restore()
 
 
-def _shadings(screen: Any) -> dict[str, Any]:
-    areas = (area for area in screen.areas if area.type == "VIEW_3D")
-    return {str(index): area.spaces.active.shading for index, area in enumerate(areas)}
+def _paint(mesh: Any, mode: str, record: dict[str, Any]) -> None:
+    """Colours go on corners, since Blender draws those of faces grey."""
+    name, _, colour = _MODES[mode]
+    if colour in mesh.attributes or name not in mesh.attributes:
+        return
+    values, legend = values_of(mesh.attributes[name]), record["legend"].get(mode.lower(), [])
+    if mode == "NOTES":
+        palette, rows = _notes_palette(legend), values
+    else:
+        stops = np.frombuffer(bytes.fromhex(_VIRIDIS), np.uint8).reshape(-1, 3)
+        places = np.linspace(0, 1, _SHADES), np.linspace(0, 1, len(stops))
+        palette = _linear(np.stack([np.interp(*places, channel) for channel in stops.T], axis=1))
+        low, high = legend[0][0], legend[-1][0]
+        shares = (np.log10(np.maximum(values / record["size"], 1e-30)) - low) / (high - low)
+        rows = np.rint(shares * (_SHADES - 1)).astype(np.int32)
+    sides = fetch(mesh.polygons, "loop_total", np.int32)
+    put(mesh, colour, "FLOAT_COLOR", "CORNER", palette.take(rows, 0, mode="clip").repeat(sides, 0))
 
 
-def _show_attributes(screen: Any) -> None:
-    saved = json.loads(screen.get(_SAVED_SHADING, "{}"))
-    for key, shading in _shadings(screen).items():
-        before, shading.type = shading.type, "SOLID"
-        if (before, shading.color_type) != ("SOLID", "VERTEX"):
-            earlier = saved.get(key, (None, "VERTEX"))[1]
-            saved[key] = before, earlier if shading.color_type == "VERTEX" else shading.color_type
-        shading.color_type = "VERTEX"
-    screen[_SAVED_SHADING] = json.dumps(saved)
+def _remove_colours(obj: Any) -> None:
+    mesh, (name, data_type, colour) = obj.data, _MODES["NOTES"]
+    legend = (records.record_of(obj) or {}).get("legend", {}).get("notes")
+    if legend and colour in mesh.attributes and name not in mesh.attributes and obj.mode != "EDIT":
+        # Earlier releases stored the notes' places as colours only.
+        seen = values_of(mesh.attributes[colour])[fetch(mesh.polygons, "loop_start", np.int32)]
+        rows = np.abs(seen[:, None] - _notes_palette(legend)).sum(axis=2).argmin(axis=1)
+        put(mesh, name, data_type, "FACE", rows.astype(np.int32))
+    for each in OWN_COLOURS:
+        drop(mesh, each)
 
 
-def _restore_shading(screen: Any) -> None:
-    saved = json.loads(screen.pop(_SAVED_SHADING, "{}"))
-    for key, shading in _shadings(screen).items():
-        if key in saved and (shading.type, shading.color_type) == ("SOLID", "VERTEX"):
-            shading.color_type, shading.type = saved[key][1], saved[key][0]
+def _notes_palette(legend: list[list[Any]]) -> np.ndarray:
+    return _linear(np.array([_UNMARKED, *(colour for _, *colour in legend)]))
+
+
+def _linear(srgb_bytes: np.ndarray) -> np.ndarray:
+    srgb, rgba = srgb_bytes / 255, np.ones((len(srgb_bytes), 4), np.float32)
+    rgba[:, :3] = np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+    return rgba

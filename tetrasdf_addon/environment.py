@@ -15,6 +15,7 @@ import bpy
 from .launcher import BUNDLE, fingerprint
 
 LIBRARY_MEGABYTES, TORCH_MEGABYTES = 135, 3000
+TORCH_SIZE = f"{TORCH_MEGABYTES / 1000:.0f} GB"
 READY, MISSING = "ready", "missing"
 EXPLANATIONS = {
     MISSING: "TetraSDF needs a one-time set-up.",
@@ -79,6 +80,16 @@ def has_nvidia_driver() -> bool:
     except OSError:
         return False
     return True
+
+
+def has_torch() -> bool:
+    places = ("Lib/site-packages/torch", "lib*/python*/site-packages/torch")
+    return any(any(root().glob(place)) for place in places)
+
+
+def lacks_torch() -> bool:
+    """Whether there is a card that only PyTorch is missing for."""
+    return has_nvidia_driver() and not has_torch()
 
 
 def state() -> str:
@@ -150,6 +161,7 @@ def downloads(cuda: bool) -> str:
         names = ", ".join(re.split(r"[^\w.-]", each)[0] for each in _project()["dependencies"])
         wanted.append(f"{names} from PyPI (about {LIBRARY_MEGABYTES} MB)")
     if cuda and has_nvidia_driver():
-        size = f"about {TORCH_MEGABYTES / 1000:.0f} GB"
-        wanted.append(f"PyTorch for CUDA from pytorch.org ({size}) while you already work")
+        wanted.append(
+            f"PyTorch for CUDA from pytorch.org (about {TORCH_SIZE}) while you already work"
+        )
     return f"It downloads {', and then '.join(wanted) or 'nothing'}."

@@ -1,6 +1,7 @@
 """The tasks on a stored field: Re-extract, Measure, Export and Import."""
 
 import time
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
@@ -8,75 +9,75 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from . import colours, records, results, settings, sources
-from .process import Failure, job_folder
-from .remeshing import run_watching, undone_on_failure
+from . import colours, jobs, records, results, rigs, settings, sources
+from .bulk import fetch, find_object, matrix_of
+from .dressing import ASPECTS
+from .process import Failure, Step, job_folder
 from .runner import Task
+from .wardrobe import Wardrobe
 
 
-def reextract(context: Any, values: dict[str, Any]) -> Task:
+def reextract(context: Any, values: dict[str, Any], from_panel: bool = False) -> Task:
+    """The look comes from the source again, but for what the user has changed on the result."""
     started, obj = time.monotonic(), context.view_layer.objects.active
-    with job_folder() as folder, undone_on_failure() as made:
-        part, wardrobe = folder / "0", sources.Wardrobe()
-        request = records.write_field(obj, part)
-        _require_object_mode(obj)
-        look = wardrobe if values["transfer"] else None
-        has_source = _write_sources(obj, context, look, part)
-        if look and not has_source:
-            _write_placed([(obj, np.eye(4))], obj, context, look, part)
-        request |= {"task": "extract", "settings": settings.for_backend(values)}
-        request |= {"transfer": values["transfer"], "has_source": has_source}
-        session_uid = obj.session_uid
-        answer = yield from run_watching([session_uid], folder, request)
 
-        obj, (report,) = sources.find_object(session_uid), answer["reports"]
-        _require_object_mode(obj)
-        fresh = yield from results.build(obj.data.name, part, wardrobe, made)
-        old, obj.data = obj.data, fresh.data
-        made.clear()
-        bpy.data.objects.remove(fresh)
-        if old.users == 0:
-            name = old.name
-            bpy.data.meshes.remove(old)
-            obj.data.name = name
-        frame = np.array(answer["frame"])
+    def hand_over(answer: jobs.Answer) -> Generator[Step, None, list[Any]]:
+        obj, (report,) = find_object(session_uid), answer["reports"]
+        results.require_object_mode(obj)
+        with results.undone_on_failure() as made:
+            fresh = yield from results.build(obj.data.name, order, report, made, not from_panel)
+            report["notes"] += results.replace_mesh(obj, fresh, results.sources_of(obj), made)
         if answer["frame"] != request["frames"][0]:
             obj.matrix_world = Matrix(answer["frame"])
-        records.store(obj, report | {"seconds": time.monotonic() - started}, frame)
-        colours.show([obj], values["colors"])
-    return report["notes"]
+        report["seconds"] = time.monotonic() - started
+        records.store(obj, report, np.array(answer["frame"]))
+        results.remember_mesh(obj, order)
+        return [obj]
+
+    with job_folder() as folder:
+        part, wardrobe = folder / "0", Wardrobe()
+        request, session_uid = records.write_field(obj, part), obj.session_uid
+        results.require_object_mode(obj)
+        has_source = _write_sources(obj, context, wardrobe if values["transfer"] else None, part)
+        is_orphan = values["transfer"] and not has_source and obj.data.polygons
+        kept = ASPECTS if is_orphan else results.users_aspects(obj)
+        order = results.order(part, wardrobe, obj, kept)
+        request |= {"task": "extract", "settings": settings.for_backend(values)}
+        request |= {"transfer": values["transfer"], "early": from_panel}
+        return (
+            yield from jobs.deliver([session_uid], folder, request, hand_over, values["colors"])
+        )
 
 
-def measure(context: Any, holder_name: str) -> Task:
+def measure(context: Any, holder_name: str, from_panel: bool = False) -> Task:
     started, obj = time.monotonic(), context.view_layer.objects.active
     if obj is None or obj.type != "MESH" or len(obj.data.polygons) == 0:
         raise Failure("There is nothing to measure. Make a mesh with faces the active object.")
-    if obj.data.library or obj.library:
-        raise Failure(f"'{obj.name}' is linked from another file. Make it local first.")
-    _require_object_mode(obj)
+    results.require_local(obj)
+    results.require_object_mode(obj)
     holder = _field_holder(obj, context, holder_name)
     with job_folder() as folder:
         part = folder / "0"
         request = records.write_field(holder, part) | {"task": "measure"}
-        request["has_source"] = _write_sources(holder, context, None, part)
-        request["placement"] = sources.matrix_of(obj.matrix_world).tolist()
+        _write_sources(holder, context, None, part)
+        request["placement"] = matrix_of(obj.matrix_world).tolist()
         mesh = sources.read_geometry(obj.data)
-        faces = sources.fetch(obj.data.loop_triangle_polygons, "value", np.int32)
+        faces = fetch(obj.data.loop_triangle_polygons, "value", np.int32)
         triangles = mesh["corner_vertices"][mesh["triangles"]]
         np.savez(part / "mesh.npz", vertices=mesh["vertices"], triangles=triangles, faces=faces)
         session_uid = obj.session_uid
-        answer = yield from run_watching([session_uid], folder, request)
+        answer = yield from jobs.run_watching([session_uid], folder, request)
 
-        obj, (report,) = sources.find_object(session_uid), answer["reports"]
-        _require_object_mode(obj)
+        obj, (report,) = find_object(session_uid), answer["reports"]
+        results.require_object_mode(obj)
         if len(obj.data.polygons) != report["faces"]:
             raise Failure(f"'{obj.name}' changed while it was measured. Measure it again.")
-        sides = sources.fetch(obj.data.polygons, "loop_total", np.int32)
-        for _ in colours.write_measures(obj.data, part, sides):
-            pass  # in one go, since a cancel must not leave the user's mesh half coloured
+        colours.write_values(obj.data, part)
+        if not from_panel:
+            colours.paint_all(obj.data, report)
         record, unapplied = (
             records.record_of(obj) or {},
-            len(obj.modifiers) > len(sources.armatures_of(obj)),
+            len(obj.modifiers) > len(rigs.armatures_of(obj)),
         )
         notes = ["Modifiers are not measured. Apply them first."] * unapplied
         report |= {"notes": notes, "seconds": time.monotonic() - started}
@@ -90,20 +91,24 @@ def measure(context: Any, holder_name: str) -> Task:
 def export_field(context: Any, path: str) -> Task:
     with job_folder() as folder:
         request = records.write_field(context.view_layer.objects.active, folder / "0")
-        yield from run_watching([], folder, request | {"task": "export", "path": _absolute(path)})
+        yield from jobs.run_watching(
+            [], folder, request | {"task": "export", "path": _absolute(path)}
+        )
     return [f"Wrote {path}"]
 
 
 def import_field(path: str, values: dict[str, Any]) -> Task:
     started, chosen = time.monotonic(), settings.for_backend(values)
     chosen["offset"] = chosen["offset"] or None  # the field's own
-    with job_folder() as folder, undone_on_failure() as made:
+    with job_folder() as folder, results.undone_on_failure() as made:
         (part := folder / "0").mkdir()
         request = {"task": "extract", "import": _absolute(path), "settings": chosen}
-        answer = yield from run_watching([], folder, request | {"transfer": False})
-        obj = yield from results.build(Path(path).stem, part, sources.Wardrobe(), made)
+        answer = yield from jobs.run_watching([], folder, request | {"transfer": False})
         frame, (report,) = np.array(answer["frame"]), answer["reports"]
-        results.place(obj, frame, None)
+        order = results.order(part, Wardrobe())
+        obj = yield from results.build(Path(path).stem, order, report, made, all_colours=True)
+        results.place(obj, frame)
+        results.remember_mesh(obj, order)
         records.store(obj, report | {"seconds": time.monotonic() - started}, frame, part)
         results.select([obj], None)
         colours.show([obj], values["colors"])
@@ -114,11 +119,6 @@ def _absolute(path: str) -> str:
     if not path:
         raise Failure("No file was named. Give a filepath.")
     return str(Path(bpy.path.abspath(path)).absolute())
-
-
-def _require_object_mode(obj: Any) -> None:
-    if obj.mode != "OBJECT":
-        raise Failure(f"'{obj.name}' is being edited. Switch to Object Mode, and try again.")
 
 
 def _field_holder(obj: Any, context: Any, name: str) -> Any:
@@ -133,28 +133,19 @@ def _field_holder(obj: Any, context: Any, name: str) -> Any:
     return holder or obj
 
 
-def _write_sources(result: Any, context: Any, look: sources.Wardrobe | None, part: Path) -> bool:
-    """False if a source is gone, since deviation from the others alone would mislead."""
-    links = [(link.source, np.reshape(link.placement, (4, 4))) for link in result.tetrasdf_sources]
-    if not all(source is not None and source.users_collection for source, _ in links):
-        return False
-    return _write_placed(links, result, context, look, part)
-
-
-def _write_placed(
-    links: list[tuple[Any, np.ndarray]],
-    result: Any,
-    context: Any,
-    look: sources.Wardrobe | None,
-    part: Path,
-) -> bool:
+def _write_sources(result: Any, context: Any, look: Wardrobe | None, part: Path) -> bool:
     """Each shape where it lay at the fit, and where it lies now. The backend takes what fits."""
+    originals = results.sources_of(result)
+    rig = rigs.rig_of(originals) if rigs.armatures_of(result) else None
+    at_basis = records.origin_of(result).get("at_basis", False)
+    found = sources.read_objects(originals, context, sources.Reading(look, "", at_basis, rig))
     shapes = []
-    with sources.at_rest([source for source, _ in links] if sources.armatures_of(result) else []):
-        for source, placement in links:
-            back = placement @ np.linalg.pinv(sources.matrix_of(source.matrix_world))
-            for shape in sources.read_object(source, context, look):
-                now = shape["placements"]
-                shapes.append(shape | {"placements": back @ now, "in_world": now})
+    for link in result.tetrasdf_sources:
+        if each := found.get(link.source):
+            back = np.reshape(link.placement, (4, 4)) @ np.linalg.pinv(each.matrix)
+            shapes += [
+                shape | {"placements": back @ shape["placements"], "in_world": shape["placements"]}
+                for shape in each.shapes
+            ]
     sources.write_shapes(part, shapes)
     return bool(shapes)

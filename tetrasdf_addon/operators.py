@@ -8,8 +8,27 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Operator
 
-from . import colours, field_tasks, process, records, remeshing, results, runner, settings, setup
+from . import (
+    colours,
+    field_tasks,
+    in_place,
+    process,
+    records,
+    remeshing,
+    results,
+    runner,
+    settings,
+    setup,
+    viewport,
+)
 from .runner import Attending, Task, TaskOperator
+
+
+@bpy.app.handlers.persistent
+def follow_scene(*_: Any) -> None:
+    """The viewports show attribute colours only while there is a result to show them."""
+    objects = bpy.context.view_layer.objects
+    viewport.keep_in_step(any(colours.wears_ours(obj) and obj.visible_get() for obj in objects))
 
 
 class _WithSettings(TaskOperator):
@@ -27,12 +46,30 @@ class Remesh(settings.Fitting, settings.Extracting, _WithSettings, Operator):
 
     bl_idname, bl_label, bl_options = "tetrasdf.remesh", "TetraSDF Remesh", {"UNDO"}
 
+    in_place: BoolProperty(
+        name="In Place", description="Replace the active object's own mesh, as in Sculpt Mode"
+    )
+
+    @classmethod
+    def description(cls, context: Any, properties: Any) -> str:
+        if context.mode == "SCULPT":
+            return "Replace this mesh with even quads. Its mask, face sets and colors are kept"
+        if context.active_object and context.active_object.tetrasdf_sources:
+            return (
+                "Make this result again from its source. One that you have edited is a new source"
+            )
+        return str(cls.__doc__)
+
     def make_task(self, context: Any) -> Task:
-        return remeshing.remesh(context, settings.read(self, self._scene))
+        from_panel, is_own = self._scene is not None, self.in_place
+        if from_panel and not self.properties.is_property_set("in_place"):
+            is_own = context.mode == "SCULPT"
+        task = in_place.remesh if is_own else remeshing.remesh
+        return task(context, settings.read(self, self._scene, is_own), from_panel)
 
 
 class Reextract(settings.Extracting, _WithSettings, Operator):
-    """Replace the result's mesh from its stored field, with the present offset and face budget"""
+    """Replace the result's mesh from its stored field, with the present output and offset"""
 
     bl_idname, bl_label, bl_options = "tetrasdf.reextract", "Re-extract", {"UNDO"}
 
@@ -40,17 +77,17 @@ class Reextract(settings.Extracting, _WithSettings, Operator):
         values, record = settings.read(self, self._scene), records.record_of(context.active_object)
         if record and not (self._scene or self.properties.is_property_set("offset")):
             values["offset"] = record["offset"]
-        return field_tasks.reextract(context, values)
+        return field_tasks.reextract(context, values, self._scene is not None)
 
 
-class Measure(TaskOperator, Operator):
+class Measure(_WithSettings, Operator):
     """Measure the active mesh against its own field, or that of a result that is also selected"""
 
     bl_idname, bl_label, bl_options = "tetrasdf.measure", "Measure", {"UNDO"}
     field_object: StringProperty(name="Field Of", description="The name of the result to go by")
 
     def make_task(self, context: Any) -> Task:
-        return field_tasks.measure(context, self.field_object)
+        return field_tasks.measure(context, self.field_object, self._scene is not None)
 
 
 def _go_on_in_background(operator: Any, **arguments: Any) -> set[str]:
@@ -109,23 +146,38 @@ class ImportField(settings.Extracting, _FieldFile, Operator):
 class ShowColors(Operator):
     """Choose what the viewport shows on the selected results"""
 
-    bl_idname, bl_label = "tetrasdf.show_colors", "Show Colors"
+    bl_idname, bl_label, bl_options = "tetrasdf.show_colors", "Show Colors", {"UNDO"}
     colors: EnumProperty(name="Colors", items=settings.COLORS, description="What to show")
 
     @classmethod
     def description(cls, context: Any, properties: Any) -> str:
         return next(item[2] for item in settings.COLORS if item[0] == properties.colors)
 
+    def invoke(self, context: Any, event: Any) -> set[str]:
+        context.scene.tetrasdf.colors = self.colors  # the next try shows the same
+        return self.execute(context)
+
     def execute(self, context: Any) -> set[str]:
         layer = context.view_layer.objects
         chosen = [
             obj for obj in {layer.active, *layer.selected} if obj and colours.has(obj, "SSDF")
         ]
-        if self.colors != "OFF" and not any(colours.has(obj, self.colors) for obj in chosen):
-            self.report({"ERROR"}, "Nothing selected has these colors. Remesh or measure it first.")
-            return {"CANCELLED"}
-        colours.show(chosen, self.colors)
+        if self.colors not in ("OFF", "NONE"):
+            chosen = [obj for obj in chosen if colours.has(obj, self.colors)]
+            if not chosen:
+                return self._refuse(
+                    "Nothing selected has these colors. Remesh or measure it first."
+                )
+            if any(
+                obj.mode == "EDIT" and not colours.is_painted(obj, self.colors) for obj in chosen
+            ):
+                return self._refuse("These colors cannot be made in Edit Mode. Leave it first.")
+        colours.show([obj for obj in chosen if not obj.data.library], self.colors)
         return {"FINISHED"}
+
+    def _refuse(self, reason: str) -> set[str]:
+        self.report({"ERROR"}, reason)
+        return {"CANCELLED"}
 
 
 class BackToSource(Operator):
@@ -142,11 +194,8 @@ class BackToSource(Operator):
         return context.mode == "OBJECT" and bool(results.sources_in_view(context))
 
     def execute(self, context: Any) -> set[str]:
-        found = results.sources_in_view(context)
-        context.active_object.hide_set(True)
-        for source in found:
-            source.hide_set(False)
-        results.select(found, None)
+        results.back_to_sources(context)
+        follow_scene()
         return {"FINISHED"}
 
 
@@ -218,13 +267,14 @@ class Cancel(Operator):
             return self.execute(context)
         if runner.status.task is None:
             return {"PASS_THROUGH"}
-        runner.status.stop()
-        runner.redraw()
         self.report({"INFO"}, "TetraSDF was cancelled.")
-        return {"FINISHED"}
+        return self.execute(context)
 
     def execute(self, context: Any) -> set[str]:
+        step = runner.status.step
         (runner.status if runner.status.task else runner.setting_up).stop()
+        if step is not None and step.is_shown and not bpy.app.background:
+            bpy.ops.ed.undo_push(message="TetraSDF")
         runner.redraw()
         return {"FINISHED"}
 

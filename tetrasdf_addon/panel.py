@@ -4,11 +4,11 @@ from typing import Any
 
 import bpy
 
-from . import colours, legend, records, settings, setup, widgets, worker
+from . import colours, environment, settings, setup, viewport, widgets, worker
 from .runner import setting_up, status
 
 
-class _Sidebar:
+class Sidebar:
     bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "TetraSDF"
     layout: Any
 
@@ -17,7 +17,7 @@ class _Sidebar:
         return self.layout.column()
 
 
-class _Folded(_Sidebar):
+class _Folded(Sidebar):
     bl_parent_id, bl_options = "TETRASDF_PT_remesh", {"DEFAULT_CLOSED"}
 
     @classmethod
@@ -25,11 +25,11 @@ class _Folded(_Sidebar):
         return setup.is_ready()
 
 
-class RemeshPanel(_Sidebar, bpy.types.Panel):
+class RemeshPanel(Sidebar, bpy.types.Panel):
     bl_idname, bl_label = "TETRASDF_PT_remesh", "TetraSDF"
 
     def draw(self, context: Any) -> None:
-        layout = self.layout
+        layout, values = self.layout, context.scene.tetrasdf
         if not setup.is_ready():
             if not (
                 widgets.progress(layout, context, status)
@@ -37,13 +37,23 @@ class RemeshPanel(_Sidebar, bpy.types.Panel):
             ):
                 widgets.set_up(layout, context)
             return
-        _draw_preset(self.fields(), context)
+        column, is_sculpting = self.fields(), context.mode == "SCULPT"
+        _draw_preset(column, context)
+        _draw_output(column, context, is_sculpting)
+        widgets.labelled(column, "Symmetry").prop(values, "axes", text="", toggle=True)
+        if len(context.selected_objects) > 1 and not is_sculpting:
+            _setting(column, context, "join")
         if not widgets.progress(layout, context, status):
             row = layout.row()
             row.scale_y = 1.5
-            row.operator("tetrasdf.remesh", text="Remesh", icon="MOD_REMESH")
+            text = "Remesh in Place" if is_sculpting else "Remesh"
+            row.operator("tetrasdf.remesh", text=text, icon="MOD_REMESH")
             _expect_job(context)
-        widgets.progress(layout, context, setting_up)
+        if not widgets.progress(layout, context, setting_up):
+            _offer_card(layout, context)
+        obj = context.active_object
+        if viewport.is_switched(context.screen) and not (obj and colours.has(obj, "SSDF")):
+            layout.operator("tetrasdf.show_colors", text="Restore Viewport Colors").colors = "OFF"
 
 
 class SolidPanel(_Folded, bpy.types.Panel):
@@ -51,20 +61,13 @@ class SolidPanel(_Folded, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         column = self.fields()
-        for name in ("holes", "thickness", "close", "cavities", "min_part", "hollow"):
+        for name in ("holes", "thickness", "close", "cavities", "min_part", "offset", "hollow"):
+            _setting(column, context, name)
+        for name in ("subtract", "intersect"):
             _setting(column, context, name)
         obj, values = context.active_object, context.scene.tetrasdf
         if obj is not None:
             column.prop_search(values, "detail", obj, "vertex_groups")
-
-
-class ShapePanel(_Folded, bpy.types.Panel):
-    bl_idname, bl_label = "TETRASDF_PT_shape", "Simplify and Offset"
-
-    def draw(self, context: Any) -> None:
-        column = self.fields()
-        for name in ("faces", "tolerance", "offset"):
-            _setting(column, context, name)
 
 
 class OptionsPanel(_Folded, bpy.types.Panel):
@@ -72,43 +75,30 @@ class OptionsPanel(_Folded, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         column, values = self.fields(), context.scene.tetrasdf
-        _setting(column, context, "resolution", not settings.is_papers(values.preset))
-        for name in ("seed", "device", "engine", "colors", "transfer", "hide_source"):
+        for name in ("transfer", "hide_source"):
             _setting(column, context, name)
-        _setting(column, context, "polygons", not (values.faces or values.tolerance))
+        _setting(column, context, "keep_topology", bool(values.faces or values.quads))
+        _setting(column, context, "polygons", values.output == "EXACT")
+        column.label(text="Colors of a new result")
+        row = column.row(align=True)
+        row.use_property_split = False
+        for mode, *_ in settings.PANEL_COLORS:
+            row.prop_enum(values, "colors", mode)
+
+
+class AdvancedPanel(_Folded, bpy.types.Panel):
+    bl_idname, bl_label = "TETRASDF_PT_advanced", "Advanced"
+
+    def draw(self, context: Any) -> None:
+        column, values = self.fields(), context.scene.tetrasdf
+        _setting(column, context, "preset")
+        _setting(column, context, "resolution", not settings.is_papers(values.preset))
+        for name in ("seed", "device", "engine"):
+            _setting(column, context, name)
         column.operator("tetrasdf.import_field", icon="IMPORT")
 
 
-class ResultPanel(_Sidebar, bpy.types.Panel):
-    bl_idname, bl_label = "TETRASDF_PT_result", "Result"
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        obj = context.active_object
-        if obj is None or obj.type != "MESH":
-            return False
-        return records.RECORD in obj or any(map(records.has_field, context.selected_objects))
-
-    def draw(self, context: Any) -> None:
-        layout, obj = self.layout, context.active_object
-        if record := records.record_of(obj):
-            _draw_figures(layout, context, record)
-            _draw_colours(layout, context, record)
-            for note in record["notes"]:
-                widgets.paragraph(layout, context, note, "INFO")
-            if "engine" in record and not records.has_field(obj):
-                widgets.paragraph(layout.box(), context, records.MISSING, "ERROR")
-        column = layout.column(align=True)
-        column.enabled = status.task is None
-        column.operator("tetrasdf.measure", icon="DRIVER_DISTANCE")
-        if records.has_field(obj):
-            column.operator("tetrasdf.reextract", icon="FILE_REFRESH")
-            column.operator("tetrasdf.export_field", icon="EXPORT")
-        if obj.tetrasdf_sources:
-            layout.operator("tetrasdf.back_to_source", icon="LOOP_BACK")
-
-
-CLASSES = (RemeshPanel, SolidPanel, ShapePanel, OptionsPanel, ResultPanel)
+CLASSES = (RemeshPanel, SolidPanel, OptionsPanel, AdvancedPanel)
 
 
 def object_menu(menu: Any, context: Any) -> None:
@@ -124,23 +114,6 @@ def _expect_job(context: Any) -> None:
         worker.expect_job(setup.interpreter(), (obj.session_uid, chosen))
 
 
-def _distance(context: Any, length: float) -> str:
-    units = context.scene.unit_settings
-    if units.system == "NONE":
-        return f"{length:.3g}"
-    return bpy.utils.units.to_string(
-        units.system, "LENGTH", length * units.scale_length, precision=3
-    )
-
-
-def _pair(layout: Any, label: str, text: str) -> None:
-    split = layout.split(factor=0.4)
-    left = split.row()
-    left.alignment = "RIGHT"
-    left.label(text=label)
-    split.label(text=text)
-
-
 def _setting(layout: Any, context: Any, name: str, in_force: bool = True) -> None:
     row = layout.row()
     row.active = in_force
@@ -151,37 +124,37 @@ def _setting(layout: Any, context: Any, name: str, in_force: bool = True) -> Non
 
 
 def _draw_preset(column: Any, context: Any) -> None:
+    """The paper's presets are met only under Advanced."""
     values = context.scene.tetrasdf
-    _setting(column, context, "preset")
-    if values.resolution and not settings.is_papers(values.preset):  # it overrides the preset
+    if settings.is_papers(values.preset):
+        _setting(column, context, "preset")
+        return
+    row = widgets.labelled(column, "Preset")
+    for preset in ("DRAFT", "STANDARD", "FINE"):
+        row.prop_enum(values, "preset", preset)
+    if values.resolution:  # it overrides the preset
         _setting(column, context, "resolution")
-    if len(context.selected_objects) > 1:
-        _setting(column, context, "join")
 
 
-def _draw_figures(layout: Any, context: Any, record: dict[str, Any]) -> None:
-    column = layout.column(align=True)
-    column.scale_y = 0.85
-    _pair(column, "Faces", f"{record['faces']:,}, {'exact' if record['exact'] else 'not exact'}")
-    _pair(column, "Parts", f"{record['parts']:,}")
-    _pair(column, "Cell Size", _distance(context, record["cell_size"]))
-    ran = f", {record['engine']} on {record['device']}" if "engine" in record else ""
-    _pair(column, "Time", f"{record['seconds']:.1f} s{ran}")
-    _pair(column, "SSDF", f"{record['ssdf'] / record['size']:.1e} × size")  # noqa: RUF001
-    deviation = record["deviation"]
-    _pair(column, "Deviation", "no source" if deviation is None else _distance(context, deviation))
-    if record["offset"]:
-        _pair(column, "Offset", _distance(context, record["offset"]))
+def _draw_output(column: Any, context: Any, is_sculpting: bool) -> None:
+    values = context.scene.tetrasdf
+    if not is_sculpting:
+        widgets.labelled(column, "Output").prop(values, "output", expand=True)
+    if values.quads or is_sculpting:
+        widgets.labelled(column, "Quads").prop(
+            values, "quads" if values.quads else "last_quads", text=""
+        )
+    elif values.output == "LIGHT":
+        for name in ("faces", "tolerance"):
+            _setting(column, context, name)
 
 
-def _draw_colours(layout: Any, context: Any, record: dict[str, Any]) -> None:
-    obj, row = context.active_object, layout.row(align=True)
-    current = colours.shown(obj, context.space_data)
-    for mode, label, *_ in settings.COLORS:
-        button = row.row(align=True)
-        button.enabled = mode == "OFF" or colours.has(obj, mode)
-        button.operator("tetrasdf.show_colors", text=label, depress=mode == current).colors = mode
-    if current == "NOTES":
-        legend.draw_places(layout, record["legend"].get("notes", []))
-    elif current != "OFF":
-        legend.draw(layout, record["legend"][current.lower()])
+def _offer_card(layout: Any, context: Any) -> None:
+    """Only once the user has chosen something that PyTorch is needed for, or speeds up."""
+    values = context.scene.tetrasdf
+    is_wanted = values.device == "CUDA" or values.engine == "TORCH"
+    if (is_wanted or settings.is_papers(values.preset)) and not setup.own_python():
+        if environment.lacks_torch():
+            widgets.offer_torch(layout.box(), context, "Add PyTorch")
+        elif values.device == "CUDA" and not environment.has_nvidia_driver():
+            widgets.paragraph(layout, context, "No NVIDIA driver was found.", "ERROR")

@@ -19,9 +19,9 @@ class Preferences(bpy.types.AddonPreferences):
         description="A Python with TetraSDF's libraries, to use instead of the private environment",
     )
     cuda: bpy.props.BoolProperty(
-        name="Add CUDA at Set-Up",
+        name="Offer PyTorch at Set-Up",
         default=True,
-        description="Also download PyTorch, if this machine has an NVIDIA driver",
+        description="Show the button that adds PyTorch, if this machine has an NVIDIA driver",
     )
     memory: bpy.props.FloatProperty(
         name="Memory Limit (GB)",

@@ -32,6 +32,7 @@ class Step(NamedTuple):
     stage: str
     done: float
     waiting: bool = False
+    is_shown: bool = False  # the result is in the scene already, and stays if the task is stopped
 
 
 Job = Generator[Step, None, dict[str, Any]]

@@ -1,4 +1,4 @@
-"""What a result keeps in the .blend file: its field, where that lay, and its figures.
+"""What a result keeps in the .blend file: its field, where that lay, its figures and its origin.
 
 They are custom properties of the object, so they follow it through saving, copying and undo.
 """
@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .bulk import fetch, matrix_of
 from .process import Failure
-from .sources import fetch, matrix_of
 
 VERSION = 1
-RECORD, FIELD = "_tetrasdf", "_tetrasdf_field"
+RECORD, FIELD, ORIGIN = "_tetrasdf", "_tetrasdf_field", "_tetrasdf_origin"
 FIELD_FILE = "field.safetensors"
 MISSING = "Its field is missing. Remesh the source again, or import the field."
 
@@ -31,10 +31,27 @@ def has_field(obj: Any) -> bool:
     return obj is not None and FIELD in obj and record_of(obj) is not None
 
 
-def store(obj: Any, report: dict[str, Any], frame: np.ndarray, part: Path | None = None) -> None:
-    obj[RECORD] = json.dumps(report | {"version": VERSION, "frame": frame.tolist()})
+def store(
+    obj: Any, report: dict[str, Any], frame: np.ndarray | None = None, part: Path | None = None
+) -> None:
+    """Without a frame, the report must bring its own."""
+    placed = {} if frame is None else {"frame": frame.tolist()}
+    obj[RECORD] = json.dumps(report | {"version": VERSION} | placed)
     if part is not None:
         obj[FIELD] = (part / FIELD_FILE).read_bytes()
+
+
+def origin_of(obj: Any) -> dict[str, Any]:
+    """How it was made: the checksum of its "fit", whether that was "at_basis", and the "prints" of
+    its mesh (see `edits`). A result of an earlier release has none of them."""
+    try:
+        return dict(json.loads(obj[ORIGIN]))
+    except (KeyError, TypeError, ValueError):
+        return {}
+
+
+def store_origin(obj: Any, **facts: Any) -> None:
+    obj[ORIGIN] = json.dumps(origin_of(obj) | facts)
 
 
 def write_field(obj: Any, part: Path) -> dict[str, Any]:

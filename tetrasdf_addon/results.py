@@ -1,32 +1,65 @@
 """Building a result from the backend's arrays, in steps short enough to keep Blender responsive."""
 
 from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .colours import put, write_measures
-from .process import Step
-from .sources import Wardrobe, armatures_of, find, matrix_of
+from . import colours, edits, records, shape_keys, sources
+from .bulk import copy_custom_properties, copy_settings, matrix_of
+from .dressing import ASPECTS, Outfit, dress
+from .process import Failure, Step
+from .wardrobe import Wardrobe
 
 _BUILDING = Step("Building the mesh", 1.0)
-_ARMATURE_SETTINGS = (
-    "object",
-    "use_vertex_groups",
-    "use_bone_envelopes",
-    "use_deform_preserve_volume",
-    "use_multi_modifier",
-    "vertex_group",
-    "invert_vertex_group",
+MESH_SETTINGS = (
+    *("use_mirror_x", "use_mirror_y", "use_mirror_z", "use_mirror_vertex_groups"),
+    *("use_mirror_topology", "radial_symmetry", "use_paint_mask", "use_paint_mask_vertex"),
+    *("remesh_mode", "remesh_voxel_size", "remesh_voxel_adaptivity", "use_remesh_fix_poles"),
+    *("use_remesh_preserve_volume", "use_remesh_preserve_attributes"),
 )
 
 
-def build(name: str, part: Path, wardrobe: Wardrobe, made: list[Any]) -> Generator[Step, None, Any]:
+class Order(NamedTuple):
+    """What a new mesh is made of: its folder in the job, and each aspect of its look."""
+
+    folder: Path
+    outfits: dict[str, Outfit]
+
+    @property
+    def users_aspects(self) -> list[str]:
+        return [aspect for aspect in ASPECTS if self.outfits[aspect].folder != self.folder]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = (note for outfit in self.outfits.values() for note in outfit.wardrobe.notes)
+        return list(dict.fromkeys(notes))
+
+
+def order(folder: Path, wardrobe: Wardrobe, replaced: Any = None, kept: Any = ()) -> Order:
+    """The `kept` aspects come from the mesh of the result that is `replaced`."""
+    outfits = dict.fromkeys(ASPECTS, Outfit(folder, wardrobe))
+    if kept:
+        own = Outfit(folder / "own", Wardrobe())
+        shape = sources.read_own_mesh(replaced, sources.Reading(own.wardrobe))
+        sources.write_shapes(own.folder, [shape])
+        outfits |= dict.fromkeys(kept, own)
+    return Order(folder, outfits)
+
+
+def users_aspects(result: Any) -> set[str]:
+    return edits.users_aspects(result, records.origin_of(result).get("prints"))
+
+
+def build(
+    name: str, order: Order, report: dict[str, Any], made: list[Any], all_colours: bool
+) -> Generator[Step, None, Any]:
     """An object that is in no scene yet. All that is created is listed in `made` at once."""
-    mesh = bpy.data.meshes.new(name)
+    mesh, part = bpy.data.meshes.new(name), order.folder
     obj = bpy.data.objects.new(name, mesh)
     made += [obj, mesh]
     starts = np.load(part / "face_starts.npy")
@@ -42,55 +75,78 @@ def build(name: str, part: Path, wardrobe: Wardrobe, made: list[Any]) -> Generat
         mesh.attributes[attribute].data.foreach_set(key, values.ravel())
     mesh.polygons.add(len(starts) - 1)
     mesh.polygons.foreach_set("loop_start", starts[:-1])
-    yield _BUILDING
-    yield from _dress(obj, part, wardrobe)
-    yield from write_measures(mesh, part, np.diff(starts))
-    mesh.color_attributes.active_color_name = "ssdf_color"
-    rendered = wardrobe.active.get("colour") or next(iter(wardrobe.colours), "ssdf_color")
-    mesh.color_attributes.default_color_name = rendered
+    mesh.update()
+    for _ in dress(obj, order.outfits):
+        yield _BUILDING
+    if "ssdf" in report:
+        colours.write_values(mesh, part)
+        if all_colours:
+            colours.paint_all(mesh, report)
+        yield Step("Coloring", 1.0)
+    report["notes"] += order.notes
     return obj
 
 
-def _dress(obj: Any, part: Path, wardrobe: Wardrobe) -> Iterator[Step]:
-    mesh, arrays = obj.data, {path.stem: path for path in part.glob("*.npy")}
-    smooth = np.load(arrays["smooth"]) if "smooth" in arrays else np.zeros(len(mesh.polygons), bool)
-    put(mesh, "sharp_face", "BOOLEAN", "FACE", ~smooth)
-    if "sharp" in arrays:
-        put(mesh, "sharp_edge", "BOOLEAN", "EDGE", np.load(arrays["sharp"]))
-    if "materials" in arrays and wardrobe.materials != [None]:
-        for session_uid in wardrobe.materials:
-            mesh.materials.append(find(bpy.data.materials, session_uid))
-        put(mesh, "material_index", "INT", "FACE", np.load(arrays["materials"]))
-    for number, name in enumerate(wardrobe.uv_maps):
-        put(mesh, name, "FLOAT2", "CORNER", np.load(arrays[f"uv.{number}"]))
-        yield _BUILDING
-    for role in ("active", "active_render"):
-        if layer := mesh.uv_layers.get(wardrobe.active.get(role, "")):
-            setattr(layer, role, True)
-    for number, name in enumerate(wardrobe.colours):
-        for kind, domain in (("vertex", "POINT"), ("corner", "CORNER")):
-            if path := arrays.get(f"{kind}_colour.{number}"):
-                put(mesh, name, "FLOAT_COLOR", domain, np.load(path))
-                yield _BUILDING
-    groups, start = [obj.vertex_groups.new(name=name) for name in wardrobe.groups], 0
-    if "weight_runs" in arrays:
-        vertices = np.load(arrays["weight_vertices"])
-        for group, weight, stop in np.load(arrays["weight_runs"]).tolist():
-            groups[int(group)].add(vertices[start : int(stop)].tolist(), weight, "REPLACE")
-            start = int(stop)
-            yield _BUILDING
+@contextmanager
+def undone_on_failure() -> Iterator[list[Any]]:
+    """A list for new data, all of which is removed unless the block ends well."""
+    made: list[Any] = []
+    try:
+        yield made
+    except BaseException:
+        if made:
+            bpy.data.batch_remove(made)
+        raise
 
 
-def place(obj: Any, frame: np.ndarray, source: Any | None) -> None:
-    """Put a result in the scene at `frame`, in the source's collections and under its parent."""
+def replace_mesh(obj: Any, fresh: Any, donors: list[Any], made: list[Any]) -> list[str]:
+    """Give `obj` the mesh of `fresh`, with its old mesh's name and settings. Returns notes."""
+    old, notes = obj.data, shape_keys.take_settings(fresh, [obj, *donors])
+    copy_settings(old, fresh.data, MESH_SETTINGS)
+    copy_custom_properties(old, fresh.data)
+    active_group, active_key = obj.vertex_groups.active_index, obj.active_shape_key_index
+    made[:] = [data for data in made if data not in (fresh, fresh.data)]
+    obj.data = fresh.data
+    bpy.data.objects.remove(fresh)
+    if old.users == 0:
+        if old.shape_keys and obj.data.shape_keys:
+            old.shape_keys.user_remap(obj.data.shape_keys)  # for the drivers that read them
+        name = old.name
+        bpy.data.meshes.remove(old)
+        obj.data.name = name
+    if 0 <= active_group < len(obj.vertex_groups):
+        obj.vertex_groups.active_index = active_group
+    obj.active_shape_key_index = active_key if active_key < len(shape_keys.keys_of(obj)) else 0
+    return notes
+
+
+def remember_mesh(obj: Any, order: Order) -> None:
+    """What was the user's own stays so, and therefore gets no checksum."""
+    records.store_origin(obj, prints=edits.prints_of(obj) | dict.fromkeys(order.users_aspects))
+
+
+def require_object_mode(obj: Any) -> None:
+    if obj.mode != "OBJECT":
+        raise Failure(f"'{obj.name}' is being edited. Switch to Object Mode, and try again.")
+
+
+def require_local(obj: Any) -> None:
+    if obj.data.library or obj.library:
+        raise Failure(f"'{obj.name}' is linked from another file. Make it local first.")
+
+
+def place(obj: Any, frame: np.ndarray, source: Any = None, parent: Any = None) -> None:
+    """Put a result in the scene at `frame`, in the source's collections, and under `parent` or
+    else the source's."""
     context = bpy.context
     shared = source.users_collection if source else ()
     editable = [c for c in shared if not (c.library or c.override_library)]
     for collection in editable or [context.collection or context.scene.collection]:
         collection.objects.link(obj)
-    if source is not None and source.parent is not None:
-        obj.parent, obj.parent_type = source.parent, source.parent_type
-        obj.parent_bone, obj.parent_vertices = source.parent_bone, source.parent_vertices
+    obj.parent = parent
+    if source is not None and parent is None and source.parent is not None:
+        copy_settings(source, obj, ("parent", "parent_type", "parent_bone", "parent_vertices"))
+    if obj.parent is not None:
         context.view_layer.update()
         if np.linalg.cond(matrix_of(obj.matrix_world)[:3, :3]) < 1e6:
             obj.matrix_parent_inverse = obj.matrix_world.inverted_safe()
@@ -99,18 +155,37 @@ def place(obj: Any, frame: np.ndarray, source: Any | None) -> None:
     obj.matrix_basis = Matrix(frame.tolist())
 
 
-def take_armatures(obj: Any, source: Any) -> None:
-    for original in armatures_of(source):
-        modifier = obj.modifiers.new(original.name, "ARMATURE")
-        for setting in _ARMATURE_SETTINGS:
-            setattr(modifier, setting, getattr(original, setting))
+def sources_of(result: Any) -> list[Any]:
+    """None of them if one is gone, since the others alone would mislead."""
+    found = [link.source for link in result.tetrasdf_sources]
+    return found if all(source is not None and source.users_collection for source in found) else []
 
 
 def sources_in_view(context: Any) -> list[Any]:
-    """Those sources of the active result that are in the view layer."""
+    """Those links of the active result whose sources are in the view layer."""
     links = context.active_object.tetrasdf_sources if context.active_object else ()
     present = context.view_layer.objects
-    return [link.source for link in links if link.source and link.source.name in present]
+    return [link for link in links if link.source and link.source.name in present]
+
+
+def hide_sources(result: Any) -> None:
+    """In renders too, where the two surfaces would fight."""
+    for link in result.tetrasdf_sources:
+        if link.source.mode == "OBJECT" and link.source.name in bpy.context.view_layer.objects:
+            link.source.hide_set(True)
+            link.was_rendered |= not link.source.hide_render
+            link.source.hide_render = True
+
+
+def back_to_sources(context: Any) -> None:
+    result, links = context.active_object, sources_in_view(context)
+    result.hide_set(True)
+    result.hide_render = True
+    for link in links:
+        link.source.hide_set(False)
+        link.source.hide_render &= not link.was_rendered
+        link.was_rendered = False
+    select([link.source for link in links], None)
 
 
 def select(objects: list[Any], started_from: int | None) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import bpy
 from bpy.props import (
     BoolProperty,
+    BoolVectorProperty,
     EnumProperty,
     FloatProperty,
     FloatVectorProperty,
@@ -19,9 +20,9 @@ from bpy.props import (
 )
 
 _PRESETS = [
-    ("DRAFT", "Draft", "Quick, with cells twice as large as Standard's", 0),
-    ("STANDARD", "Standard", "Cells that suit the area of the surface", 1),
-    ("FINE", "Fine", "Slow, with cells half as large as Standard's", 2),
+    ("DRAFT", "Draft", "Quick, with half the detail of Standard", 0),
+    ("STANDARD", "Standard", "Enough detail for most models", 1),
+    ("FINE", "Fine", "Slow, with twice the detail of Standard", 2),
     ("PAPER_SMALL", "Paper Small", "The paper's network and training, at its smallest levels", 3),
     ("PAPER_MEDIUM", "Paper Medium", "The paper's network and training, at its middle levels", 4),
     ("PAPER_LARGE", "Paper Large", "The paper's network and training, at its largest levels", 5),
@@ -35,6 +36,19 @@ _ENGINES = [
     ("AUTO", "Auto", "PyTorch on an NVIDIA card, and numba on the CPU", 0),
     ("NUMBA", "Numba", "Compiled kernels on the CPU", 1),
     ("TORCH", "PyTorch", "Tensor operations, on an NVIDIA card or the CPU", 2),
+]
+_OUTPUTS = [
+    ("EXACT", "Exact", "Many triangles that miss nothing, for printing and Booleans", 0),
+    ("LIGHT", "Light", "Few triangles, placed where the shape needs them", 1),
+    ("QUADS", "Quads", "Even quads, to sculpt on and to animate", 2),
+]
+# An item's number has a bit for each of its axes.
+_SYMMETRIES = [
+    ("NONE", "None", "Mirror nothing", 0),
+    *(
+        (axes, axes, f"Keep the positive side in {axes}, and mirror it", bits)
+        for bits, axes in enumerate(("X", "Y", "XY", "Z", "XZ", "YZ", "XYZ"), 1)
+    ),
 ]
 _HOLES = [
     ("AUTO", "Auto", "Cap holes, and make a shell of a surface that is mostly open", 0),
@@ -51,11 +65,17 @@ _CAVITIES = [
     ("FILL", "Fill", "Fill all that cannot be reached from outside, after Close Gaps", 1),
 ]
 COLORS = [
-    ("SSDF", "SSDF", "Color each face by its distance from the field's surface", 0),
+    ("SSDF", "SSDF", "Color each face by its distance from the fitted surface. Purple is none", 0),
     ("DEVIATION", "Deviation", "Color each face by its distance from the source", 1),
     ("NOTES", "Notes", "Color the places that the notes are about: caps, shells, lost detail", 3),
-    ("OFF", "Off", "Restore the viewport's own shading", 2),
+    ("OFF", "Hidden", "Restore the viewport's own shading, and leave the colors on the mesh", 2),
+    ("NONE", "Off", "Take these colors off the mesh, so that no export has them", 4),
 ]
+PANEL_COLORS = [item for item in COLORS if item[0] != "OFF"]
+USUAL_COUNT = 5000  # of light triangles, or of quads
+_QUADS = "An even mesh of about this many quads"
+_SUBTRACT = "A collection whose objects are cut out of the solid, after Hollow"
+_INTERSECT = "A collection of objects. Only what lies inside each of them is kept"
 
 
 def _length(name: str, description: str, **limits: float) -> Any:
@@ -67,6 +87,11 @@ class Extracting:
         name="Faces", min=0, description="Simplify to this many triangles. 0 keeps the exact mesh"
     )
     tolerance: _length("Tolerance", "Simplify within this distance. 0 keeps the exact mesh", min=0)
+    quads: IntProperty(name="Quads", min=0, description=f"{_QUADS}. 0 keeps triangles")
+    keep_topology: BoolProperty(
+        name="Keep Topology",
+        description="Keep every part and every hole through the model, however few faces there are",
+    )
     offset: _length("Offset", "Grow the solid by this distance from the source, or shrink it")
     polygons: BoolProperty(
         name="Keep Polygons", description="Keep the exact mesh's polygons instead of triangles"
@@ -74,7 +99,7 @@ class Extracting:
     transfer: BoolProperty(
         name="Transfer Look",
         default=True,
-        description="Take over materials, UV maps, colors, vertex groups and smooth shading",
+        description="Take over materials, UV maps, colors, shading, the rig, shape keys, animation",
     )
     colors: EnumProperty(name="Colors", items=COLORS, description="What the result shows at first")
     device: EnumProperty(name="Device", items=_DEVICES, description="Where the work runs")
@@ -103,14 +128,61 @@ class Fitting:
         "Smallest Part", "Drop separate parts whose longest side is under this. 0 keeps all", min=0
     )
     hollow: _length("Hollow", "Leave only a wall this thick, for printing. 0 stays solid", min=0)
+    subtract: StringProperty(name="Subtract", description=_SUBTRACT)
+    intersect: StringProperty(name="Intersect", description=_INTERSECT)
+    symmetry: EnumProperty(
+        name="Symmetry", items=_SYMMETRIES, description="The object's axes to mirror along"
+    )
     seed: IntProperty(name="Seed", min=0, description="Another seed shifts the lattice slightly")
     join: BoolProperty(
         name="Join Selected", description="Make one solid of all selected objects, not one of each"
     )
-    hide_source: BoolProperty(name="Hide Source", description="Hide the source in the viewport")
+    hide_source: BoolProperty(name="Hide Source", description="Hide the source, in renders too")
+
+
+def _output(scene: Any) -> int:
+    return 2 if scene.quads else 1 if scene.faces or scene.tolerance else 0
+
+
+def _choose_output(scene: Any, number: int) -> None:
+    """Only the chosen output's numbers are set. The others' wait for their next turn."""
+    if scene.faces or scene.tolerance:
+        scene.last_faces, scene.last_tolerance = scene.faces, scene.tolerance
+    scene.last_quads = scene.quads or scene.last_quads
+    scene.faces, scene.tolerance = (
+        (scene.last_faces, scene.last_tolerance) if number == 1 else (0, 0)
+    )
+    scene.quads = scene.last_quads if number == 2 else 0
+
+
+def _axes(scene: Any) -> list[bool]:
+    return [axis in scene.symmetry for axis in "XYZ"]
+
+
+def _choose_axes(scene: Any, chosen: list[bool]) -> None:
+    scene.symmetry = "".join(axis for axis, on in zip("XYZ", chosen, strict=True) if on) or "NONE"
 
 
 class SceneSettings(Fitting, Extracting, bpy.types.PropertyGroup):
+    output: EnumProperty(
+        name="Output",
+        items=_OUTPUTS,
+        get=_output,
+        set=_choose_output,
+        description="The mesh's kind",
+    )
+    last_faces: IntProperty(default=USUAL_COUNT, options={"HIDDEN"})
+    last_tolerance: FloatProperty(options={"HIDDEN"})
+    last_quads: IntProperty(name="Quads", default=USUAL_COUNT, min=6, description=_QUADS)
+    axes: BoolVectorProperty(
+        name="Symmetry",
+        subtype="XYZ",
+        get=_axes,
+        set=_choose_axes,
+        description="Keep the positive side along this axis of the object, and mirror it",
+    )
+    subtract: PointerProperty(name="Subtract", type=bpy.types.Collection, description=_SUBTRACT)
+    intersect: PointerProperty(name="Intersect", type=bpy.types.Collection, description=_INTERSECT)
     hide_source: BoolProperty(
         name="Hide Source", default=True, description="Hide the source, which covers the result"
     )
@@ -119,11 +191,13 @@ class SceneSettings(Fitting, Extracting, bpy.types.PropertyGroup):
 class SourceLink(bpy.types.PropertyGroup):
     source: PointerProperty(type=bpy.types.Object)
     placement: FloatVectorProperty(size=16)  # its matrix to the field's frame at the fit, by rows
+    was_rendered: BoolProperty()  # until Hide Source took it out of renders
 
 
 CLASSES = (SceneSettings, SourceLink)
 NAMES = (*Fitting.__annotations__, *Extracting.__annotations__)
 _BLENDERS_OWN = ("join", "hide_source", "transfer", "colors")
+_SENT_AS_ARRAYS = ("detail", "subtract", "intersect")
 # What a number's zero stands for.
 ZEROS = {
     "resolution": "By Preset",
@@ -137,37 +211,68 @@ def is_papers(preset: str) -> bool:
     return preset.startswith("PAPER")
 
 
-def read(operator: Any, scene: Any | None) -> dict[str, Any]:
+def mirrored_axes(values: dict[str, Any]) -> str:
+    return values["symmetry"].replace("NONE", "")
+
+
+def read(operator: Any, scene: Any | None, in_place: bool = False) -> dict[str, Any]:
     """An operator's settings. Given a scene, those that were left out come from its panel."""
     values = {name: getattr(operator, name) for name in NAMES if hasattr(operator, name)}
+    unset = [name for name in values if not operator.properties.is_property_set(name)]
     if scene is not None:
-        unset = (name for name in values if not operator.properties.is_property_set(name))
-        values |= {name: getattr(scene.tetrasdf, name) for name in unset}
-        # The panel greys these out, so they must not clash with what is in force.
-        values["polygons"] &= not (values["faces"] or values["tolerance"])
-        if is_papers(values.get("preset", "")):
-            values["resolution"] = 0
+        panel = in_force(scene.tetrasdf, in_place)
+        if {"faces", "tolerance", "quads"} - set(unset):
+            panel |= {"faces": 0, "tolerance": 0.0, "quads": 0, "polygons": False}
+        values |= {name: panel[name] for name in unset}
+    if in_place and "colors" in unset:
+        values["colors"] = "NONE"  # a brush would paint into ours
     return values
 
 
-def in_panel_words(note: str) -> str:
-    """The backend names an option by its flag: `--holes cap` becomes `Holes: Cap`."""
+def in_force(panel: Any, in_place: bool = False) -> dict[str, Any]:
+    """The panel's values, without those that it hides or greys out."""
+    values = {name: getattr(panel, name) for name in NAMES}
+    if in_place:
+        values["quads"] = panel.quads or panel.last_quads
+    if values["quads"]:
+        values["faces"], values["tolerance"] = 0, 0.0
+    values["polygons"] &= not (values["faces"] or values["tolerance"] or values["quads"])
+    values["keep_topology"] &= bool(values["faces"] or values["quads"])
+    if is_papers(values["preset"]):
+        values["resolution"] = 0
+    if values["colors"] == "OFF":
+        values["colors"] = "NONE"
+    return values
+
+
+def in_panel_words(note: str, cutters: dict[str, list[str]] | None = None) -> str:
+    """The backend names an option by its flag: `--holes cap` becomes `Holes: Cap`. It numbers the
+    cutters, whose names are given for each option."""
     properties = SceneSettings.bl_rna.properties
 
     def renamed(flag: re.Match[str]) -> str:
-        if (about := properties.get(flag[1].replace("-", "_"))) is None:
+        if flag["cutter"] and cutters:
+            return f"The cutter '{cutters[flag['name']][int(flag['cutter']) - 1]}'{flag['value']}"
+        if flag["cutter"] or (about := properties.get(flag["name"].replace("-", "_"))) is None:
             return flag[0]
-        choice = about.type == "ENUM" and about.enum_items.get(flag[2].strip().upper())
-        return f"{about.name}: {choice.name}" if choice else about.name + flag[2]
+        choice = about.type == "ENUM" and about.enum_items.get(flag["value"].strip().upper())
+        return f"{about.name}: {choice.name}" if choice else about.name + flag["value"]
 
-    return re.sub(r"--([a-z-]+)( ?[a-z]*)", renamed, note)
+    flags = r"(Cutter (?P<cutter>\d+) of )?--(?P<name>[a-z-]+)(?P<value> ?[a-z]*)"
+    return re.sub(flags, renamed, note)
 
 
 def for_backend(values: dict[str, Any]) -> dict[str, Any]:
-    """As the backend's `Settings`. The weights of `detail` travel with the source."""
-    given = {name: values[name] for name in NAMES if values.get(name)}
+    """As the backend's `Settings`. Cutters and the weights of `detail` travel with the source."""
+    given = {name: values[name] for name in NAMES if values.get(name) and values[name] != "NONE"}
     return {
         name: value.lower().replace("_", "-") if isinstance(value, str) else value
         for name, value in given.items()
-        if name not in (*_BLENDERS_OWN, "detail")
+        if name not in (*_BLENDERS_OWN, *_SENT_AS_ARRAYS)
     } | {"offset": values["offset"]}
+
+
+def for_fit(values: dict[str, Any]) -> dict[str, Any]:
+    """Those of the backend's settings that decide the field."""
+    deciding = (*Fitting.__annotations__, "offset")
+    return {name: value for name, value in for_backend(values).items() if name in deciding}

@@ -1,45 +1,26 @@
 """Reading what the user sees, as the arrays that the backend's `mesh/look/scene.py` describes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import bpy
 import numpy as np
 
-from .colours import OWN_ATTRIBUTES
+from . import rigs, shape_keys
+from .bulk import fetch, matrix_of, values_of
+from .wardrobe import SCULPTING, Shape, Wardrobe, read_look, read_weights
 
 GEOMETRY_TYPES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
-Shape = dict[str, np.ndarray]
 
 
-@dataclass
-class Wardrobe:
-    """What the numbers in the shapes' arrays stand for."""
+class Reading(NamedTuple):
+    """What to read besides the surface, and in which pose."""
 
-    materials: list[int | None] = field(default_factory=list)  # session ids
-    uv_maps: list[str] = field(default_factory=list)
-    colours: list[str] = field(default_factory=list)
-    groups: list[str] = field(default_factory=list)
-    active: dict[str, str] = field(default_factory=dict)  # the layers that are edited and rendered
-
-
-def _number(names: list[Any], name: Any) -> int:
-    if name not in names:
-        names.append(name)
-    return names.index(name)
-
-
-def fetch(collection: Any, name: str, kind: type, width: int = 1) -> np.ndarray:
-    values: np.ndarray = np.empty(len(collection) * width, kind)
-    collection.foreach_get(name, values)
-    return values.reshape(-1, width) if width > 1 else values
-
-
-def matrix_of(matrix: Any) -> np.ndarray:
-    return np.array(matrix, np.float64)
+    wardrobe: Wardrobe | None = None  # the look
+    detail: str = ""  # a vertex group, whose weights are then the shape's "detail"
+    at_basis: bool = False  # without its shape keys, which then go with the look
+    rig: rigs.Rig | None = None  # without this rig's pose
 
 
 def geometry_holder(obj: Any, context: Any) -> Any:
@@ -51,33 +32,82 @@ def geometry_holder(obj: Any, context: Any) -> Any:
     return min((o for o in family if o.name.partition(".")[0] == name), key=lambda o: o.name)
 
 
-def armatures_of(obj: Any) -> list[Any]:
-    return [m for m in obj.modifiers if m.type == "ARMATURE" and m.show_viewport and m.object]
+class Found(NamedTuple):
+    shapes: list[Shape]  # placed in the world
+    matrix: np.ndarray  # the object's, in the same pose
+
+
+def read_objects(objects: list[Any], context: Any, reading: Reading) -> dict[Any, Found]:
+    """Those of the objects that have faces, with their instances."""
+    found = {}
+    with rigs.at_rest(reading.rig), _in_sight(objects, context):
+        for obj in objects:
+            if not (shapes := _read_object(obj, context, reading)):
+                continue
+            unposing = rigs.unposing(obj, reading.rig)
+            shapes = [shape | {"placements": unposing @ shape["placements"]} for shape in shapes]
+            if reading.rig and reading.wardrobe:
+                rigs.bind(obj, shapes, reading.rig, reading.wardrobe)
+            found[obj] = Found(shapes, unposing @ matrix_of(obj.matrix_world))
+    return found
+
+
+def read_own_mesh(obj: Any, reading: Reading) -> Shape:
+    """A mesh object's own data, without its modifiers and in its own coordinates."""
+    shape = _read_mesh(obj, obj.data, reading) | {"placements": np.eye(4)[None]}
+    if points := [shape_keys.points_of(key) for key in shape_keys.keys_of(obj)]:
+        shape["vertices"] = points[0]
+        shape |= shape_keys.as_shifts(obj, points, reading.wardrobe) if reading.wardrobe else {}
+    if reading.wardrobe:
+        reading.wardrobe.custom_normals = obj.data.has_custom_normals
+    return shape
+
+
+def read_geometry(mesh: Any) -> Shape:
+    return {
+        "vertices": values_of(mesh.attributes["position"]),
+        "corner_vertices": values_of(mesh.attributes[".corner_vert"]),
+        "triangles": fetch(mesh.loop_triangles, "loops", np.int32, 3),
+    }
+
+
+def in_frame(shapes: list[Shape], frame: np.ndarray) -> list[Shape]:
+    inverse = np.linalg.inv(frame)
+    return [shape | {"placements": inverse @ shape["placements"]} for shape in shapes]
+
+
+def write_shapes(part: Path, shapes: list[Shape]) -> None:
+    part.mkdir(parents=True, exist_ok=True)
+    for number, shape in enumerate(shapes):
+        np.savez(part / f"shape.{number}.npz", **shape)  # type: ignore[arg-type]
 
 
 @contextmanager
-def at_rest(objects: list[Any]) -> Iterator[None]:
-    """A result that takes over these armatures would otherwise be posed twice."""
-    modifiers = [modifier for obj in objects for modifier in armatures_of(obj)]
-    try:
-        for modifier in modifiers:
-            modifier.show_viewport = False
+def _in_sight(objects: list[Any], context: Any) -> Iterator[None]:
+    """Blender makes no instances for a hidden object, and evaluates no disabled one."""
+    root = context.scene.collection.objects
+    with ExitStack() as afterwards:
+        for obj in [obj for obj in objects if not obj.visible_get()]:
+            if obj not in root.values():
+                root.link(obj)
+                afterwards.callback(root.unlink, obj)
+            if obj.hide_viewport:
+                obj.hide_viewport = False
+                afterwards.callback(setattr, obj, "hide_viewport", True)
+            context.view_layer.update()
+            if obj.hide_get():
+                obj.hide_set(False)
+                afterwards.callback(obj.hide_set, True)
         yield
-    finally:
-        for modifier in modifiers:
-            modifier.show_viewport = True
 
 
-def read_object(obj: Any, context: Any, wardrobe: Wardrobe | None, detail: str = "") -> list[Shape]:
-    """The object and its instances, placed in the world. With a wardrobe, also their look, and
-    with the name of a vertex group its weights as "detail"."""
-    depsgraph = context.evaluated_depsgraph_get()
-    evaluated, shapes = obj.evaluated_get(depsgraph), dict[int, Shape | None]()
-    placements: dict[int, list[np.ndarray]] = {0: [matrix_of(evaluated.matrix_world)]}
+def _read_object(obj: Any, context: Any, reading: Reading) -> list[Shape]:
+    shapes: dict[int, Shape | None] = {}
     if obj.instance_type == "NONE" or obj.show_instancer_for_viewport:
-        shapes[0] = _read_shape(
-            evaluated, wardrobe, depsgraph if obj.vertex_groups else None, detail
-        )
+        keyed = _read_keyed(obj, context, reading) if reading.at_basis else None
+        shapes[0] = keyed or _read_evaluated(obj, context, reading)
+    depsgraph = context.evaluated_depsgraph_get()
+    placements = {0: [matrix_of(obj.evaluated_get(depsgraph).matrix_world)]}
     for instance in depsgraph.object_instances:
         if not instance.is_instance or instance.parent.original != obj:
             continue
@@ -85,7 +115,7 @@ def read_object(obj: Any, context: Any, wardrobe: Wardrobe | None, detail: str =
         if part.type not in GEOMETRY_TYPES:
             continue
         if (key := part.data.as_pointer()) not in shapes:
-            shapes[key] = _read_shape(part, wardrobe, None, detail)
+            shapes[key] = _read_shape(part, None, reading)
         placements.setdefault(key, []).append(placement)
     found = [
         shape | {"placements": np.array(placements[key])} for key, shape in shapes.items() if shape
@@ -100,111 +130,47 @@ def _same(one: Shape, other: Shape) -> bool:
     return all(np.array_equal(one[name], other[name]) for name in ("placements", "vertices"))
 
 
-def read_geometry(mesh: Any) -> Shape:
-    return {
-        "vertices": fetch(mesh.attributes["position"].data, "vector", np.float32, 3),
-        "corner_vertices": fetch(mesh.attributes[".corner_vert"].data, "value", np.int32),
-        "triangles": fetch(mesh.loop_triangles, "loops", np.int32, 3),
-    }
+def _read_keyed(obj: Any, context: Any, reading: Reading) -> Shape | None:
+    """The basis and the keys' shifts, or None if the object must be taken as it is seen."""
+    if not shape_keys.keys_of(obj):
+        return None
+    basis, points, wardrobe = None, None, reading.wardrobe or Wardrobe()
+    if obj.type == "MESH":
+        with shape_keys.stand_in(obj, context) as copy:
+            if basis := _read_evaluated(copy, context, reading):
+                points = shape_keys.through_modifiers(obj, copy, context, basis)
+    if basis and points:
+        return basis | shape_keys.as_shifts(obj, points, wardrobe)
+    wardrobe.notes.append(
+        f"The shape keys of '{obj.name}' were applied as they stand, and not carried over. "
+        "That needs a mesh whose modifiers give the same faces for every key."
+    )
+    return None
 
 
-def _read_shape(obj: Any, wardrobe: Wardrobe | None, depsgraph: Any, detail: str) -> Shape | None:
+def _read_evaluated(obj: Any, context: Any, reading: Reading) -> Shape | None:
+    depsgraph = context.evaluated_depsgraph_get()
+    is_sculpted = obj.type == "MESH" and any(name in obj.data.attributes for name in SCULPTING)
+    with_all_layers = depsgraph if obj.vertex_groups or is_sculpted else None
+    return _read_shape(obj.evaluated_get(depsgraph), with_all_layers, reading)
+
+
+def _read_shape(obj: Any, depsgraph: Any, reading: Reading) -> Shape | None:
     if obj.type not in GEOMETRY_TYPES:
         return None
     mesh = obj.to_mesh(preserve_all_data_layers=depsgraph is not None, depsgraph=depsgraph)
     try:
-        if mesh is None or len(mesh.polygons) == 0:
-            return None
-        shape = read_geometry(mesh) | (_read_look(obj, mesh, wardrobe) if wardrobe else {})
-        if painted := obj.vertex_groups.get(detail):
-            vertices, groups, weights = _read_weights(mesh)
-            chosen = groups == painted.index
-            shape["detail"] = np.bincount(vertices[chosen], weights[chosen], len(mesh.vertices))
-        return shape
+        return _read_mesh(obj, mesh, reading) if mesh and len(mesh.polygons) else None
     finally:
         obj.to_mesh_clear()
 
 
-def _read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
-    faces = fetch(mesh.loop_triangle_polygons, "value", np.int32)
-    materials = [slot.material for slot in obj.material_slots] or [None]
-    ids = [material and material.original.session_uid for material in materials]
-    if not wardrobe.materials:
-        wardrobe.materials += ids  # the first object's slots stay as they are, repeats included
-    slots = [
-        i if wardrobe.materials[i : i + 1] == [v] else _number(wardrobe.materials, v)
-        for i, v in enumerate(ids)
-    ]
-    chosen = _face_values(mesh, "material_index", np.int32).clip(0, len(slots) - 1)
-    look = {
-        "materials": np.array(slots, np.int32)[chosen][faces],
-        "smooth": ~_face_values(mesh, "sharp_face", bool)[faces],
-    }
-    if look["smooth"].any():
-        look["normals"] = fetch(mesh.corner_normals, "vector", np.float32, 3)
-    for layer in mesh.uv_layers:
-        look[f"uv.{_number(wardrobe.uv_maps, layer.name)}"] = fetch(
-            layer.uv, "vector", np.float32, 2
-        )
-        for role in ("active", "active_render"):
-            if getattr(layer, role):
-                wardrobe.active.setdefault(role, layer.name)
-    for layer in mesh.color_attributes:
-        if layer.name not in OWN_ATTRIBUTES:
-            kind = "vertex" if layer.domain == "POINT" else "corner"
-            name = f"{kind}_colour.{_number(wardrobe.colours, layer.name)}"
-            look[name] = fetch(layer.data, "color", np.float32, 4)
-            if layer.name == mesh.color_attributes.default_color_name:
-                wardrobe.active.setdefault("colour", layer.name)
-    if groups := [_number(wardrobe.groups, group.name) for group in obj.vertex_groups]:
-        vertices, numbers, weights = _read_weights(mesh)
-        named = numbers < len(groups)
-        look["weight_vertices"], look["weight_values"] = vertices[named], weights[named]
-        look["weight_groups"] = np.array(groups)[numbers[named]]
-    return look
-
-
-def _read_weights(mesh: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertex, the group and the weight of each membership. Blender has no bulk access."""
-    rows = [(v.index, member.group, member.weight) for v in mesh.vertices for member in v.groups]
-    vertices, groups, weights = np.reshape(rows, (-1, 3)).T
-    return vertices.astype(int), groups.astype(int), weights
-
-
-def _face_values(mesh: Any, name: str, kind: type) -> np.ndarray:
-    attribute = mesh.attributes.get(name)
-    return fetch(attribute.data, "value", kind) if attribute else np.zeros(len(mesh.polygons), kind)
-
-
-def rigid_frame(obj: Any, shapes: list[Shape]) -> np.ndarray:
-    """The object's place and turn without its scale; near the geometry, for float32's sake."""
-    location, rotation, _ = obj.matrix_world.decompose()
-    frame = matrix_of(rotation.to_matrix().to_4x4())
-    points = np.concatenate([_some_points(shape) for shape in shapes])
-    centre, size = points.mean(axis=0), np.ptp(points, axis=0).max()
-    far = np.abs(centre - np.array(location)).max() > 4 * size
-    frame[:3, 3] = centre.astype(np.float32) if far else location
-    return frame
-
-
-def _some_points(shape: Shape) -> np.ndarray:
-    used = shape["corner_vertices"][:: len(shape["corner_vertices"]) // 64 + 1]
-    placements = shape["placements"][:: len(shape["placements"]) // 64 + 1]
-    points = placements[:, :3, :3] @ shape["vertices"][used].T + placements[:, :3, 3:]
-    return points.transpose(0, 2, 1).reshape(-1, 3)
-
-
-def write_shapes(part: Path, shapes: list[Shape]) -> None:
-    part.mkdir(exist_ok=True)
-    for number, shape in enumerate(shapes):
-        np.savez(part / f"shape.{number}.npz", **shape)  # type: ignore[arg-type]
-
-
-def find(collection: Any, session_uid: int | None) -> Any:
-    """Data by an id that survives renaming and undo, or None if it is gone."""
-    return next((item for item in collection if item.session_uid == session_uid), None)
-
-
-def find_object(session_uid: int) -> Any:
-    obj = find(bpy.data.objects, session_uid)
-    return obj if obj is not None and obj.users_collection else None
+def _read_mesh(obj: Any, mesh: Any, reading: Reading) -> Shape:
+    shape = read_geometry(mesh)
+    if reading.wardrobe:
+        shape |= read_look(obj, mesh, reading.wardrobe)
+    if painted := obj.vertex_groups.get(reading.detail):
+        vertices, groups, weights = read_weights(mesh)
+        chosen = groups == painted.index
+        shape["detail"] = np.bincount(vertices[chosen], weights[chosen], len(mesh.vertices))
+    return shape

@@ -8,6 +8,18 @@ import bpy
 from . import environment, process, setup, windows
 from .runner import Status, setting_up
 
+_PLAIN_STAGES = {
+    "Loading kernels": "Starting",
+    "Measuring distances": "Fitting the surface",
+    "Fitting": "Fitting the surface",
+    "Folding": "Sharpening details",
+    "Extracting": "Making the mesh",
+}
+_TORCH = (
+    "PyTorch lets your NVIDIA card train the paper's presets, which is most of their time. "
+    "Draft, Standard and Fine gain little from it."
+)
+
 
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
     """Blender's labels do not wrap."""
@@ -21,21 +33,26 @@ def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
         )
 
 
-def number(layout: Any, owner: Any, name: str, zero: str) -> None:
-    """A number whose zero has a meaning, which it then shows."""
-    label = owner.bl_rna.properties[name].name
+def labelled(layout: Any, label: str) -> Any:
+    """A row to the right of a label, in line with Blender's own properties."""
     split = layout.split(factor=0.4)
     split.use_property_split = False
     left = split.row()
     left.alignment = "RIGHT"
     left.label(text=label)
-    split.prop(owner, name, text="" if getattr(owner, name) else zero)
+    return split.row(align=True)
+
+
+def number(layout: Any, owner: Any, name: str, zero: str) -> None:
+    """A number whose zero has a meaning, which it then shows."""
+    row = labelled(layout, owner.bl_rna.properties[name].name)
+    row.prop(owner, name, text="" if getattr(owner, name) else zero)
 
 
 def progress(layout: Any, context: Any, running: Status) -> bool:
     """The running task or its last failure. Returns whether it is running."""
     if running.step is not None:
-        heading, _, detail = running.step.stage.partition(": ")
+        heading, _, detail = _in_plain_words(running.step.stage).partition(": ")
         if detail:
             layout.label(text=heading)
         row = layout.row(align=True)
@@ -54,10 +71,9 @@ def progress(layout: Any, context: Any, running: Status) -> bool:
 
 
 def set_up(layout: Any, context: Any) -> None:
-    cuda = context.preferences.addons[__package__].preferences.cuda
     state = environment.READY if setup.own_python() else environment.state()
     if state != environment.READY:
-        plan = f"{environment.downloads(cuda)} Compiling then takes a minute or two."
+        plan = f"{environment.downloads(cuda=False)} Compiling then takes a minute or two."
         paragraph(layout, context, f"{environment.EXPLANATIONS[state]} {plan}")
     blocked = setup.needs_network() and not bpy.app.online_access
     if blocked:
@@ -66,4 +82,20 @@ def set_up(layout: Any, context: Any) -> None:
     row = layout.row()
     row.scale_y, row.enabled = 1.5, not blocked
     fresh = state == environment.MISSING or setup.own_python()
-    row.operator("tetrasdf.setup", text="Set Up" if fresh else "Repair", icon="IMPORT").cuda = cuda
+    button = row.operator("tetrasdf.setup", text="Set Up" if fresh else "Repair", icon="IMPORT")
+    button.cuda = environment.has_torch()  # a repair restores what was there, and adds nothing
+    is_offered = context.preferences.addons[__package__].preferences.cuda
+    if is_offered and environment.lacks_torch() and not setup.own_python():
+        offer_torch(layout.box(), context, "Set Up with PyTorch" if fresh else "Add PyTorch")
+
+
+def offer_torch(layout: Any, context: Any, title: str) -> None:
+    paragraph(layout, context, _TORCH)
+    row = layout.row()
+    row.enabled = bpy.app.online_access
+    row.operator("tetrasdf.setup", text=f"{title} ({environment.TORCH_SIZE})").cuda = True
+
+
+def _in_plain_words(stage: str) -> str:
+    name, bracket, count = stage.partition(" (")
+    return _PLAIN_STAGES.get(name, name) + bracket + count

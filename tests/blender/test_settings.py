@@ -19,7 +19,8 @@ options = {
 paper = [name for name, preset in PRESETS.items() if preset.paper_levels]
 print(json.dumps([options, paper]))
 """
-TYPES = {"ENUM": "str", "INT": "int", "FLOAT": "float", "BOOLEAN": "bool", "STRING": "group"}
+TYPES = {"ENUM": "str", "INT": "int", "FLOAT": "float", "BOOLEAN": "bool", "STRING": "name"}
+NAMED = {"detail", "subtract", "intersect"}  # arrays, which a group or a collection stands for
 BLENDERS_OWN = {"join", "hide_source", "transfer", "colors"}
 
 
@@ -43,8 +44,7 @@ def test_every_option_is_a_property_of_its_type_and_stage(addon, defaults):
     )
     sent = addon.settings.for_backend(defaults)
     for name, (kind, choices, stages, default) in options.items():
-        # Detail's weights are named by their vertex group.
-        assert TYPES[remesh[name].type] == ("group" if name == "detail" else kind), name
+        assert TYPES[remesh[name].type] == ("name" if name in NAMED else kind), name
         assert (name in reextract) == ("extract" in stages), name
         assert (sent.get(name, default) or None) == (default or None), name
         if choices:
@@ -62,10 +62,10 @@ def test_notes_name_options_as_the_panel_does(addon):
 
 def test_every_property_reaches_the_backend_with_values_that_it_takes(addon, defaults):
     properties, sent = bpy.ops.tetrasdf.remesh.get_rna_type().properties, []
-    for name in set(defaults) - BLENDERS_OWN - {"detail"}:
+    for name in set(defaults) - BLENDERS_OWN - NAMED:
         about = properties[name]
         if about.type == "ENUM":
-            tried = [item.identifier for item in about.enum_items]
+            tried = [item.identifier for item in about.enum_items if item.identifier != "NONE"]
         else:
             tried = [True] if about.type == "BOOLEAN" else [about.hard_max]
         for value in tried:

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tetrasdf.core.compiled import together
-from tetrasdf.core.progress import Progress
+from tetrasdf.field.mirrors import heights_above
 from tetrasdf.mesh.look.edges import Edges, find_edges
 from tetrasdf.mesh.look.scene import Shape, join_geometry, join_look
 from tetrasdf.mesh.look.transfer import transfer_look
@@ -18,38 +17,65 @@ from tetrasdf.results.mesh import Mesh
 from tetrasdf.service.figures import Arrays, measured
 from tetrasdf.source.arrays import as_arrays
 
+# A source with less than this share of its width beyond a plane of symmetry is half a model.
+_OVERHANG = 0.02
 
-def deliver(
-    mesh: Mesh, shapes: list[Shape], request: dict[str, Any], progress: Progress
-) -> tuple[dict[str, Any], Arrays]:
-    """The result's report and its arrays. Unless "has_source", `shapes` only lend their look."""
-    progress("Measuring", 0.0)
-    whole = mesh.polygons if request["settings"].get("polygons") else None
-    polygons, vertices = whole or as_polygons(mesh.faces), untangled(mesh.vertices, mesh.faces)
-    source = as_arrays(join_geometry(shapes)) if shapes else None
 
-    def build() -> Arrays:
-        edges = find_edges(polygons)
-        arrays = {"vertices": vertices} | _connections(polygons, edges)
-        if request["transfer"] and source and all("materials" in shape for shape in shapes):
-            progress("Transferring the look", 0.0)
-            arrays |= transfer_look(source, join_look(shapes), (mesh.vertices, polygons), edges)
+class Delivery:
+    """The mesh can be built and shown before it is measured, or both can be done at once."""
+
+    def __init__(self, mesh: Mesh, shapes: list[Shape], settings: dict[str, Any]) -> None:
+        assert mesh.field is not None
+        self.mesh, self.shapes = mesh, _made_whole(shapes, mesh.field.mirrors)
+        self.whole = mesh.polygons if settings.get("polygons") or settings.get("quads") else None
+        self.polygons = self.whole or as_polygons(mesh.faces)
+        self.vertices = untangled(mesh.vertices, mesh.faces)
+        self.source = as_arrays(join_geometry(self.shapes)) if shapes else None
+        self.report = {
+            "faces": len(self.polygons.starts) - 1,
+            "kind": "exact" if mesh.exact else "quads" if settings.get("quads") else "light",
+            "exact": mesh.exact,
+            "size": mesh.field.size,
+            "cell_size": mesh.field.cell_size,
+            "offset": mesh.offset,
+            "engine": mesh.engine,
+            "device": mesh.device,
+            "notes": list(mesh.notes),
+        }
+
+    def build(self, transfer: bool, own: list[Shape]) -> Arrays:
+        """With the source's look, and as `own/NAME` that of the result's earlier mesh."""
+        edges = find_edges(self.polygons)
+        arrays = {"vertices": self.vertices} | _connections(self.polygons, edges)
+        result = self.mesh.vertices, self.polygons
+        if transfer and self.source:
+            arrays |= transfer_look(self.source, join_look(self.shapes), result, edges)
+        if own:
+            kept = transfer_look(as_arrays(join_geometry(own)), join_look(own), result, edges)
+            arrays |= {f"own/{name}": array for name, array in kept.items()}
         return arrays
 
-    def measure() -> tuple[dict[str, Any], Arrays]:
-        stored = replace(mesh, vertices=vertices.astype(float))
-        sizes = np.diff(polygons.starts) - 2 if whole else None
-        return measured(stored, sizes, source if request.get("has_source", True) else None)
-
-    built, found = together(build, measure)
-    report, values = found
-    ran = {"exact": mesh.exact, "engine": mesh.engine, "device": mesh.device}
-    return report | ran | {"notes": list(mesh.notes)}, built | values
+    def measure(self) -> tuple[dict[str, Any], Arrays]:
+        stored = replace(self.mesh, vertices=self.vertices.astype(float))
+        sizes = np.diff(self.polygons.starts) - 2 if self.whole else None
+        figures, values = measured(stored, sizes, self.source)
+        return self.report | figures, values
 
 
 def save(part: Path, arrays: Arrays) -> None:
     for name, array in arrays.items():
         np.save(part / f"{name}.npy", array)
+
+
+def _made_whole(shapes: list[Shape], mirrors: np.ndarray) -> list[Shape]:
+    """Each side has its own part of the source. Only half a model lends the one that it has."""
+    for plane in mirrors if shapes else ():
+        heights = heights_above(join_geometry(shapes)[0], plane)
+        if heights.min() > -_OVERHANG * heights.max():
+            mirror = np.eye(4)
+            mirror[:3] -= 2 * np.outer(plane[:3], plane * [1, 1, 1, -1])
+            shapes = [*shapes, *({**s, "placements": mirror @ s["placements"]} for s in shapes)]
+    return shapes
 
 
 def _connections(polygons: Polygons, edges: Edges) -> Arrays:

@@ -1,4 +1,4 @@
-"""The figures that the panel shows, and each face's values and colours.
+"""The figures that the panel shows, and each face's values.
 
 They are measured on the float32 coordinates that Blender holds.
 """
@@ -13,29 +13,28 @@ from tetrasdf.core.grouping import connect
 from tetrasdf.field.public import Field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
-from tetrasdf.mesh.colours import DECADES, colours_of, legend_of, linear_rgba
+from tetrasdf.mesh.colours import DECADES, legend_of
 from tetrasdf.results.measurement import SAMPLES, against_field, against_source
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.service import held
-from tetrasdf.service.places import PALETTE, mark
+from tetrasdf.service.places import mark
 
 Arrays = dict[str, np.ndarray]
 # Above this an exact mesh is fine: its faces are small enough to share their samples.
 _MANY_POLYGONS = 30_000
-_SHADES = 256
 
 
 def measured(
     mesh: Mesh, sizes: np.ndarray | None, source: tuple[np.ndarray, np.ndarray] | None
 ) -> tuple[dict[str, Any], Arrays]:
-    """Each face is the next `sizes` triangles, or else one. Its colour is `KIND_color`, a row of
-    `KIND_palette`."""
+    """Each face is the next `sizes` triangles, or else one."""
     field, triangles = mesh.field, gather(mesh.vertices, mesh.faces)
     assert field is not None
     areas = areas_and_normals(triangles)[0]
     if not 0 < areas.sum() < np.inf:
         raise InputError("Every face of the mesh has zero area. Give a surface, not lines.")
-    pieces = np.diff(mesh.polygons.starts) - 2 if mesh.polygons else np.empty(0, np.int64)
+    flat = mesh.polygons if mesh.exact else None
+    pieces = np.diff(flat.starts) - 2 if flat else np.empty(0, np.int64)
     if is_fine := len(pieces) > _MANY_POLYGONS:
         middles = _centres(triangles, pieces)
         found = _fine_against_field(mesh, middles, areas, pieces)
@@ -57,12 +56,12 @@ def measured(
         legends[kind] = legend_of(kind)
         if (each := found.get(f"face_{kind}")) is not None:
             values = each if sizes is None else _means(each, sizes)
-            arrays |= _coloured(kind, values.astype(np.float32), field.size)
+            arrays[kind] = values.astype(np.float32)
     if field.places:
         centres = _centres_of(triangles, sizes)
         rows, legends["notes"] = mark(centres, field.places, abs(mesh.offset - field.offset))
         if legends["notes"]:
-            arrays |= {"notes_color": rows, "notes_palette": linear_rgba(PALETTE)}
+            arrays["notes"] = rows
     report = {
         "legend": legends,
         "faces": len(arrays["ssdf"]),
@@ -140,14 +139,6 @@ def _centres(triangles: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 def _means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.add.reduceat(values, sizes.cumsum() - sizes) / sizes
-
-
-def _coloured(kind: str, values: np.ndarray, size: float) -> Arrays:
-    low, high = DECADES[kind]
-    decades = np.log10(np.maximum(values / size, 1e-30)).clip(low, high)
-    rows = np.rint((decades - low) * ((_SHADES - 1) / (high - low))).astype(np.uint8)
-    palette = linear_rgba(colours_of(kind, np.logspace(low, high, _SHADES), 1.0))
-    return {kind: values, f"{kind}_color": rows, f"{kind}_palette": palette}
 
 
 def _parts(faces: np.ndarray, vertices: int) -> int:

@@ -1,4 +1,4 @@
-"""Colouring the faces that a field's notes are about."""
+"""Marking the faces that a field's notes are about."""
 
 import numpy as np
 
@@ -13,20 +13,19 @@ _KINDS = {
     "cap": ("Cap", 240, 228, 66),
     "lost": ("Lost", 213, 94, 0),
 }
-PALETTE = np.array([(170, 170, 170), *(entry[1:] for entry in _KINDS.values())], np.uint8)
 
 
 def mark(
     centres: np.ndarray, places: tuple[Place, ...], margin: float
 ) -> tuple[np.ndarray, list[tuple[str, int, int, int]]]:
-    """A row of `PALETTE` for each face's centre, and the legend of the kinds among them."""
-    rows, legend = np.zeros(len(centres), np.uint8), []
-    for number, (kind, entry) in enumerate(_KINDS.items(), 1):
+    """For each face's centre its place in the legend, from 1, and the legend of the kinds found."""
+    rows, legend = np.zeros(len(centres), np.int32), []
+    for kind, entry in _KINDS.items():
         balls = np.concatenate([np.empty((0, 4)), *(p.balls for p in places if p.kind == kind)])
         balls[:, 3] += margin
         if len(balls) and (inside := _in_balls(centres, balls)).any():
-            rows[inside] = number
             legend.append(entry)
+            rows[inside] = len(legend)
     return rows, legend
 
 

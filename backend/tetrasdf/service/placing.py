@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tetrasdf.field.mirrors import moved_mirrors
 from tetrasdf.field.model import Place
 from tetrasdf.field.public import Field
 from tetrasdf.mesh.look.scene import Shape, join_geometry
@@ -58,6 +59,7 @@ def field_in_world(field: Field, frame: np.ndarray) -> Field:
         size=field.size * stretch,
         offset=field.offset * stretch,
         offset_range=(low * stretch, high * stretch),
+        mirrors=moved_mirrors(field.mirrors, frame),
         places=tuple(
             Place(kind, np.column_stack([moved(balls[:, :3], frame), balls[:, 3] * stretch]))
             for kind, balls in field.places

@@ -1,9 +1,13 @@
 """The add-on's tasks on meshes and fields.
 
 A job has one numbered subfolder for each result. It holds the source as `shape.I.npz` (see
-`look.scene`) and the field as `field.safetensors`, and receives the result (see `delivery`).
+`look.scene`) and the field as `field.safetensors`, and receives the result (see `delivery`). Its
+own subfolders hold shapes too: `subtract.I` and `intersect.I` a cutter each, and `own` the earlier
+mesh of the result. If the request is "early", the answer appears as `meshes.json` before the
+meshes are measured.
 """
 
+import json
 from dataclasses import replace
 from itertools import count, takewhile
 from pathlib import Path
@@ -12,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from tetrasdf import pipeline
+from tetrasdf.core.atomic import atomic_write
+from tetrasdf.core.compiled import together
 from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.model import Place
@@ -19,7 +25,7 @@ from tetrasdf.field.public import load_field
 from tetrasdf.mesh.look.scene import Shape, join_geometry
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.service import held
-from tetrasdf.service.delivery import deliver, save
+from tetrasdf.service.delivery import Delivery, save
 from tetrasdf.service.figures import measured, rounding_of
 from tetrasdf.service.placing import best_frame, best_placed, field_in_world, moved, near_origin
 from tetrasdf.source.arrays import as_arrays
@@ -28,17 +34,23 @@ _FIELD = "field.safetensors"
 
 
 def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    """Fit and extract each of the job's "parts"."""
-    reports, parts = [], request["parts"]
+    """Fit and extract each of the job's "parts". One that brings its field needs no fit."""
+    deliveries, parts = [], request["parts"]
     for number in range(parts):
         part, shapes = folder / str(number), _shapes(folder / str(number))
         steps = progress if parts == 1 else _numbered(progress, number + 1, parts)
-        settings = Settings(**request["settings"], detail=_detail(shapes))
-        mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps)
-        report, arrays = deliver(mesh, shapes, request, steps)
-        save(part, arrays)
-        reports.append(report)
-    return {"reports": reports}
+        cutters = {
+            option: [join_geometry(_shapes(part / f"{option}.{i}")) for i in range(len(names))]
+            for option, names in request.get("cutters", {}).items()
+        }
+        settings = Settings(**request["settings"], **cutters, detail=_detail(shapes))
+        if (part / _FIELD).exists():
+            mesh = held.extract(held.field_at(part / _FIELD), settings, steps)
+        else:
+            mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps)
+        steps("Transferring the look", 0.0)
+        deliveries.append(Delivery(mesh, shapes, request["settings"]))
+    return _deliver(deliveries, folder, request, progress)
 
 
 def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
@@ -51,9 +63,9 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
         field = held.field_at(part / _FIELD)
         frame = best_frame(field, request)
     mesh = held.extract(field, Settings(**request["settings"]), progress)
-    report, arrays = deliver(mesh, best_placed(_shapes(part), field, frame), request, progress)
-    save(part, arrays)
-    return {"reports": [report], "frame": frame.tolist()}
+    progress("Transferring the look", 0.0)
+    delivery = Delivery(mesh, best_placed(_shapes(part), field, frame), request["settings"])
+    return _deliver([delivery], folder, request, progress, frame)
 
 
 def measure(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
@@ -83,7 +95,7 @@ def export(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
 
 
 def rehearse() -> None:
-    """Run one tiny job with a UV map and a cap, so that a job's kernels are compiled and loaded."""
+    """Run one tiny job with UVs, seams and a cap, to compile and load a job's kernels."""
     triangles = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]])
     vertices = np.eye(4, 3, -1, np.float32)
     shape: Shape = {
@@ -94,11 +106,48 @@ def rehearse() -> None:
         "materials": np.zeros(4, np.int32),
         "smooth": np.ones(4, bool),
         "uv.0": vertices[:, :2],
+        "edge.0": np.ones((4, 3), bool),
     }
     mesh = pipeline.remesh(join_geometry([shape]), Settings(resolution=16, engine="numba"), silent)
     assert mesh.field is not None
     mesh = replace(mesh, field=replace(mesh.field, places=(Place("cap", np.ones((1, 4))),)))
-    deliver(mesh, [shape], {"transfer": True, "settings": {}}, silent)
+    delivery = Delivery(mesh, [shape], {})
+    delivery.build(True, [])
+    delivery.measure()
+
+
+def _deliver(
+    deliveries: list[Delivery],
+    folder: Path,
+    request: dict[str, Any],
+    progress: Progress,
+    frame: np.ndarray | None = None,
+) -> dict[str, Any]:
+    """`frame` is where a stored field was found to lie."""
+    answer = {} if frame is None else {"frame": frame.tolist()}
+
+    def build() -> None:
+        for number, delivery in enumerate(deliveries):
+            own = _shapes(folder / str(number) / "own")
+            if own and frame is not None:  # its transform may have been applied since the fit
+                own = [{**own[0], "placements": np.linalg.solve(frame, request["frames"][:1])}]
+            save(folder / str(number), delivery.build(request["transfer"], own))
+
+    def measure() -> list[dict[str, Any]]:
+        reports = []
+        for number, delivery in enumerate(deliveries):
+            report, values = delivery.measure()
+            save(folder / str(number), values)
+            reports.append(report)
+        return reports
+
+    if not request.get("early"):
+        return answer | {"reports": together(build, measure)[1]}
+    build()
+    with atomic_write(folder / "meshes.json") as file:
+        file.write(json.dumps(answer | {"reports": [d.report for d in deliveries]}).encode())
+    progress("Measuring", 0.0)
+    return answer | {"reports": measure()}
 
 
 def _numbered(progress: Progress, number: int, parts: int) -> Progress:

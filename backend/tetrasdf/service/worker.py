@@ -1,7 +1,8 @@
 """The backend that the add-on keeps between jobs: `python -m tetrasdf.service.worker [--load]`.
 
 Each line of standard input is the folder of a job (see `job.py`), as a JSON string. The job's steps
-are appended to the file `progress` there. `--load` loads the kernels while no job has come yet.
+are appended to the file `progress` there. `--load` loads the kernels, and starts a card that is
+worth it, while no job has come yet.
 
 Standard input is also the lifeline. When it closes, the last job's folder is removed and the worker
 ends with its children, so a Blender that crashes leaves nothing behind. It ends by itself, with the
@@ -35,8 +36,8 @@ def serve(load: bool) -> None:
     idle = float(os.environ.get("TETRASDF_IDLE_SECONDS") or _IDLE_SECONDS)
     folders = _listen()
     if load:
-        _load_kernels()
-    while not _card_has_failed():
+        _prepare(folders)
+    while True:
         folder = _next(folders, min(_SECONDS_TO_RELEASE, idle))
         if folder is None:
             _release_memory()
@@ -44,6 +45,8 @@ def serve(load: bool) -> None:
         if folder is None:
             return
         job.run(folder, partial(_append, folder / "progress"))
+        if _card_has_failed():
+            return
 
 
 def _next(folders: SimpleQueue[Path], seconds: float) -> Path | None:
@@ -59,11 +62,14 @@ def _append(path: Path, line: str) -> None:
         print(line, file=file)
 
 
-def _load_kernels() -> None:
+def _prepare(folders: SimpleQueue[Path]) -> None:
     try:
+        from tetrasdf.engines.choice import start_card
         from tetrasdf.service.tasks import rehearse
 
         rehearse()
+        if folders.empty():  # it takes seconds, which a job that is waiting may not win back
+            start_card()
     except Exception:  # the first job meets the same fault, and explains it
         traceback.print_exc()
 
