@@ -48,17 +48,23 @@ def in_blender(bpy: Any, source: Any) -> tuple[float, float]:
     return float(np.median(seconds[1:])), again
 
 
-def longest_hold(bpy: Any, addon: Any) -> float:
-    """The seconds of the longest step of Re-extract, in which a window would not answer."""
-    settings, longest = bpy.context.scene.tetrasdf, 0.0
-    values = {name: getattr(settings, name) for name in addon.settings.NAMES}
-    task = addon.field_tasks.reextract(bpy.context, values)
+def from_panel(bpy: Any, addon: Any, source: Any, transfer: bool) -> tuple[float, float]:
+    """The seconds from the click to the visible mesh, and of the longest step of the job, in which
+    a window would not answer."""
+    bpy.ops.object.select_all(action="DESELECT")
+    bpy.context.view_layer.objects.active = source
+    values = addon.settings.in_force(bpy.context.scene.tetrasdf)
+    values |= {"transfer": transfer, "hide_source": False}
+    task, started = addon.remeshing.remesh(bpy.context, values, True), time.perf_counter()
+    visible, longest = 0.0, 0.0
     while True:
         spent, step = timed(lambda: next(task, None))
         longest = max(longest, spent)
+        if not visible and (step is None or step.is_shown):
+            visible = time.perf_counter() - started
         if step is None:
-            return longest
-        time.sleep(0.02 * step.waiting)
+            return visible, longest
+        time.sleep(addon.runner.TICK * step.waiting)
 
 
 def main(meshes: Path, folder: Path) -> None:
@@ -77,15 +83,25 @@ def main(meshes: Path, folder: Path) -> None:
     rows = []
     for title in ("Bare", "Smooth, with a UV map"):
         remesh, again = in_blender(bpy, source)
-        ratios = f"{remesh / python:.2f}", f"{again / voxel:.2f}"
+        (visible, hold), (undressed, _) = (
+            np.median([from_panel(bpy, addon, source, look) for _ in range(REPEATS)], axis=0)
+            for look in (True, False)
+        )
+        figures = visible / python, remesh / python, visible / undressed - 1, again / voxel, hold
         faces = f"{len(bpy.context.object.data.polygons):,}"
-        rows.append((title, faces, *ratios, f"{longest_hold(bpy, addon):.2f}"))
+        rows.append((title, faces, *(f"{figure:.2f}" for figure in figures)))
         source.data.shade_smooth()
         flat = shape["vertices"][shape["corner_vertices"], :2] / max(source.dimensions)
         source.data.uv_layers.new().uv.foreach_set("vector", flat.ravel())
     print(hardware(), end="\n\n")
-    peers = f"Remesh ÷ `tetrasdf.remesh` ({python:.2f} s)", f"Re-extract ÷ Voxel ({voxel:.2f} s)"
-    print(table(["The armadillo", "Faces", *peers, "Longest hold, seconds"], rows))
+    titles = [
+        f"Click to visible mesh ÷ `tetrasdf.remesh` ({python:.2f} s)",
+        "A script's call, likewise",
+        "The look ÷ the job without it",
+        f"Re-extract ÷ Voxel ({voxel:.2f} s)",
+        "Longest hold, seconds",
+    ]
+    print(table(["The armadillo", "Faces", *titles], rows))
 
 
 if __name__ == "__main__":

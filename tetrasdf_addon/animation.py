@@ -80,9 +80,10 @@ def fit_scale(obj: Any, source: Any, frame: np.ndarray) -> bool:
     bpy.context.view_layer.update()
     stretch = np.abs(np.diag(rest)[:3]).max()
     is_square = np.abs(rest - np.diag(np.diag(rest)))[:3, :3].max() <= _ROUNDING * stretch
-    scales = (np.linalg.norm(m[:3, :3], axis=0) for m in (matrix_of(obj.matrix_world), frame))
+    reached, due = (np.linalg.norm(m[:3, :3], axis=0) for m in (matrix_of(obj.matrix_world), frame))
     is_held = np.allclose(obj.delta_scale, wanted, _ROUNDING)  # it may be animated itself
-    return bool(is_square and is_held and (not obj.constraints or np.allclose(*scales, _ROUNDING)))
+    is_overruled = bool(obj.constraints) and not np.allclose(reached, due, _ROUNDING)
+    return bool(is_square and is_held and not is_overruled)
 
 
 def _copy_track(original: Any, track: Any) -> None:

@@ -62,11 +62,9 @@ def users_aspects(obj: Any, then: Prints | None) -> set[str]:
     now, changed = prints_of(obj), set()
     for aspect in now.keys() - {"faces", "points"}:
         names, total = then[aspect] or (None, None)
-        if (
-            names is None
-            or not set(now[aspect].names) <= set(names)
-            or (now["faces"] == then["faces"] and now[aspect] != (names, total))
-        ):
+        has_additions = names is None or not set(now[aspect].names) <= set(names)
+        # With other faces every checksum differs, and says nothing.
+        if has_additions or (now["faces"] == then["faces"] and now[aspect] != (names, total)):
             changed.add(aspect)
     return changed
 

@@ -55,9 +55,7 @@ class Remesh(settings.Fitting, settings.Extracting, _WithSettings, Operator):
         if context.mode == "SCULPT":
             return "Replace this mesh with even quads. Its mask, face sets and colors are kept"
         if context.active_object and context.active_object.tetrasdf_sources:
-            return (
-                "Make this result again from its source. One that you have edited is a new source"
-            )
+            return "Make this result again from its source, unless you have edited it"
         return str(cls.__doc__)
 
     def make_task(self, context: Any) -> Task:

@@ -7,6 +7,8 @@ import bpy
 from . import colours, environment, settings, setup, viewport, widgets, worker
 from .runner import setting_up, status
 
+_NARROW = 0.26  # the labels' share of the width, so that three buttons fit beside them
+
 
 class Sidebar:
     bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "TetraSDF"
@@ -40,7 +42,7 @@ class RemeshPanel(Sidebar, bpy.types.Panel):
         column, is_sculpting = self.fields(), context.mode == "SCULPT"
         _draw_preset(column, context)
         _draw_output(column, context, is_sculpting)
-        widgets.labelled(column, "Symmetry").prop(values, "axes", text="", toggle=True)
+        widgets.labelled(column, "Symmetry", _NARROW).prop(values, "axes", text="", toggle=True)
         if len(context.selected_objects) > 1 and not is_sculpting:
             _setting(column, context, "join")
         if not widgets.progress(layout, context, status):
@@ -129,7 +131,7 @@ def _draw_preset(column: Any, context: Any) -> None:
     if settings.is_papers(values.preset):
         _setting(column, context, "preset")
         return
-    row = widgets.labelled(column, "Preset")
+    row = widgets.labelled(column, "Preset", _NARROW)
     for preset in ("DRAFT", "STANDARD", "FINE"):
         row.prop_enum(values, "preset", preset)
     if values.resolution:  # it overrides the preset
@@ -139,14 +141,14 @@ def _draw_preset(column: Any, context: Any) -> None:
 def _draw_output(column: Any, context: Any, is_sculpting: bool) -> None:
     values = context.scene.tetrasdf
     if not is_sculpting:
-        widgets.labelled(column, "Output").prop(values, "output", expand=True)
+        widgets.labelled(column, "Output", _NARROW).prop(values, "output", expand=True)
     if values.quads or is_sculpting:
-        widgets.labelled(column, "Quads").prop(
+        widgets.labelled(column, "Quads", _NARROW).prop(
             values, "quads" if values.quads else "last_quads", text=""
         )
     elif values.output == "LIGHT":
         for name in ("faces", "tolerance"):
-            _setting(column, context, name)
+            widgets.number(column, values, name, settings.ZEROS[name], _NARROW)
 
 
 def _offer_card(layout: Any, context: Any) -> None:

@@ -36,7 +36,7 @@ def read(
     folder: Path,
 ) -> Part | None:
     """None if the group has no faces."""
-    wardrobe, transfer = Wardrobe(), values["transfer"]
+    wardrobe, transfer, first = Wardrobe(), values["transfer"], group[0]
     rig = rigs.rig_of(group) if transfer else None
     if rig and rig.skins:  # a rigid part would bring its bone as the result's parent
         group = sorted(group, key=lambda obj: obj not in rig.skins)
@@ -55,7 +55,7 @@ def read(
     anchor = rig.armature if rig and not rig.skins else leader
     return Part(
         results.order(folder, wardrobe, replaced, replaced and results.users_aspects(replaced)),
-        f"{leader.name} TetraSDF",
+        f"{(first if first in found else leader).name} TetraSDF",
         frame,
         {obj.session_uid: np.linalg.inv(frame) @ each.matrix for obj, each in found.items()},
         anchor.session_uid,

@@ -45,10 +45,9 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
             notes += _notes_on_detail(planned, values["detail"])
         request = {"task": "remesh", "parts": len(planned), "transfer": values["transfer"]}
         request |= {"settings": settings.for_backend(values), "cutters": tools.names}
-        watched = [
-            uid for part in planned for uid in (*part.placements, part.anchor, part.replaced)
-        ]
-        request["early"], watched = from_panel, [uid for uid in watched if uid is not None]
+        request["early"] = from_panel
+        watched = [uid for part in planned for uid in (*part.placements, part.anchor)]
+        watched += [part.replaced for part in planned if part.replaced is not None]
         notes += yield from jobs.deliver(watched, folder, request, hand_over, values["colors"])
     return notes
 

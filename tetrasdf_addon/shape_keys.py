@@ -30,6 +30,7 @@ def points_of(key: Any) -> np.ndarray:
 def stand_in(obj: Any, context: Any) -> Iterator[Any]:
     """A copy of the object at its basis, which can be posed without touching the user's."""
     obj.update_from_editmode()
+    present = set(bpy.data.shape_keys)
     copy, mesh = obj.copy(), obj.data.copy()
     try:
         copy.data, copy.hide_viewport = mesh, False
@@ -38,7 +39,7 @@ def stand_in(obj: Any, context: Any) -> Iterator[Any]:
         _pose(copy, keys_of(obj)[0])
         yield copy
     finally:
-        bpy.data.batch_remove([copy, mesh])
+        bpy.data.batch_remove([copy, mesh, *set(bpy.data.shape_keys) - present])
 
 
 def through_modifiers(obj: Any, copy: Any, context: Any, basis: Shape) -> list[np.ndarray] | None:

@@ -33,9 +33,9 @@ def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
         )
 
 
-def labelled(layout: Any, label: str) -> Any:
-    """A row to the right of a label, in line with Blender's own properties."""
-    split = layout.split(factor=0.4)
+def labelled(layout: Any, label: str, share: float = 0.4) -> Any:
+    """A row to the right of a label. Blender's own labels take 0.4 of the width."""
+    split = layout.split(factor=share)
     split.use_property_split = False
     left = split.row()
     left.alignment = "RIGHT"
@@ -43,9 +43,9 @@ def labelled(layout: Any, label: str) -> Any:
     return split.row(align=True)
 
 
-def number(layout: Any, owner: Any, name: str, zero: str) -> None:
+def number(layout: Any, owner: Any, name: str, zero: str, share: float = 0.4) -> None:
     """A number whose zero has a meaning, which it then shows."""
-    row = labelled(layout, owner.bl_rna.properties[name].name)
+    row = labelled(layout, owner.bl_rna.properties[name].name, share)
     row.prop(owner, name, text="" if getattr(owner, name) else zero)
 
 

@@ -17,6 +17,28 @@ def remesh(**settings):
     return bpy.context.active_object
 
 
+def press_remesh(addon, **changes):
+    """As the panel's button does, which Blender cannot invoke without a window. Gives the steps."""
+    panel = bpy.context.scene.tetrasdf
+    for name, value in ({"resolution": 16} | changes).items():
+        setattr(panel, name, value)
+    task, steps = addon.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True), []
+    for step in task:
+        steps.append(step)
+        time.sleep(0.002 * step.waiting)
+    return steps
+
+
+def select(*objects):
+    for obj in bpy.context.view_layer.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[0]
+
+
+def notes_of(addon, obj):
+    return " ".join(addon.records.record_of(obj)["notes"])
+
+
 def running_job(addon, until=None):
     """A job in the state that the window's timer leaves it in: at that stage, or just begun."""
     chosen = {name: getattr(bpy.context.scene.tetrasdf, name) for name in addon.settings.NAMES}

@@ -29,10 +29,12 @@ def test_a_second_try_replaces_the_result_and_fits_only_if_it_must(addon):
     assert not stages & {"Repairing", "Fitting", "Folding", "Extracting"}
     assert inventory() == before and len(result.data.polygons) == 100 and result.location.x == 5
     press_remesh(addon, hollow=0.3, output="EXACT")
-    assert inventory() == before and world_volume(result) == pytest.approx(8 - 1.4**3, rel=0.02)
+    assert bpy.context.object == result and world_volume(result) == pytest.approx(
+        8 - 1.4**3, rel=0.02
+    )
     source.scale.x = 2
     press_remesh(addon, hollow=0)
-    assert inventory() == before and world_volume(result) == pytest.approx(16, rel=0.01)
+    assert bpy.context.object == result and world_volume(result) == pytest.approx(16, rel=0.01)
     result.data.vertices[0].co.z += 0.01
     press_remesh(addon)
     assert bpy.context.object.tetrasdf_sources[0].source == result

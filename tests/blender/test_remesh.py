@@ -80,7 +80,8 @@ def test_modifiers_shape_keys_and_edit_mode_count():
     key = source.shape_key_add()
     key.points.foreach_set("co", (values(key.points, "co", 3) * [1, 1, 2]).ravel().tolist())
     key.value = 1
-    assert world_volume(remesh()) == pytest.approx(32, rel=0.01)
+    seen = remesh().evaluated_get(bpy.context.evaluated_depsgraph_get())
+    assert world_volume(seen) == pytest.approx(32, rel=0.01)
 
     source = cube()
     bpy.ops.object.mode_set(mode="EDIT")

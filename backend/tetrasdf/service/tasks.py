@@ -39,7 +39,7 @@ def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
     for number in range(parts):
         part, shapes = folder / str(number), _shapes(folder / str(number))
         steps = progress if parts == 1 else _numbered(progress, number + 1, parts)
-        cutters = {
+        cutters: dict[str, Any] = {
             option: [join_geometry(_shapes(part / f"{option}.{i}")) for i in range(len(names))]
             for option, names in request.get("cutters", {}).items()
         }
