@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,9 @@ def test_the_recipes():
 def test_the_format_page_alone_evaluates_a_field(seed, folded):
     page, field = {}, folded_field(seed) if folded else random_field(seed, resolutions=(2, 3, 5, 7))
     exec(blocks("docs/field-format.md", "python")[0], page)
+    if seed % 2:
+        middle = np.linalg.solve(field.matrix, np.full(3, 0.5)) + field.origin
+        field = replace(field, mirrors=np.array([[0.6, 0.8, 0, middle @ [0.6, 0.8, 0]]]))
     field.save("field")
     places = np.random.default_rng(seed).uniform(-0.1, 1.1, (20, 3))
     for point in places @ np.linalg.inv(field.matrix).T + field.origin:
