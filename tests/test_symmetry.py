@@ -1,5 +1,7 @@
 """Symmetry: the field is folded, and its exact mesh mirrors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -88,7 +90,7 @@ def test_a_mesh_that_touches_the_planes_anywhere_stays_manifold(seed, axes):
     """Vertices on a coarse grid put corners, edges and whole faces in the planes."""
     rng, ball = np.random.default_rng(seed), icosphere(1)
     vertices = rng.integers(-1, 3, ball.vertices.shape).astype(float)
-    mirrors = mirrors_of(axes, np.eye(4))
+    mirrors = mirrors_of(axes)
     mesh = symmetric(MeshData(vertices, np.array(ball.faces)), mirrors)
     assert topology(mesh.faces).manifold
     assert topology(mesh.polygons).manifold
@@ -131,16 +133,22 @@ def test_the_torch_module_folds_and_its_mesh_has_the_right_gradients(folded_box)
     assert -rate / field.scale == pytest.approx((more - less) / 2e-6, rel=1e-3)
 
 
-def test_the_planes_may_have_any_pose():
+def test_a_field_may_be_moved_to_any_pose(folded_box):
     pose = euler_matrix(0.3, 0.5, 0.7) @ np.diag([1, 2, -3, 1])
     pose[:3, 3] = 4, 5, 6
-    source = at(box(), 0.25, 0, 0).apply_transform(pose)
-    mesh = pipeline.remesh(source, Settings(resolution=24, symmetry="xz", axes=pose), silent)
-    assert volume(mesh) == pytest.approx(9, rel=0.01)
-    assert topology(mesh.faces) == (True, True, 1, 0)
+    field = folded_box.field
+    moved = replace(
+        field,
+        matrix=field.matrix @ np.linalg.inv(pose[:3, :3]),
+        origin=pose[:3] @ [*field.origin, 1],
+        mirrors=moved_mirrors(field.mirrors, pose),
+    )
+    mesh = tetrasdf.extract(moved)
+    assert volume(mesh) == pytest.approx(6 * volume(folded_box))
+    assert topology(mesh.faces) == topology(folded_box.faces)
     assert_mirrors(mesh, mesh.field.mirrors)
     back = moved_mirrors(mesh.field.mirrors, np.linalg.inv(pose))
-    np.testing.assert_allclose(back, mirrors_of("xz", np.eye(4)), atol=1e-12)
+    np.testing.assert_allclose(back, mirrors_of("xy"), atol=1e-12)
     with pytest.raises(tetrasdf.InputError, match="askew"):
         moved_mirrors(mesh.field.mirrors, np.diag([1.0, 2, 3, 1]))
 

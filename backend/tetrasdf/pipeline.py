@@ -14,7 +14,7 @@ from tetrasdf.source.arrays import MeshLike, as_arrays
 
 def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field, Engine]:
     """The field, and the engine that made it."""
-    engine = choose_engine(settings)
+    engine = choose_engine(settings, extracts=False)
     field = _fit(engine, source, settings, progress)
     return replace(field, notes=(*field.notes, *engine.notes)), engine
 

@@ -144,8 +144,6 @@ class Settings:
     polygons: bool = _option(False, _SWITCH, [EXTRACT], "keep the polygons whole")
     engine: str = _option("auto", _one_of(ENGINES), [FIT, EXTRACT], "which code does the work")
     device: str = _option("auto", _DEVICE, [FIT, EXTRACT], "auto, cpu, cuda or cuda:N")
-    # No option, but the add-on's (4, 4) matrix from the symmetry's axes to the source's.
-    axes: Any = None
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -184,7 +182,7 @@ class Settings:
 
 
 OPTIONS: dict[str, Option] = {
-    part.name: part.metadata["option"] for part in fields(Settings) if part.metadata
+    part.name: part.metadata["option"] for part in fields(Settings)
 }
 
 

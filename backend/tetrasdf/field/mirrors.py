@@ -44,12 +44,9 @@ def are_square(mirrors: np.ndarray) -> bool:
     return bool((np.abs(normals @ normals.T - np.eye(len(normals))) <= _SQUARE).all())
 
 
-def mirrors_of(axes: str, frame: np.ndarray) -> np.ndarray:
-    """The planes across the named axes of a (4, 4) frame. A sheared one is squared up."""
-    if not np.linalg.cond(frame[:3, :3]) < 1e12:
-        raise InputError("The object has a scale of zero, and so no plane of symmetry. Scale it.")
-    normals = _squared(np.linalg.inv(frame[:3, :3])[["xyz".index(axis) for axis in axes]])
-    return np.c_[normals, normals @ frame[:3, 3]]
+def mirrors_of(axes: str | None) -> np.ndarray:
+    """The planes through the origin, across the named axes."""
+    return np.eye(3, 4)[["xyz".index(axis) for axis in axes or ""]]
 
 
 def moved_mirrors(mirrors: np.ndarray, frame: np.ndarray) -> np.ndarray:

@@ -6,10 +6,9 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.settings import PRESETS, Settings
-from tetrasdf.field.mirrors import reflected
+from tetrasdf.field.mirrors import mirrors_of, reflected
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, centres_of, gather, weights_at
-from tetrasdf.source.symmetry import planes_of
 
 
 class Painting(NamedTuple):
@@ -48,4 +47,4 @@ def painting_of(vertices: np.ndarray, faces: np.ndarray, settings: Settings) -> 
     if PRESETS[settings.preset].paper_levels:
         raise InputError(f"{settings.preset} has the paper's fixed levels. Leave out the detail.")
     weights = np.array(settings.detail, float)[faces]
-    return Painting(TriangleTree(gather(vertices, faces)), weights, planes_of(settings))
+    return Painting(TriangleTree(gather(vertices, faces)), weights, mirrors_of(settings.symmetry))

@@ -8,6 +8,8 @@ from tetrasdf.core.grouping import connect
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots, spans_by_label
+from tetrasdf.mesh.topology import OPEN, twins
+from tetrasdf.source.stitch import edge_ends, near_segments
 from tetrasdf.source.surface import FINEST, Faces
 
 
@@ -29,6 +31,8 @@ def surface_labels(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
 
 def find_parts(mesh: Faces) -> Parts:
     labels, firsts = surface_labels(mesh)
+    if len(firsts) > 1:
+        labels, firsts = number_keys(_joined_at_junctions(mesh, labels, len(firsts))[labels])
     corners = mesh.triangles.reshape(-1, 3)
     spans = spans_by_label(corners, labels.repeat(3), len(firsts))
     # About a point of its own, so that a missing sliver cannot outweigh a tiny part.
@@ -42,6 +46,21 @@ def find_parts(mesh: Faces) -> Parts:
         hits = first_hits(walls.tree, probes.points, around(probes.normals, 0.9), FINEST / 16)[1]
         hollow &= probes.mean(hits < 0) < 0.05
     return Parts(labels, spans, volumes, hollow)
+
+
+def _joined_at_junctions(mesh: Faces, labels: np.ndarray, count: int) -> np.ndarray:
+    """Pieces that were cut need not share a vertex with their neighbours. A surface joins any
+    other whose border runs through the middle of one of its own border edges."""
+    border = np.flatnonzero(twins(mesh.faces) == OPEN)
+    tails, heads = (ends[border] for ends in edge_ends(mesh.faces))
+    owners = labels[border // 3]
+    lesser = np.flatnonzero(owners != np.bincount(labels).argmax())
+    if len(lesser) == 0:
+        return np.arange(count)
+    middles = (mesh.vertices[tails[lesser]] + mesh.vertices[heads[lesser]]) / 2
+    points, reach = len(mesh.vertices) + np.arange(len(lesser)), np.full(len(border), 2 * FINEST)
+    edges, found = near_segments(np.r_[mesh.vertices, middles], points, (tails, heads), reach)
+    return connect(owners[edges], owners[lesser[found - len(mesh.vertices)]], count)[0]
 
 
 def with_contents(mesh: Faces, parts: Parts, chosen: np.ndarray) -> np.ndarray:

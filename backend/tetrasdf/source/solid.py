@@ -119,12 +119,14 @@ def united_with(solid: Solid, added: Faces, settings: Settings) -> Solid:
 
 
 def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before: Log) -> Solid:
+    sound = is_sound(boundary.mesh)  # a face with no area must not tie a bubble to the outside
+    boundary = boundary._replace(mesh=boundary.mesh.where(sound), owners=boundary.owners[sound])
     parts, log = find_parts(boundary.mesh), before.copy()
     joined = bool(closed.mesh.areas.sum() - boundary.mesh.areas.sum() > LEAST_BURIED * log.area)
     dropped = _filled(boundary, parts, closed, settings, log) | _crumbs(parts, settings, log)
     if joined:
         dropped |= sealed_seams(boundary.mesh, parts)
-    kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels] & is_sound(boundary.mesh)
+    kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels]
     loose = closed.loose[boundary.owners] & (parts.spans > LEAST_LOOSE)[parts.labels]
     kinds = np.where(loose, LOOSE, np.where(closed.made[boundary.owners], MADE, OWN))
     mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)

@@ -122,7 +122,7 @@ def _border(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return border, tails[border], heads[border]
 
 
-def _near(
+def near_segments(
     vertices: np.ndarray, points: np.ndarray, ends: tuple[np.ndarray, np.ndarray], reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a segment between the vertices `ends`, and one of `points` within its reach."""
@@ -159,7 +159,7 @@ def _close_cracks(
     reach = np.full(len(vertices), WIDEST_CRACK)
     np.minimum.at(reach, np.r_[tails, heads], np.tile(CRACK_SHARE * lengths, 2))
     points = np.unique(np.r_[tails, heads])
-    one, other = _near(vertices, points, (points, points), np.maximum(reach[points], FINEST))
+    one, other = near_segments(vertices, points, (points, points), np.maximum(reach[points], FINEST))
     gaps = np.linalg.norm(vertices[points[one]] - vertices[other], axis=1)
     mutual = gaps <= np.maximum(reach[other], FINEST)
     groups = connect(points[one[mutual]], other[mutual], len(vertices))[0]
@@ -189,7 +189,7 @@ def _split_at_junctions(
         if len(border) == 0:
             break
         points = np.unique(np.r_[tails, heads])
-        edge, point = _near(vertices, points, (tails, heads), np.full(len(border), FINEST))
+        edge, point = near_segments(vertices, points, (tails, heads), np.full(len(border), FINEST))
         foreign = (faces[border[edge] // 3] != point[:, None]).all(axis=1)
         edge, point = border[edge[foreign]], point[foreign]
         chosen = np.full(len(faces), -1)

@@ -33,15 +33,10 @@ class Symmetric(NamedTuple):
     notes: list[str]
 
 
-def planes_of(settings: Settings) -> np.ndarray:
-    frame = np.eye(4) if settings.axes is None else np.reshape(settings.axes, (4, 4))
-    return mirrors_of(settings.symmetry or "", frame)
-
-
 def symmetrized(source: Faces, settings: Settings) -> Symmetric:
     if not settings.symmetry:
         return Symmetric(source, np.zeros((0, 4)), [])
-    mirrors, mesh, notes = planes_of(settings), source, []
+    mirrors, mesh, notes = mirrors_of(settings.symmetry), source, []
     centre, size = source_bounds(source.vertices, source.faces)
     thickness = shell_thickness(settings.thickness, size) * size
     for axis, plane in zip(settings.symmetry, mirrors, strict=True):
@@ -68,7 +63,7 @@ def symmetrized(source: Faces, settings: Settings) -> Symmetric:
 def symmetric_cutter(cutter: Faces, settings: Settings) -> Faces:
     """One that lies wholly on a side that is not kept cuts through its image."""
     size = source_bounds(cutter.vertices, cutter.faces)[1]
-    for plane in planes_of(settings):
+    for plane in mirrors_of(settings.symmetry):
         heights = _heights(cutter, plane, size)
         if heights[cutter.faces].any():
             side = 1 if heights[cutter.faces].max() > 0 else -1
