@@ -14,9 +14,6 @@ from trimesh.transformations import euler_matrix, rotation_matrix
 import tetrasdf
 from broken import at
 from shapes import rotated_box, volume
-from tetrasdf import pipeline
-from tetrasdf.core.progress import silent
-from tetrasdf.core.settings import Settings
 from tetrasdf.field.mirrors import mirrors_of, moved_mirrors, reflected
 from tetrasdf.field.painted import painted_at
 from tetrasdf.mesh.mirror import kept_side, mirrored, symmetric

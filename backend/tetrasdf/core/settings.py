@@ -181,9 +181,7 @@ class Settings:
         return {name: value for name, value in values.items() if value != OPTIONS[name].default}
 
 
-OPTIONS: dict[str, Option] = {
-    part.name: part.metadata["option"] for part in fields(Settings)
-}
+OPTIONS: dict[str, Option] = {part.name: part.metadata["option"] for part in fields(Settings)}
 
 
 def as_word(text: str) -> str:

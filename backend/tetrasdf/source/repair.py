@@ -10,11 +10,12 @@ from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.geometry.triangles import bounds_of, gather, have_area
 from tetrasdf.source.enclose import Enclosed, enclose
 from tetrasdf.source.pinches import beads_on_pinches
-from tetrasdf.source.shells import extrude, shell_thickness, thickened_walls
+from tetrasdf.source.shells import shell_thickness, shells_behind
 from tetrasdf.source.solid import Closed, Solid, solid_of
 from tetrasdf.source.stitch import stitch
 from tetrasdf.source.surface import FINEST, Faces, Log
 from tetrasdf.source.thin_out import thin_out
+from tetrasdf.source.walls import thickened_walls
 
 STAGE = "Repairing"
 # For each square cell. A source with twice as many faces is thinned out to this.
@@ -116,7 +117,7 @@ def _give_thickness(enclosed: Enclosed, settings: Settings, log: Log) -> Faces:
             f"({log.share(added.areas.sum())}). {remedy}".rstrip()
         )
         log.mark("shell", added)
-        added = extrude(added, 0.0, -thickness)
+        added = shells_behind(added, enclosed.solids, thickness)
     if asked and len(enclosed.solids) and len(walls := thickened_walls(enclosed.solids, thickness)):
         log.notes.append(f"Thickened thinner walls to {thickness * log.size:.3g}.")
         added = added.plus(walls)

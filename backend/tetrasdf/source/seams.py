@@ -5,11 +5,11 @@ import numpy as np
 from tetrasdf.geometry.rays import first_hits
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.parts import Parts
+from tetrasdf.source.shells import NEAR_CORNERS
 from tetrasdf.source.surface import FINEST, Faces
 
 WIDEST_SEAM = 20 * FINEST
 OPPOSED = -0.9  # the cosine between a seam's two sides
-_PROBES = 0.9 * np.eye(3) + 0.1 / 3  # near the corners
 
 
 def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
         opposed = dots(mesh.normals.take(hits, axis=0), normals) < OPPOSED
         return faces[(hits >= 0) & opposed & (parts[hits] == parts[faces])]
 
-    for weights in _PROBES:
+    for weights in NEAR_CORNERS:
         faces = shut(faces, weights @ mesh.triangles[faces] + 1e-9 * mesh.normals[faces])
     return faces
 

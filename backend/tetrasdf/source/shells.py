@@ -4,16 +4,16 @@ import numpy as np
 
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.geometry.rays import around, first_hits, windings
-from tetrasdf.geometry.triangles import centres_of, dots
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import twins
-from tetrasdf.source.stitch import Stitched, cut_apart, edge_ends, number_edges
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.stitch import Stitched, cut_apart, edge_ends
+from tetrasdf.source.surface import FINEST, Faces, Probes
 
 # Of the source's size. Thinner shells need more faces to follow a rough sheet without holes.
 THICKNESS = 2e-3
 # Against a corner's squared normals. Less mitres sharper creases, and lets noise throw spikes.
 _DAMPING = 0.02
-_MOST_WALL_FACES = 20_000
+NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3  # as weights of a face's corners
 
 
 def shell_thickness(asked: float | None, size: float) -> float:
@@ -28,15 +28,44 @@ def facing_sheets(stitched: Stitched, is_sheet: np.ndarray, solids: Faces, scene
         return sheets
     patches, firsts = number_keys(stitched.patches[is_sheet])
     probes = sheets.probes(patches, len(firsts), 128)
-    front, back = (
-        probes.mean(first_hits(scene.tree, probes.points, rays, FINEST)[1] < 0)
-        for rays in (around(probes.normals, 1.0), around(-probes.normals, 1.0))
-    )
+    front, back = _views(probes, scene)
     authored = np.sign(np.bincount(patches, sheets.areas * stitched.authored[is_sheet]))
     turned = back * 8.0**-authored - front > 0.01 * authored
     ahead, behind = windings(solids.tree, probes.points, around(probes.normals, 0.3), FINEST)
     buried = probes.mean((ahead != 0) & (behind != 0)) == 1
-    return sheets.turned(turned[patches]).where(~buried[patches])
+    sheets, against = sheets.turned(turned[patches]), stitched.authored[is_sheet] < 0
+    halves, firsts = number_keys(2 * patches + against)
+    if len(firsts) > len(turned):
+        # A patch that passes through itself is inside out in part, if it is wound all one way.
+        front, back = _views(sheets.probes(halves, len(firsts), 128), scene)
+        whole = np.bincount(patches, sheets.areas)[patches[firsts]]
+        large = np.bincount(halves, sheets.areas) > whole / 4
+        sheets = sheets.turned((large & (back > 8 * front + 0.1))[halves])
+    return sheets.where(~buried[patches])
+
+
+def _views(probes: Probes, scene: Faces) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the rays that get away from each label's front, and from its back."""
+    front, back = (
+        probes.mean(first_hits(scene.tree, probes.points, rays, FINEST)[1] < 0)
+        for rays in (around(probes.normals, 1.0), around(-probes.normals, 1.0))
+    )
+    return front, back
+
+
+def shells_behind(sheets: Faces, solids: Faces, thickness: float) -> Faces:
+    """Where a sheet lies on a thinner wall, as a label does, its shell ends within that wall."""
+    rays, depths = around(-sheets.normals, 0.01), np.zeros(len(sheets))
+    for weights in NEAR_CORNERS if len(solids) else ():
+        points = weights @ sheets.triangles
+        enters, hits = first_hits(solids.tree, points, rays, -FINEST, thickness)
+        entering = (hits >= 0) & (dots(solids.normals[hits], rays) < 0)
+        enters = np.where(entering, enters, 0.0)
+        widths, hits = first_hits(solids.tree, points + enters[:, None] * rays, rays, FINEST)
+        through = (hits >= 0) & (dots(solids.normals[hits], rays) > 0)
+        through &= enters + widths < thickness
+        depths = np.maximum(depths, np.where(through, enters + widths / 2, thickness))
+    return extrude(sheets, 0.0, -depths if len(solids) else -thickness)
 
 
 def extrude(sheets: Faces, front: np.ndarray | float, back: np.ndarray | float) -> Faces:
@@ -72,34 +101,3 @@ def _mitres(sheets: Faces, fans: np.ndarray, count: int) -> np.ndarray:
     # Damping towards the mean normal leaves a flat sheet's step exact.
     damped = squares + _DAMPING * np.eye(3)
     return np.linalg.solve(damped, (1 + _DAMPING) * means[..., None])[..., 0]
-
-
-def thickened_walls(solids: Faces, thickness: float) -> Faces:
-    """Closed slabs that bring every thinner wall or wire to `thickness`, equally on both sides."""
-    walls = solids
-    if not (_wall_widths(solids, solids) < thickness).any():
-        return solids.where(np.zeros(len(solids), bool))
-    while 4 * len(walls) < _MOST_WALL_FACES:  # a large face may be thin in part only
-        walls = _quartered(walls)
-    widths = _wall_widths(walls, solids)
-    thin = widths < 0.999 * thickness
-    if not thin.any():
-        return walls.where(thin)
-    return extrude(walls.where(thin), (thickness - widths[thin]) / 2, -widths[thin] / 4)
-
-
-def _wall_widths(walls: Faces, solids: Faces) -> np.ndarray:
-    """How far behind each face the solid ends in a face that looks the other way."""
-    centres = centres_of(walls.triangles)
-    lengths, hits = first_hits(solids.tree, centres, around(-walls.normals, 0.01), FINEST)
-    opposed = (hits >= 0) & (dots(solids.normals[hits], walls.normals) < -0.45)
-    return np.where(opposed, lengths, np.inf)
-
-
-def _quartered(mesh: Faces) -> Faces:
-    edges, uses = number_edges(mesh.faces)
-    middles, (tails, heads) = np.empty((len(uses), 3)), edge_ends(mesh.faces)
-    middles[edges] = (mesh.vertices[tails] + mesh.vertices[heads]) / 2
-    corners = np.c_[mesh.faces, edges.reshape(-1, 3) + len(mesh.vertices)]
-    faces = corners[:, [0, 3, 5, 1, 4, 3, 2, 5, 4, 3, 4, 5]].reshape(-1, 3)
-    return Faces(np.concatenate([mesh.vertices, middles]), faces)

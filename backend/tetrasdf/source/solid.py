@@ -17,8 +17,10 @@ from tetrasdf.geometry.triangles import have_area
 from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_contents
 from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
+from tetrasdf.source.stitch import cut_apart
 from tetrasdf.source.surface import FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
-from tetrasdf.source.union import Boundary, unite, welded
+from tetrasdf.source.union import Boundary, unite
+from tetrasdf.source.walls import OPPOSED
 
 # Of the area. Less than this with no thickness is only the tips of wedges, and of lids on cracks.
 LEAST_BARE = 2e-3
@@ -84,11 +86,7 @@ def is_sound(mesh: Faces) -> np.ndarray:
 def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
     boundary = unite(closed.mesh)
     if boundary.bare.areas.sum() > LEAST_BARE * log.area:
-        surfaces = surface_labels(closed.mesh)[0]
-        bare = np.bincount(surfaces[boundary.bare_owners], boundary.bare.areas, surfaces.max() + 1)
-        leaves = bare > LEAST_BARE * np.bincount(surfaces, closed.mesh.areas)
-        closed = closed._replace(loose=closed.loose | leaves[surfaces])
-        closed = _with_shells(closed, boundary.bare.where(is_sound(boundary.bare)), settings, log)
+        closed = _with_shells(closed, boundary, settings, log)
         boundary = unite(closed.mesh)
     if len(boundary.mesh) == 0:
         raise InputError("The mesh encloses nothing, and has no sheet. Give a surface.")
@@ -101,14 +99,20 @@ def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
     return _chosen_parts(closed, boundary, settings, log)
 
 
-def _with_shells(closed: Closed, bare: Faces, settings: Settings, log: Log) -> Closed:
+def _with_shells(closed: Closed, boundary: Boundary, settings: Settings, log: Log) -> Closed:
     """Each of a wall's two faces gets half of the thickness."""
-    thickness = shell_thickness(settings.thickness, log.size)
+    mesh, thickness = closed.mesh, shell_thickness(settings.thickness, log.size)
+    surfaces = surface_labels(mesh)[0]
+    bare = np.bincount(boundary.bare_owners, boundary.bare.areas, len(mesh))
+    leaves = np.bincount(surfaces, bare) > LEAST_BARE * np.bincount(surfaces, mesh.areas)
+    leaves, chosen = leaves[surfaces], (bare > mesh.areas / 4) & is_sound(mesh)
+    if not chosen.any():
+        return closed
+    slabs = extrude(cut_apart(mesh.where(chosen), OPPOSED), 0.0, -thickness / 2)
     log.notes.append(
-        f"Made walls of no thickness {thickness * log.size:.3g} thick "
-        f"({log.share(bare.areas.sum())})."
+        f"Made walls of no thickness {thickness * log.size:.3g} thick ({log.share(bare.sum())})."
     )
-    return closed.plus(extrude(welded(bare), 0.0, -thickness / 2), made=True, loose=True)
+    return closed._replace(loose=closed.loose | leaves).plus(slabs, made=True, loose=True)
 
 
 def united_with(solid: Solid, added: Faces, settings: Settings) -> Solid:

@@ -8,6 +8,7 @@ from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.core.key_table import number_keys, number_rows
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import box_around, closest_on_segment, gap_squared, row
 from tetrasdf.mesh.topology import twins
 from tetrasdf.source.surface import FINEST, Faces, Log
@@ -35,7 +36,7 @@ def stitch(mesh: Faces, log: Log) -> Stitched:
     if closed := _if_closed(Faces(vertices, faces)):
         return closed
     given = len(faces)
-    faces, authored = without_doubles(faces, np.ones(given))
+    faces, authored = _without_doubled_quads(vertices, *without_doubles(faces, np.ones(given)))
     if len(faces) < given:
         log.notes.append(f"Ignored doubled faces ({given - len(faces):,}).")
     faces, authored = _close_cracks(vertices, faces, authored, log)
@@ -63,9 +64,12 @@ def into_patches(mesh: Faces, authored: np.ndarray) -> Stitched:
     )
 
 
-def cut_apart(mesh: Faces) -> Faces:
-    """With a vertex for each fan of faces, so that only edges of two faces still join them."""
+def cut_apart(mesh: Faces, least_cosine: float | None = None) -> Faces:
+    """With a vertex for each fan of faces, so that only edges of two faces still join them, and
+    of those only the ones that bend no further than the cosine."""
     opposite, corners = twins(mesh.faces), np.arange(mesh.faces.size)
+    if least_cosine is not None:
+        opposite[dots(mesh.normals[corners // 3], mesh.normals[opposite // 3]) < least_cosine] = -1
     inner, across = corners[opposite >= 0], opposite[opposite >= 0]
     fans, count = connect(inner, across - across % 3 + (across + 1) % 3, len(corners))
     originals = np.empty(count, np.int64)
@@ -115,6 +119,31 @@ def without_doubles(faces: np.ndarray, authored: np.ndarray) -> tuple[np.ndarray
     return faces[firsts], np.sign(np.bincount(numbers, turn * authored)) * turn[firsts]
 
 
+def _without_doubled_quads(
+    vertices: np.ndarray, faces: np.ndarray, authored: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The two sides of a two-sided sheet can split a quad along different diagonals. That makes a
+    flat tetrahedron, joined to the next along a crowded edge. One of its sides is kept."""
+    edges, uses = number_edges(faces)
+    starts, by_edge = group_by(edges, len(uses))
+    crowded = (uses[edges] > 2).reshape(-1, 3).any(axis=1)
+    pairs = by_edge[starts[:-1][uses == 2, None] + [0, 1]]
+    pairs = pairs[crowded[pairs // 3].any(axis=1)]
+    ends = faces[pairs[:, :1] // 3, (pairs[:, :1] + [0, 1]) % 3]
+    apexes = faces[pairs // 3, (pairs + 2) % 3]
+    tails, heads = vertices[ends.T]
+    one, other = np.cross(heads - tails, vertices[apexes.T] - tails)
+    flat = dots(one, other) < 0
+    if not flat.any():
+        return faces, authored
+    quads, firsts = number_rows(np.sort(np.c_[ends, apexes][flat], axis=1))
+    sides = pairs[flat] // 3
+    second = (sides[:, :, None] != sides[firsts[quads], None, :]).all(axis=(1, 2))
+    kept, authored = np.ones(len(faces), bool), authored.copy()
+    kept[sides[second]], authored[sides[firsts[quads[second]]]] = False, 0
+    return faces[kept], authored[kept]
+
+
 def _border(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The half-edges that have no other face, their tails and their heads."""
     edges, uses = number_edges(faces)
@@ -159,7 +188,9 @@ def _close_cracks(
     reach = np.full(len(vertices), WIDEST_CRACK)
     np.minimum.at(reach, np.r_[tails, heads], np.tile(CRACK_SHARE * lengths, 2))
     points = np.unique(np.r_[tails, heads])
-    one, other = near_segments(vertices, points, (points, points), np.maximum(reach[points], FINEST))
+    one, other = near_segments(
+        vertices, points, (points, points), np.maximum(reach[points], FINEST)
+    )
     gaps = np.linalg.norm(vertices[points[one]] - vertices[other], axis=1)
     mutual = gaps <= np.maximum(reach[other], FINEST)
     groups = connect(points[one[mutual]], other[mutual], len(vertices))[0]
