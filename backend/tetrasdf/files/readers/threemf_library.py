@@ -42,7 +42,7 @@ def decode(inputs: Arrays) -> Arrays:
         mesh = model.GetMeshObjectByID(resource)
         triangles = _table(mesh.GetTriangleIndices(), "<u4", 3)
         own = mesh.GetModelResourceID()
-        collapsed = markup.collapsed[part_key(mesh.PackagePart().GetPath()), own]
+        collapsed = markup.collapsed[part_key(mesh.PackagePart().GetPath())].get(own, [])
         printed = np.delete(aids.printed(own, len(triangles) + len(collapsed)), collapsed)
         properties = _table(mesh.GetAllTriangleProperties(), "<u4", 4)[printed]
         piece = paints.on(properties, bool(inputs["with_look"]))

@@ -21,6 +21,11 @@ _TITLES = {
     "booleanoperations": "Boolean Operations",
     "securecontent": "Secure Content",
 }
+# Vertices, and triangles of three different ones, as nearly all programs spell them.
+_PLAIN_BULK = re.compile(
+    rb'<(?:vertex |triangle v1="(0|[1-9]\d*)" v2="(?!\1")(0|[1-9]\d*)" v3="(?!\1"|\2")(?:0"|[1-9]))'
+    rb"[^<>]*/>\s*"
+)
 _CHILDLESS_ELEMENT = re.compile(rb"<[^>]*/>|<.*?</[^>]*>", re.S)
 
 
@@ -34,13 +39,12 @@ class Markup:
         self._path = path
         self.printable: dict[str, list[bool]] = defaultdict(list)  # for each item of a build
         # By part and object: the triangles that name a vertex twice, and so have no area.
-        self.collapsed: dict[tuple[str, int], list[int]] = defaultdict(list)
+        self.collapsed: dict[str, dict[int, list[int]]] = defaultdict(dict)
         self._cuts: dict[str, list[int]] = defaultdict(list)  # where in a part those begin
         with zipfile.ZipFile(path) as archive:
             for name in archive.namelist():
                 if name.lower().endswith(".model"):
-                    with archive.open(name) as part, suppress(expat.ExpatError):  # lib3mf judges
-                        self._parser(name).ParseFile(part)
+                    self._scan(name, archive.read(name))
 
     def mended(self) -> bytes | None:
         """The file without its collapsed triangles, if it has any."""
@@ -51,25 +55,34 @@ class Markup:
                 new.writestr(name, _without(old.read(name), self._cuts.get(name, [])))
         return data.getvalue()
 
+    def _scan(self, name: str, text: bytes) -> None:
+        """The bulk is parsed only if a collapsed triangle must be found in it."""
+        for version in (_PLAIN_BULK.sub(b"", text), text):
+            self.printable.pop(part_key(name), None)
+            self._cuts.pop(name, None)
+            self.collapsed.pop(part_key(name), None)
+            with suppress(expat.ExpatError):  # lib3mf judges that
+                self._parser(name).Parse(version, True)
+            if name not in self._cuts:
+                return
+
     def _parser(self, name: str) -> expat.XMLParserType:
         parser, part = expat.ParserCreate(namespace_separator=" "), part_key(name)
         spaces: dict[str | None, str] = {}
-        core = triangle = vertex = ""
+        core = triangle = ""
         thing = triangles = 0
 
         def start(tag: str, given: dict[str, str]) -> None:
-            nonlocal core, triangle, vertex, thing, triangles
-            if tag == vertex:
-                return
+            nonlocal core, triangle, thing, triangles
             if tag == triangle:
                 if len({int(given["v1"]), int(given["v2"]), int(given["v3"])}) < 3:
-                    self.collapsed[part, thing].append(triangles)
+                    self.collapsed[part].setdefault(thing, []).append(triangles)
                     self._cuts[name].append(parser.CurrentByteIndex)
                 triangles += 1
                 return
             space = tag.rpartition(" ")[0]
             if not triangle:  # the root
-                core, triangle, vertex = space, f"{space} triangle", f"{space} vertex"
+                core, triangle = space, f"{space} triangle"
                 for prefix in given.get("requiredextensions", "").split():
                     if prefix in spaces and _name_of(spaces[prefix]) not in _READ:
                         raise _refusal(spaces[prefix])
@@ -77,7 +90,7 @@ class Markup:
                 thing, triangles = int(given["id"]), 0
             elif tag == f"{core} item":
                 self.printable[part].append(given.get("printable") not in ("0", "false"))
-            elif _name_of(space) in _SHAPING:
+            elif space != core and _name_of(space) in _SHAPING:
                 raise _refusal(space)
 
         parser.StartNamespaceDeclHandler = spaces.__setitem__
