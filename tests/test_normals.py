@@ -50,7 +50,7 @@ def remeshed(source, result, options=""):
 
 @pytest.mark.parametrize(
     ("result", "options"),
-    [("a.glb", ""), ("a.obj", "--faces 2000"), ("a.ply", ""), ("a.ply", "--polygons")],
+    [("a.glb", ""), ("a.obj", "--faces 2000"), ("a.ply", "--upright"), ("a.ply", "--quads 500")],
 )
 def test_a_smooth_ball_shades_as_a_true_one(result, options):
     corners, normals, notes = remeshed(ball(), result, options)
