@@ -32,6 +32,7 @@ from tetrasdf.mesh.topology import topology
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 MOST_LAID_OUT = 60_000  # more quads come from subdividing
 FEW = 15_000  # up to here, each pole and each dent shows, and more time is spent on them
+STEP = 2.05  # the first try, in sides of a quad: 2, and a little for what creases take
 QUADS_A_PART = 24  # at least; a tetrahedron takes 12
 PAINTED_SIZE = 0.5  # of a quad's side, at the full weight
 BYTES_A_QUAD = 1800
@@ -79,7 +80,7 @@ def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> N
     layout = laid_out(
         exact,
         first / 2 ** len(mirrors),
-        2.03 * (area / first) ** 0.5,
+        STEP * (area / first) ** 0.5,
         3 if count <= FEW else 1,
         partial(progress, "Laying out quads"),
     )

@@ -44,7 +44,7 @@ def coarse_mesh(working: Table, shifts: np.ndarray, lattice_step: float) -> Tabl
     for index in range(ROUNDS):
         flip_to_delaunay(table, FLIP_HEIGHT * lattice_step)
         if index == 1:
-            table = split_long_edges(table, LONGEST * lattice_step)
+            table = split_long_edges(packed(table), LONGEST * lattice_step)
         table = collapse_short_edges(table, short)[0]
     flip_to_delaunay(table, FLIP_HEIGHT * lattice_step)
     return without_small_parts(table, LEAST_PART * lattice_step)

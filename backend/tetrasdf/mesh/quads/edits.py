@@ -35,7 +35,7 @@ from tetrasdf.mesh.quads.table import (
 
 SCRAP = 25  # the area of a severed piece that goes, in squares of the least part's span
 DOUBT = 0.2  # a flat loop could ring a slit or a ribbon, and is taken for the ribbon
-FLIP_PASSES = 6  # on a curved surface flips need not come to an end
+FLIP_PASSES = 3  # on a curved surface flips need not come to an end
 
 
 class Short(NamedTuple):
@@ -55,8 +55,7 @@ def flip_to_delaunay(table: Table, height: float) -> None:
 
 
 def split_long_edges(table: Table, longest: float, most: int = 1 << 60) -> Table:
-    """One round, the longest first. Returns a packed table."""
-    table = packed(table)
+    """One round, the longest first, from a packed table to another."""
     lengths = edge_lengths(table)
     edges = np.flatnonzero(lengths > longest)
     edges = edges[np.argsort(-lengths[edges], kind="stable")][:most]

@@ -65,10 +65,14 @@ def cross_field(table: Table, step: float) -> Crosses:
     return Crosses(arms, edges.ravel(), middles.ravel(), quarters, weights, held)
 
 
-def lattice_shifts(table: Table, crosses: Crosses, step: float) -> np.ndarray:
-    """(vertices, 3): the way from each to its nearest lattice point. It keeps to a held edge."""
+def lattice_shifts(table: Table, crosses: Crosses, step: float, stretch: float) -> np.ndarray:
+    """(vertices, 3): the way from each to its nearest lattice point. It keeps to a held edge.
+
+    The step is longer by the share `stretch` along z, and as much shorter along x.
+    """
     opposite, held = table.opposite, crosses.held
-    steps = step * table.sizes[table.faces].mean(axis=1).repeat(3)[:, None]
+    stretches = 1 + stretch * (crosses.arms[..., 2] ** 2 - crosses.arms[..., 0] ** 2)
+    steps = (step * stretches * table.sizes[table.faces].mean(axis=1)[:, None]).repeat(3, axis=0)
     along = np.column_stack([crosses.middles.real, crosses.middles.imag])
     advances = np.exp(2j * np.pi * along / steps)  # of each phase, up to the half-edge's middle
     arm = (np.arange(2) - crosses.quarters[:, None]) % 4

@@ -21,7 +21,9 @@ from tetrasdf.mesh.quads.table import Table
 from tetrasdf.mesh.quads.working import LEAST_PART, working_mesh
 
 SLACK = 0.09  # of the count
-MOST_TRIES = 8
+PLAIN_TRIES, MOST_TRIES = 3, 9
+# A cube's count leaps from one grid to the next. Unequal steps give it the grids in between.
+STRETCH = 0.06
 WORKING_RANGE = 1.2  # a working mesh serves steps this many times longer or shorter than its own
 
 
@@ -50,17 +52,26 @@ def laid_out(
             mark_creases(working, step)
             crosses = cross_field(working, step)
         report(_done(index, 1.0))
-        coarse = coarse_mesh(working, lattice_shifts(working, crosses, step), step)
+        stretch = STRETCH if index >= PLAIN_TRIES else 0.0
+        coarse = coarse_mesh(working, lattice_shifts(working, crosses, step, stretch), step)
         report(_done(index, 1.0))
         found.append(Layout(working, coarse, quads_of(coarse, step), step))
         near = [layout for layout in found if abs(layout.kept / count - 1) <= SLACK]
         if near and len(found) >= tries:
             return min(near, key=_share_of_poles)
         aim = count * (1 + SLACK / 2 * (-1) ** index) if near else count
-        step *= float(np.clip(found[-1].kept / aim, 0.25, 4)) ** 0.5
+        step = _next_step(found[PLAIN_TRIES:] or found, aim)
     # Taking quads away loses less than adding them to a shape that has lost its features.
     best = min(found, key=lambda layout: max(layout.kept / count, (count / layout.kept) ** 3))
     return _forced(best, count, report)
+
+
+def _next_step(found: list[Layout], count: float) -> float:
+    """Halfway between the nearest misses on either side, or else as the last count suggests."""
+    step = found[-1].step * float(np.clip(found[-1].kept / count, 0.25, 4)) ** 0.5
+    short = max((layout.step for layout in found if layout.kept > count), default=0.0)
+    long = min((layout.step for layout in found if layout.kept < count), default=np.inf)
+    return (short + long) / 2 if 0 < short < long < np.inf else step
 
 
 def _done(tries: int, share: float) -> float:
@@ -89,12 +100,10 @@ def _forced(layout: Layout, count: float, report: Callable[[float], None]) -> La
 
     limit = layout.step / 8
     while layout.kept > (1 + SLACK) * count and limit < 16:
-        most = edits()
-        table, made = collapse_short_edges(
-            layout.coarse, Short(limit, limit, 3 * limit, limit), most
-        )
+        short, most = Short(limit, limit, 3 * limit, limit), edits()
+        table, made = collapse_short_edges(layout.coarse, short, most)
         table = without_small_parts(table, LEAST_PART * layout.step)
-        if 2 * made < most or made == 0:
+        if 2 * made < most:
             table = without_small_parts(table, limit, most // 8 + 1)
             limit *= 1.25 if limit < 4 or len(table.points) == len(layout.coarse.points) else 1
         layout = edited(table)

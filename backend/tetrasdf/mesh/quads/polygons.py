@@ -158,6 +158,15 @@ def _gather(outline: Outline, h: int, opened: bool, loop: np.ndarray) -> tuple[i
     return count, middle
 
 
+@inlined_leaf
+def _is_regular(outline: Outline, loop: np.ndarray, count: int) -> bool:
+    """Two quads with no pole at their corners are not worth a move."""
+    poles = 0
+    for index in range(count):
+        poles += outline.valences[outline.fans[loop[index]]] != 4
+    return poles == 0
+
+
 @leaf
 def _are_joined(outline: Outline, one: int, other: int) -> bool:
     """Whether an edge joins the tails of two half-edges."""
@@ -175,7 +184,7 @@ def _recut(outline: Outline, h: int, edge: int, loop: np.ndarray, luck: float, p
     first, or a spare one. Returns whether it is left unused."""
     opened = edge == h
     count, middle = _gather(outline, h, opened, loop)
-    if count < 5 - opened:
+    if count < 5 - opened or (count == 6 and middle == 3 and _is_regular(outline, loop, count)):
         return not opened
     least, facing, volume = _shape(outline, loop, 0, count - 1)
     least, best = least + _pole_cost(count), (NO_CHORD, NO_CHORD)
