@@ -24,7 +24,7 @@ from tetrasdf.mesh.quads.table import (
 from tetrasdf.mesh.quads.working import HOLE_GIRTH, LEAST_PART, STRUT_GIRTH
 
 # In lattice steps.
-SHORT = Short(free=0.55, held=0.15, hole=HOLE_GIRTH, strut=STRUT_GIRTH)
+SHORT = Short(free=0.5, held=0.11, hole=HOLE_GIRTH, strut=STRUT_GIRTH)
 LONGEST = 1.9
 FARTHEST_SHIFT = 0.3
 FLIP_HEIGHT = 0.3
