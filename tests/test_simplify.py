@@ -1,8 +1,10 @@
 import igl
+import numba
 import numpy as np
 import pytest
 import trimesh
 from hypothesis import given, settings
+from manifold3d import Manifold
 
 import tetrasdf
 from broken import BALL, CASES, RING, at
@@ -10,6 +12,7 @@ from fields import random_field
 from shapes import rotated_box
 from test_crossings import crossings
 from test_extraction import seeds
+from test_solids import arrays
 from tetrasdf.mesh.topology import topology
 
 
@@ -21,11 +24,13 @@ def farthest(one, other):
 
 @settings(max_examples=10)
 @given(seeds)
-def test_any_budget_keeps_the_topology(seed):
+def test_any_budget_keeps_the_topology_if_asked(seed):
     field = random_field(seed, resolutions=(2, 3))
     exact = tetrasdf.extract(field)
     for faces in (len(exact.faces) // 2, 1):
-        assert topology(tetrasdf.extract(field, faces=faces).faces) == topology(exact.faces)
+        kept = tetrasdf.extract(field, faces=faces, keep_topology=True)
+        assert topology(kept.faces) == topology(exact.faces)
+        assert topology(tetrasdf.extract(field, faces=faces).faces).manifold
 
 
 def test_a_budget_is_met_with_sound_triangles_near_the_field():
@@ -42,14 +47,85 @@ def test_creases_and_corners_stay():
 
 
 def test_a_budget_too_small_for_the_topology_warns():
-    mesh = tetrasdf.remesh(BALL + at(BALL, 6, 0, 0), resolution=24, faces=4)
-    assert len(mesh.faces) == 8 and "too few" in mesh.notes[-1]
+    mesh = tetrasdf.remesh(BALL + at(BALL, 6, 0, 0), resolution=24, faces=4, keep_topology=True)
+    assert 8 < len(mesh.faces) <= 16 and "too few" in mesh.notes[-1]  # not crushed to tetrahedra
 
 
 def test_no_budget_pushes_a_cavity_through_its_wall():
-    mesh = tetrasdf.remesh(CASES["cavity"][0], resolution=24, faces=4)
+    mesh = tetrasdf.remesh(CASES["cavity"][0], resolution=24, faces=4, keep_topology=True)
     assert "too few" in mesh.notes[-1] and tetrasdf.measure(mesh).parts == 2
     assert crossings(mesh.vertices, mesh.faces) == 0
+
+
+@pytest.fixture(scope="module")
+def riddled():
+    """A lens with 36 narrow holes, 40 crumbs over it and 5 bubbles in it."""
+    solid = Manifold.sphere(1, 64).scale((1, 1, 0.3))
+    for x, y in np.ndindex(6, 6):
+        solid -= Manifold.cylinder(2, 0.008, 0.008, 6).translate((x / 5 - 0.5, y / 5 - 0.5, -1))
+    for index in range(40):
+        solid += Manifold.cube([0.01] * 3).translate((index / 40 - 0.5, 0.1, 0.4))
+    for index in range(5):
+        solid -= Manifold.cube([0.03] * 3).translate((index / 5 - 0.4, 0.0, 0.0))
+    return tetrasdf.remesh(arrays(solid), resolution=24)
+
+
+def test_a_small_budget_goes_to_the_body(riddled):
+    mesh = tetrasdf.extract(riddled.field, faces=300)
+    found = tetrasdf.measure(mesh)
+    assert found.manifold and 280 <= found.faces <= 300 and found.genus < 5 and found.parts < 5
+    assert found.volume == pytest.approx(tetrasdf.measure(riddled).volume, rel=0.02)
+    assert crossings(mesh.vertices, mesh.faces) == 0 and "--keep-topology" in " ".join(mesh.notes)
+
+
+@pytest.mark.parametrize(
+    "options", [{"faces": 20_000}, {"tolerance": 0.05}, {"faces": 300, "keep_topology": True}]
+)
+def test_small_features_stay_where_they_may_or_must(riddled, options):
+    found = tetrasdf.measure(tetrasdf.extract(riddled.field, **options))
+    assert (found.parts, found.genus) == (46, 36)
+    assert found.volume == pytest.approx(tetrasdf.measure(riddled).volume, rel=0.1)
+
+
+@pytest.mark.parametrize("box", [rotated_box(), trimesh.creation.box()])
+def test_with_a_tolerance_a_box_has_twelve_triangles(box):
+    assert len(tetrasdf.remesh(box, "draft", tolerance=1e-3).faces) == 12
+
+
+def test_painted_detail_steers_the_budget():
+    ball = trimesh.creation.icosphere(4)
+    field = tetrasdf.fit(ball, "draft", detail=1.0 * (ball.vertices[:, 2] > 0.5))
+    assert (tetrasdf.extract(field, faces=2000).vertices[:, 2] > 0.5).mean() > 0.5  # of 25%
+
+
+def test_the_budget_is_not_cut_short_for_quadriflow():
+    mesh = tetrasdf.remesh(trimesh.creation.icosphere(4, 2e-3), "draft", faces=5000)
+    assert len(mesh.faces) == 5000 and "QuadriFlow" in mesh.notes[-1]
+
+
+@pytest.mark.parametrize("options", [{"faces": 1200}, {"tolerance": 0.01}])
+@pytest.mark.parametrize("symmetry", ["x", "xyz"])
+def test_a_light_mesh_stays_symmetric(symmetry, options):
+    mesh = tetrasdf.remesh(RING, resolution=24, symmetry=symmetry, **options)
+    corners = mesh.vertices[mesh.faces]
+    for axis in range(len(symmetry)):
+        images = corners * np.where(np.arange(3) == axis, -1, 1)
+        assert {frozenset(map(tuple, t)) for t in images} == {
+            frozenset(map(tuple, t)) for t in corners
+        }
+    assert topology(mesh.faces) == (True, True, 1, 1) and crossings(mesh.vertices, mesh.faces) == 0
+    assert 1100 < len(mesh.faces) <= 1200 or "tolerance" in options
+
+
+def test_the_threads_do_not_change_a_light_mesh(riddled):
+    threads = numba.get_num_threads()
+    together = tetrasdf.extract(riddled.field, faces=2000)
+    numba.set_num_threads(1)
+    try:
+        alone = tetrasdf.extract(riddled.field, faces=2000)
+    finally:
+        numba.set_num_threads(threads)
+    assert np.array_equal(alone.vertices, together.vertices)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 2e-3, 5e-2])

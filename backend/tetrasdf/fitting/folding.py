@@ -24,6 +24,7 @@ from tetrasdf.fitting.cover import cover, whole_band
 from tetrasdf.fitting.frame import Frame
 from tetrasdf.fitting.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.offsets import inspect_offset
+from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.replay import cells_near
 from tetrasdf.geometry.signed import Signed, distances_between
 from tetrasdf.geometry.triangles import areas_and_normals, dots
@@ -35,6 +36,7 @@ from tetrasdf.source.surface import LOOSE, SHUT
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = GRAIN / 32
+CREASE_RANK = 0.5  # that of two planes at 30°
 BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
@@ -63,13 +65,13 @@ class Columns:
 
 
 class Folding:
-    """For the solid's own surface, or for one that lies `lift` above it. `weights` multiply the
+    """For the solid's own surface, or for one that the plan lifts above it. `weights` multiply the
     errors, for each vertex of the band."""
 
     def __init__(
-        self, solid: Solid, band: Band, frame: Frame, lift: float, weights: np.ndarray | None
+        self, solid: Solid, band: Band, frame: Frame, plan: Plan, weights: np.ndarray | None
     ) -> None:
-        self._lattice = band, frame
+        self._lattice, self._crease_weight, lift = (band, frame), plan.crease_weight, plan.lift
         self.tree, self.cell, self.lift = solid.surface, frame.cell, lift
         triangles, kinds = self.tree.nodes.triangles, solid.kinds[self.tree.order]
         normals, stubborn = areas_and_normals(triangles)[1], np.zeros(len(triangles), bool)
@@ -86,6 +88,17 @@ class Folding:
 
         self._blocks = in_chunks(
             block, len(roots.corners), max(len(roots.corners) // BLOCKS + 1, 2048)
+        )
+
+        self._boxes = self.each_block(self._box_of)
+
+    def _box_of(self, block: Block) -> np.ndarray:
+        """Of its cells in the lattice, where the blocks are slabs."""
+        used = np.zeros(len(self._vertices), bool)
+        used[block.cells.corners] = True
+        places = self._lattice[1].to_lattice(self.vertices.points[used])
+        return np.array(
+            [places.min(axis=0, initial=np.inf) - 1e-6, places.max(axis=0, initial=-np.inf) + 1e-6]
         )
 
     @property
@@ -106,7 +119,7 @@ class Folding:
         return sum(block.tangled for block in self._blocks)
 
     def each_block(self, work: Callable[[Block], Result]) -> list[Result]:
-        return in_chunks(lambda index, _: work(self._blocks[index]), len(self._blocks), 1)
+        return _each(self._blocks, work)
 
     def errors_above(self, price: float) -> np.ndarray:
         def weighted(block: Block) -> np.ndarray:
@@ -137,7 +150,10 @@ class Folding:
 
     def fold(self, price: float) -> int:
         """Cut the cells that must be, and those with an error above the price. How many folds?"""
-        wishes = self.each_block(lambda block: block.wishes(price, self._weights.arrays[0]))
+        asked = [block for block in self._blocks if block.tangled or price < np.inf]
+        wishes = _each(
+            asked or self._blocks[:1], lambda b: b.wishes(price, self._weights.arrays[0])
+        )
         ends, shares, ranks = _granted(
             Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points
         )
@@ -169,6 +185,7 @@ class Folding:
         spans, verdicts = np.zeros((len(new), 2), np.int32), np.full(len(new), PLAIN, np.uint8)
         parts = Candidates(new, spans, np.zeros(0, np.int32), verdicts)
         self._blocks.append(Block(parts, self._inspect, values))
+        self._boxes.append(self._box_of(self._blocks[-1]))
         return len(new)
 
     def _halve(self, ends: np.ndarray) -> None:
@@ -176,7 +193,15 @@ class Folding:
         numbers[ends.ravel()] = np.arange(ends.size)
         starts, listed = list_edges(numbers[ends].astype(np.int64), ends.size)
         folds = Round(numbers, starts, listed, len(values) - len(ends))
-        self.each_block(lambda block: block.halve(folds, self._inspect, values))
+        # The last rounds have few folds, and most blocks need not look through their cells.
+        few = len(ends) < 1000
+        places = self._lattice[1].to_lattice(self.vertices.points[-len(ends) :][:1000])
+        reached = [
+            b
+            for b, box in zip(self._blocks, self._boxes, strict=True)
+            if not few or _holds_any(box, places)
+        ]
+        _each(reached, lambda block: block.halve(folds, self._inspect, values))
         numbers[ends.ravel()] = -1
 
     def _place(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -212,7 +237,11 @@ class Folding:
         if self.lift:
             nodes = self.tree.nodes
             return inspect_offset(nodes, self.vertices, parts, (self.cell, self.lift), cells, used)
-        return inspect(self.target, self.vertices, parts, self.cell, cells, used)
+        now = inspect(self.target, self.vertices, parts, self.cell, cells, used)
+        if self._crease_weight != 1:
+            new = slice(used[0], now[0])
+            cells.errors[new][cells.ranks[new] > CREASE_RANK] *= self._crease_weight
+        return now
 
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift
@@ -222,6 +251,14 @@ class Folding:
             shut = shut[values[shut] < WIDEST_SEAM]
             values[shut] = -np.abs(values[shut])
         return Corners(points, values, distances, signed.faces)
+
+
+def _each(blocks: list[Block], work: Callable[[Block], Result]) -> list[Result]:
+    return in_chunks(lambda index, _: work(blocks[index]), len(blocks), 1) if blocks else []
+
+
+def _holds_any(box: np.ndarray, places: np.ndarray) -> bool:
+    return bool(((places > box[0]) & (places < box[1])).all(axis=1).any())
 
 
 def _granted(wishes: Wishes, points: np.ndarray) -> Wishes:

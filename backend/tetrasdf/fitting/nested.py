@@ -56,7 +56,7 @@ def fit_plan(
     band = measure_band(solid, frame, plan.lift, progress)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
-    folding = Folding(with_firm_shells(solid, plan), band, frame, plan.lift, weights)
+    folding = Folding(with_firm_shells(solid, plan), band, frame, plan, weights)
     _note_losses(solid, refine(folding, solid, plan, progress), plan)
     folding.target.kinds[:] = solid.kinds[solid.surface.order]
 
@@ -83,13 +83,13 @@ def fit_plan(
 
 
 def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
-    if len(lost):
+    if len(lost) and plan.remedy:
         solid.log.places["lost"] = lost
         x, y, z = solid.centre + lost[len(lost) // 2] * solid.size
         solid.log.notes.append(
             f"Lost detail: at the limit of {plan.most_faces:,.0f} faces, narrow gaps and wires "
             f"were left unresolved in {len(lost):,} cells, one near ({x:.4g}, {y:.4g}, {z:.4g}). "
-            "--preset fine raises the limit, as far as the memory allows."
+            + plan.remedy
         )
 
 

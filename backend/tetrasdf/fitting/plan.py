@@ -19,6 +19,12 @@ FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # In cells. A smaller offset is taken from the field of the solid's own surface, which is exact at
 # creases; a larger one gets a fit of its own, on cells that are smaller by the second factor.
 LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
+# A smaller face budget gets fewer cells, in proportion, but no fewer than the second figure.
+FULL_FIT_FACES, LEAST_CELLS = 25_000, 2_000
+# Nor can it keep features that take more exact faces than this for each of its own.
+FACES_A_LIGHT_FACE, LEAST_LIMIT = 40, 200_000
+# Under a tolerance, each nick in a crease would cost faces, however little it misplaces.
+CREASE_WEIGHT = 60.0
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
 
@@ -31,6 +37,8 @@ class Plan(NamedTuple):
     reach: float  # how far from that the field may be extracted
     seed: int
     caps: bool = False  # whether small holes at shells are plugged
+    crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
+    remedy: str = ""  # for what is lost at the hard limit
 
 
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
@@ -43,13 +51,40 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget = max(FACES_A_CELL * min(cells, preset.cells), FACES_A_SMALL_CELL * cells)
         reach = 3 * cell
     else:
-        cell, budget = cell_for(area, preset.cells), FACES_A_CELL * preset.cells
+        cells = _cells_that_show(preset.cells, _light_faces(settings))
+        cell, budget = cell_for(area, cells), FACES_A_CELL * cells
         cell *= LIFTED_CELL if _fitted(lift, cell) else 1
         reach = max(3 * cell, preset.reach)
     budget *= 1 + PAINTED_FACES * painted
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
-    return Plan(cell, budget, _most_faces(budget), _fitted(lift, cell), reach, settings.seed, caps)
+    most_faces, remedy = _limit(budget, settings)
+    creases = CREASE_WEIGHT if settings.tolerance else 1.0
+    return Plan(
+        cell, budget, most_faces, _fitted(lift, cell), reach, settings.seed, caps, creases, remedy
+    )
+
+
+def _light_faces(settings: Settings) -> int | None:
+    """The triangles of the result, if it has a budget that alone decides how light it gets."""
+    return None if settings.tolerance else 2 * settings.quads if settings.quads else settings.faces
+
+
+def _limit(budget: float, settings: Settings) -> tuple[float, str]:
+    """The hard limit of faces, and how to raise it."""
+    most, light = _most_faces(budget), _light_faces(settings)
+    if light and not settings.keep_topology:
+        useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 2 * budget)
+        if useful < most:
+            return useful, "A larger budget or --keep-topology raises the limit."
+    if most < max(MOST_MADE_FACES, 16 * budget):
+        return most, "Free memory raises the limit."
+    return most, "A finer preset or a higher --resolution raises the limit."
+
+
+def _cells_that_show(cells: int, faces: int | None) -> int:
+    """A light mesh cannot show the accuracy of an exact one with many times its faces."""
+    return min(cells, max(cells * (faces or FULL_FIT_FACES) // FULL_FIT_FACES, LEAST_CELLS))
 
 
 def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:

@@ -18,6 +18,7 @@ FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the
 VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
+FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
 PATIENCE = 4
 
@@ -54,7 +55,8 @@ def _lessen_errors(folding: Folding, solid: Solid, plan: Plan, progress: Progres
         count = int((worth & (spent < plan.most_faces / 2)).sum())
         if (count == 0 and not folding.tangled) or faces > plan.most_faces:
             return
-        folding.fold(0.999 * ranked[count - 1] if count else np.inf)
+        if folding.fold(0.999 * ranked[count - 1] if count else np.inf) < FEW_FOLDS * faces:
+            return
 
 
 def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
@@ -70,7 +72,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > plan.most_faces / 2:
             return
-        # A fold about halves a cell's error, so the worst that hold twice the excess are taken.
+        # A fold takes off less than half of a cell's error.
         ranked = np.sort(errors)[::-1]
         count = np.searchsorted(
             ranked.cumsum(), min(2.5 * (errors.sum() - allowed), 0.6 * errors.sum())

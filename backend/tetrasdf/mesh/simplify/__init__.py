@@ -1,4 +1,5 @@
-"""A lighter mesh with well-shaped triangles and the same topology, by quadric edge collapses.
+"""A lighter mesh with well-shaped triangles, by quadric edge collapses. It stays closed and
+manifold, and no edit makes two faces cross.
 
 The libraries that were tried are too slow (libigl's qslim), break closedness
 (fast-simplification) or leave slivers (manifold3d).
@@ -9,70 +10,59 @@ from typing import TypeVar
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
+from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import bounds_of, gather
+from tetrasdf.mesh.mirror import kept_side, mirrored, onto
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.mesh.simplify.edits import (
-    Limits,
-    collapse_edges,
-    flip_edges,
-    spread_slivers,
-    update_costs,
-)
-from tetrasdf.mesh.simplify.obstacles import obstacles
-from tetrasdf.mesh.simplify.polish import polish_vertices
+from tetrasdf.mesh.simplify.features import Losses
+from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
-from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, remove_short_edges, short_edges
-from tetrasdf.mesh.simplify.table import GONE, MOVED, Table, editable, remaining
+from tetrasdf.mesh.simplify.rounds import reduced
+from tetrasdf.mesh.simplify.seams import seams_of
+from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, short_edges, without_short_edges
+from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.simplify.tolerance import envelope
+from tetrasdf.mesh.topology import twins
 from tetrasdf.mesh.untangle import untangled
 
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)
-# The cheapest share of the edges that a pass tries. Less follows the costs' order more closely.
-SHARE_A_PASS = 0.12
-EDGES_A_CALL = 20_000
 # Up to this many sizes from the origin, float32 holds a mesh to a millionth of its size.
 FLOAT32_REACH = 16
+PAINTED_WEIGHT = 64.0  # faces follow its cube root
 
 
 def lighten(mesh: AnyMesh, settings: Settings, progress: Progress) -> AnyMesh:
-    return simplify(mesh, settings.faces, settings.tolerance, progress)
+    return simplify(mesh, settings.faces, settings.tolerance, progress, settings.keep_topology)
 
 
 def simplify(
-    mesh: AnyMesh, faces: int | None, tolerance: float | None, progress: Progress
+    mesh: AnyMesh,
+    faces: int | None,
+    tolerance: float | None,
+    progress: Progress,
+    keep_topology: bool = True,
 ) -> AnyMesh:
-    """Stop at the budget or at the tolerance, whichever comes first."""
+    """Stop at the budget or at the tolerance, whichever comes first. A tolerance keeps all parts
+    and handles."""
     if faces is not None and faces >= len(mesh.faces):
         note = f"The exact mesh has only {len(mesh.faces):,} faces, so it was not simplified."
         return replace(mesh, notes=(*mesh.notes, note))
     low, high = bounds_of(mesh.vertices)
     centre, size = (low + high) / 2, (high - low).max()
-    points = (mesh.vertices - centre) / size
-    within = envelope(points, mesh.faces, tolerance and tolerance / size)
-    table = editable(points, mesh.faces)
-    table, limits = _reduce(table, Limits(within, obstacles(table)), faces or 0, progress)
-    if tolerance is None:
-        polish_vertices(table, limits, gather(points, mesh.faces))
-    # Where most edges are that short, the remedy is to scale the mesh.
-    shortest = 1.1 * QUADRIFLOW_EDGE / size
-    if 4 * len(short_edges(table.points, table.corners, shortest)) < (table.corners != GONE).sum():
-        remove_short_edges(table, limits, shortest)
-    kept, triangles = remaining(table)
-    vertices = table.points[kept] * size + centre
+    exact = _first_stage(mesh, centre, size, tolerance)
+    light = reduced(exact, faces or 0, not (keep_topology or tolerance), progress)
+    stage = polished(light.stage, gather(exact.points, exact.faces))
+    stage = without_short_edges(stage, 1.1 * QUADRIFLOW_EDGE / size)
+    vertices, triangles = _made_symmetric(stage.points * size + centre, stage.faces, _mirrors(mesh))
     if np.abs(vertices).max() < FLOAT32_REACH * min(size, 1e5 * (tolerance or np.inf)) < 1e30:
         vertices = untangled(vertices, triangles, every_face=True).astype(np.float64)
     notes = [f"Simplified from {len(mesh.faces):,} faces, so the mesh is no longer exact."]
+    notes += _loss_notes(light.losses)
     if faces is not None and len(triangles) > faces:
         limit = "tolerance" if tolerance else "shape's parts and holes"
         notes.append(f"{faces:,} faces are too few for the {limit}: it keeps {len(triangles):,}.")
-    elif faces is not None and len(triangles) < 0.98 * faces:
-        notes.append(
-            f"Without the edges that are too short for QuadriFlow it has {len(triangles):,} faces. "
-            "Scale the mesh up to keep more."
-        )
     if short := len(short_edges(vertices, triangles.ravel(), QUADRIFLOW_EDGE)) // 2:
         notes.append(f"QuadriFlow would refuse {short:,} short edges. Scale the mesh up for it.")
     return replace(
@@ -85,52 +75,37 @@ def simplify(
     )
 
 
-def _reduce(table: Table, limits: Limits, budget: int, progress: Progress) -> tuple[Table, Limits]:
-    quadrics = vertex_quadrics(table.points, table.corners)
-    count = start = len(table.corners) // 3
-    costs, level = np.empty(3 * count), 0.0
-    while count > budget:
-        if 6 * count < len(table.corners):
-            table, limits, costs = _compacted(table, limits)
-        edges, dearest = _cheapest(table, quadrics, costs, level, count, count - budget)
-        if len(edges) == 0:
-            break
-        level, before = max(dearest, level), count
-        for first in range(0, len(edges), EDGES_A_CALL):
-            progress("Simplifying", (start - count) / (start - budget))
-            part, most = edges[first : first + EDGES_A_CALL], (count - budget + 1) // 2
-            count -= 2 * collapse_edges(table, quadrics, limits, costs, part, most, level)
-        if count < before:
-            flip_edges(table, quadrics, limits, level)
-    for _ in range(4):
-        spread_slivers(table, quadrics, limits, level)
-        flip_edges(table, quadrics, limits, level)
-    return table, limits
+def _first_stage(mesh: MeshData, centre: np.ndarray, size: float, tolerance: float | None) -> Stage:
+    """At unit size."""
+    points, faces = (mesh.vertices - centre) / size, mesh.faces
+    quadrics = vertex_quadrics(points, faces.ravel(), twins(faces))
+    if mesh.field and (painted := painted_at(mesh.field, mesh.vertices)) is not None:
+        quadrics *= (PAINTED_WEIGHT**painted)[:, None]
+    seams = seams_of(mesh.vertices, faces, _mirrors(mesh))
+    seams.planes[:, 3] = (seams.planes[:, 3] - seams.planes[:, :3] @ centre) / size
+    return Stage(
+        points, faces, quadrics, seams, envelope(points, faces, tolerance and tolerance / size)
+    )
 
 
-def _cheapest(
-    table: Table, quadrics: np.ndarray, costs: np.ndarray, level: float, faces: int, surplus: int
-) -> tuple[np.ndarray, float]:
-    """The edges to try next, in the order of memory, and the highest cost among them."""
-    in_chunks(lambda *span: update_costs(table, quadrics, costs, *span), len(costs), 1 << 16)
-    table.changed[:] = 0
-    edges = np.flatnonzero(costs < np.inf)
-    if len(edges) == 0:
-        return edges, 0.0
-    wanted = int(min(SHARE_A_PASS * 1.5 * faces, max(surplus, faces / 100), len(edges) - 1))
-    live = np.abs(costs[edges])
-    cheap, dear = np.partition(live, [wanted // 8, wanted])[[wanted // 8, wanted]]
-    # Where the costs leap, as from flat faces to creases, a pass must not leap with them.
-    dearest = min(dear, 4 * max(cheap, level))
-    return edges[live <= dearest], float(dearest)
+def _mirrors(mesh: MeshData) -> np.ndarray:
+    return mesh.field.mirrors if mesh.field else np.zeros((0, 4))
 
 
-def _compacted(table: Table, limits: Limits) -> tuple[Table, Limits, np.ndarray]:
-    """Without the removed triangles."""
-    live, within = table.corners != GONE, limits.within
-    opposite = (np.cumsum(live) - 1)[table.opposite[live]]
-    table = table._replace(corners=table.corners[live], opposite=opposite)
-    table.changed[:] = MOVED
-    if len(within.first):
-        within = within._replace(first=within.first[live[::3]])
-    return table, Limits(within, obstacles(table)), np.empty(len(opposite))
+def _made_symmetric(
+    vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    vertices, faces, seams = kept_side(vertices, faces, mirrors)
+    for bit, plane in enumerate(mirrors):
+        vertices = onto(vertices, plane, seams >> bit & 1)
+    vertices, polygons = mirrored(vertices, faces, seams, mirrors)
+    return vertices, polygons.corners.reshape(-1, 3)
+
+
+def _loss_notes(losses: Losses) -> list[str]:
+    lost = [f"handles ({losses.handles:,})"] * bool(losses.handles)
+    lost += [f"parts or cavities ({losses.parts:,})"] * bool(losses.parts)
+    remedy = "More faces or --keep-topology keep them."
+    return [f"Left out {' and '.join(lost)} that are too small for the budget. {remedy}"] * bool(
+        lost
+    )

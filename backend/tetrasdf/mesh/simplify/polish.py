@@ -1,37 +1,43 @@
 """Moving a simplified mesh's vertices so that its faces, not only they, lie on the exact mesh."""
 
+from functools import partial
+
 import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
 from tetrasdf.geometry.vectors import corners_of, cross, dot, minus, put, row
-from tetrasdf.mesh.simplify.edits import LEAST_BEND, Limits, may_fan
+from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.quadrics import XX, X, settle
-from tetrasdf.mesh.simplify.quality import worsening
-from tetrasdf.mesh.simplify.table import GONE, Table, vertex_rim
+from tetrasdf.mesh.simplify.quality import LEAST_BEND, worsening
+from tetrasdf.mesh.simplify.seams import onto_planes
+from tetrasdf.mesh.simplify.stage import Stage, Zones
+from tetrasdf.mesh.simplify.table import Table, vertex_rim
 
-SAMPLES_A_FACE = 40
+SAMPLES_A_FACE = 12
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
-LEAST_REDUCTION = 8
-ROUNDS, ROUNDS_A_MATCH = 16, 4  # finding the faces nearest to the samples costs the most
+LEAST_REDUCTION = 4
+MATCHES, MOVES_A_MATCH = 3, 3  # finding the faces nearest to the samples costs the most
 RESTRAINT = 3e-4
 
 
-def polish_vertices(table: Table, limits: Limits, exact: np.ndarray) -> None:
-    """`exact` are the exact mesh's triangles, in the table's coordinates."""
-    faces = table.corners[table.corners != GONE].reshape(-1, 3)
-    if len(exact) < LEAST_REDUCTION * len(faces):
-        return
-    count = min(SAMPLES_A_FACE * len(faces), len(exact))
+def polished(stage: Stage, exact: np.ndarray) -> Stage:
+    """`exact` are the exact mesh's triangles, in the stage's coordinates."""
+    if len(exact) < LEAST_REDUCTION * len(stage.faces):
+        return stage
+    count = max(SAMPLES_A_FACE * len(stage.faces), min(len(exact), 50_000))
     samples = even_samples(exact, areas_and_normals(exact)[0], count)[0]
-    for done in range(ROUNDS):
-        triangles = gather(table.points, faces)
-        if done % ROUNDS_A_MATCH == 0:
-            nearest = TriangleTree(triangles).closest(samples)
+    for turn in range(MATCHES if stage.within.reach == np.inf else 1):
+        zones, faces = Zones(stage, turn), stage.faces
+        nearest = TriangleTree(gather(stage.points, faces)).closest(samples)
         scale = float(nearest.distances.mean()) + 1e-12
-        pulls = _pulls(triangles, faces, nearest.faces, samples, len(table.points), scale)
-        _move(table, limits, pulls)
+        for _ in range(MOVES_A_MATCH):
+            triangles, zones.table.changed[:] = gather(zones.table.points, faces), 0
+            pulls = _pulls(triangles, faces, nearest.faces, samples, len(stage.points), scale)
+            zones.each(partial(_move, quadrics=pulls))
+        stage = zones.stage()
+    return stage
 
 
 @kernel
@@ -66,13 +72,18 @@ def _pulls(
 @leaf
 def _move(table: Table, limits: Limits, quadrics: np.ndarray) -> None:
     points = table.points
-    table.changed[:] = 0
-    for h in range(len(table.corners)):
-        v = table.corners[h]
-        if v == GONE or table.changed[v]:
-            continue
-        table.changed[v], count = 1, vertex_rim(table, h)
-        p = settle(quadrics, points, v, v, row(points, v), RESTRAINT)
-        sound = count > 0 and worsening(table, count, p, LEAST_BEND) <= 1e-9
-        if sound and may_fan(table, limits, h, count, p, np.bool_(False)):
-            put(points, v, p)
+    for t in limits.room.faces:
+        for h in range(3 * t, 3 * t + 3):
+            v = table.corners[h]
+            if not starts_in_zone(table, limits.room, h) or table.changed[v]:
+                continue
+            table.changed[v], count = 1, vertex_rim(table, h)
+            p = onto_planes(
+                limits.seams, v, v, settle(quadrics, points, v, v, row(points, v), RESTRAINT)
+            )
+            sound = (
+                rim_in_zone(table, limits.room, count)
+                and worsening(table, count, p, LEAST_BEND) <= 0.01
+            )
+            if sound and may_fan(table, limits, h, count, p, np.bool_(False)):
+                put(points, v, p)

@@ -2,34 +2,61 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
-from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step, times
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.geometry.touching import triangle_of
+from tetrasdf.geometry.vectors import (
+    Vector,
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    row,
+    step,
+    times,
+    unit_normal,
+)
+from tetrasdf.mesh.simplify.table import after, before
 
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.
 EVENNESS = 3e-8
+RIM = 0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
 XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 
 @kernel
-def vertex_quadrics(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """(n, 10). Each is held about its own vertex, so that small errors are not rounded away."""
+def vertex_quadrics(points: np.ndarray, corners: np.ndarray, opposite: np.ndarray) -> np.ndarray:
+    """(n, 10). Each is held about its own vertex, so that small errors are not rounded away.
+
+    A convex edge weighs as much as if it were rounded with the radius RIM. By area alone, leaves
+    and wires could shrink along themselves for nearly nothing.
+    """
     quadrics = np.zeros((len(points), 10))
-    for h in range(0, len(corners), 3):
-        a = row(points, corners[h])
-        normal = cross(minus(row(points, corners[h + 1]), a), minus(row(points, corners[h + 2]), a))
+    for first in range(0, len(corners), 3):
+        a, b, c = triangle_of(points, (corners[first], corners[first + 1], corners[first + 2]))
+        normal = cross(minus(b, a), minus(c, a))
         area = np.sqrt(dot(normal, normal)) + 1e-100
-        x, y, z = times(normal, area**-0.5)
-        even = EVENNESS * area
-        for v in corners[h : h + 3]:
-            for entry, value in enumerate(
-                (x * x + even, x * y, x * z, y * y + even, y * z, z * z + even)
-            ):
-                quadrics[v, entry] += value
+        normal = times(normal, 1 / area)
+        for h in range(first, first + 3):
+            _add_plane(quadrics, corners[h], normal, area)
+            far = row(points, corners[before(opposite[h])])
+            if dot(minus(far, a), normal) < 0:
+                arc = np.sqrt(gap_squared(normal, unit_normal(b, a, far)) * gap_squared(a, b))
+                _add_plane(quadrics, corners[h], normal, RIM * arc)
+                _add_plane(quadrics, corners[after(h)], normal, RIM * arc)
+            a, b, c = b, c, a
     return quadrics
 
 
-@leaf
+@inlined_leaf
+def _add_plane(q: np.ndarray, v: int, normal: Vector, weight: float) -> None:
+    x, y, z = normal
+    terms = x * x + EVENNESS, x * y, x * z, y * y + EVENNESS, y * z, z * z + EVENNESS
+    for entry, value in enumerate(terms):
+        q[v, entry] += weight * value
+
+
+@inlined_leaf
 def _apply(q: np.ndarray, v: int, p: Vector) -> Vector:
     return (
         q[v, XX] * p[0] + q[v, XY] * p[1] + q[v, XZ] * p[2],
@@ -44,9 +71,13 @@ def error_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> float:
     return dot(away, step(_apply(q, v, away), 2.0, (q[v, X], q[v, Y], q[v, Z]))) + q[v, CONSTANT]
 
 
-@leaf
+@inlined_leaf
 def _slope_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> Vector:
     return step(_apply(q, v, minus(p, row(points, v))), 1.0, (q[v, X], q[v, Y], q[v, Z]))
+
+
+def weights_of(q: np.ndarray) -> np.ndarray:
+    return q[..., XX] + q[..., YY] + q[..., ZZ]
 
 
 @leaf

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
+from tetrasdf.core.compiled import inlined_leaf, leaf
 from tetrasdf.geometry.vectors import (
     Vector,
     cross,
@@ -18,10 +18,11 @@ SLIVER = np.sin(np.radians(5.5)) ** 2
 # Cosines between a triangle's normals before and after an edit.
 GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
 NEGLIGIBLE = 0.05  # a triangle with this share of its new area may turn: its normal was noise
+COLLAPSE_BEND, LEAST_BEND = 0.3, 1e-2  # more lets small triangles pleat a smooth surface
 SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
 
 
-@leaf
+@inlined_leaf
 def triangle_at(table: Table, h: int) -> tuple[Vector, Vector, Vector]:
     points, corners = table.points, table.corners
     return row(points, corners[h]), row(points, corners[after(h)]), row(points, corners[before(h)])
@@ -33,7 +34,7 @@ def normal_at(table: Table, h: int) -> Vector:
     return unit_normal(a, b, c)
 
 
-@leaf
+@inlined_leaf
 def thinness(shape: float) -> float:
     return 2 - np.sqrt(shape / SLIVER) if shape < SLIVER else 0.0
 
@@ -64,7 +65,23 @@ def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
         old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
         new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    return change if folds_allow(old_fold, new_fold, bend) else np.inf
+    if folds_allow(old_fold, new_fold, bend):
+        return change
+    return change if bend > LEAST_BEND and _has_two_sides(table, count) else np.inf
+
+
+@inlined_leaf
+def _has_two_sides(table: Table, count: int) -> bool:
+    """As at the rim of a thin wall, which may become a knife's edge."""
+    largest = (0.0, 0.0, 0.0)
+    for edge in table.rim[:count]:
+        a, b, c = triangle_at(table, edge)
+        normal = cross(minus(b, a), minus(c, a))
+        largest = normal if dot(normal, normal) > dot(largest, largest) else largest
+    least = 0.0
+    for edge in table.rim[:count]:
+        least = min(least, dot(normal_at(table, edge), largest))
+    return least < -0.9 * np.sqrt(dot(largest, largest))
 
 
 @leaf

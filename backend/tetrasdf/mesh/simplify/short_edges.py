@@ -1,20 +1,38 @@
 """Ridding a simplified mesh of the edges that Blender's QuadriFlow takes for having no length."""
 
+from functools import partial
+
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step
-from tetrasdf.mesh.simplify.edits import Limits, may_fan
+from tetrasdf.mesh.simplify.limits import Limits, may_fan
 from tetrasdf.mesh.simplify.quality import worsening
+from tetrasdf.mesh.simplify.seams import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.stage import Stage, Zones
 from tetrasdf.mesh.simplify.table import GONE, Table, after, collapse, collapse_rim, vertex_rim
 
 # In the mesh's own units. QuadriFlow refuses an edge that spans no more along any axis.
 QUADRIFLOW_EDGE = 1e-4
 ROUNDS, TRIES = 24, 48
+MOST_SHARE = 0.02  # of the faces that may go for it
 
 
-def remove_short_edges(table: Table, limits: Limits, shortest: float) -> None:
-    """Collapse them where the topology allows, and else pull their ends apart."""
+def without_short_edges(stage: Stage, shortest: float) -> Stage:
+    """Collapse them where the topology allows, and else pull their ends apart. With many of them,
+    the remedy is to scale the mesh."""
+    if (
+        not 0
+        < len(short_edges(stage.points, stage.faces.ravel(), shortest))
+        <= MOST_SHARE * len(stage.faces)
+    ):
+        return stage
+    zones = Zones(stage, most=1)
+    zones.each(partial(_remove, shortest=shortest))
+    return zones.stage()
+
+
+def _remove(table: Table, limits: Limits, shortest: float) -> None:
     rng = np.random.default_rng(0)
     for done in range(ROUNDS):
         edges = short_edges(table.points, table.corners, shortest)
@@ -54,12 +72,20 @@ def _collapse(
     points, corners = table.points, table.corners
     for h in edges:
         count = collapse_rim(table, h) if _is_short(points, corners, h, shortest) else 0
-        a, b = row(points, corners[h]), row(points, corners[after(h)])
+        if count == 0 or not seam_may_collapse(table, limits.seams, h, count):
+            continue
+        a, b = corners[h], corners[after(h)]
         for share in (0.5, 0.0):
-            p = step(a, share, minus(b, a))
-            sound = count > 0 and (at_any_shape or worsening(table, count, p, np.inf) < np.inf)
+            p = onto_planes(
+                limits.seams,
+                a,
+                b,
+                step(row(points, a), share, minus(row(points, b), row(points, a))),
+            )
+            sound = at_any_shape or worsening(table, count, p, np.inf) < np.inf
             if sound and may_fan(table, limits, h, count, p, np.bool_(True)):
-                put(points, corners[h], p)
+                put(points, a, p)
+                limits.seams.bits[a] |= limits.seams.bits[b]
                 collapse(table, h, count)
                 break
 
@@ -81,7 +107,9 @@ def _pull_apart(
         count = vertex_rim(table, h) if _is_short(points, corners, h, shortest) else 0
         for attempt in range(len(shifts) if count else 0):
             here = row(points, corners[h])
-            p = step(here, 1.0, row(shifts, attempt))
+            p = onto_planes(
+                limits.seams, corners[h], corners[h], step(here, 1.0, row(shifts, attempt))
+            )
             gains = _lack_round(table, count, p, shortest) < _lack_round(
                 table, count, here, shortest
             )

@@ -1,33 +1,39 @@
 """Keeping an edited mesh within a distance of the exact one, both ways.
 
-The gap between two triangle meshes peaks at a vertex of one, or where their edges cross. So every
-exact vertex stays assigned to a triangle within reach, and new edges and triangles are probed.
+The gap between two triangle meshes peaks at a vertex of one, or where their edges cross. So the
+exact mesh's corners and ridges stay assigned to triangles within reach, and new vertices are
+probed, as are new creases. Where any of those comes near the limit, so are all new edges.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, nearest_to
 from tetrasdf.geometry.triangles import areas_and_normals, gather
 from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
     corners_of,
+    dot,
     gap_squared,
     minus,
     row,
     step,
     times,
+    unit_normal,
 )
 from tetrasdf.mesh.simplify.table import MOST_RIM
 from tetrasdf.mesh.topology import twins
 
 SAFETY = 0.8  # leaves room for a peak between two probes
-# Exact edges that bend more than this cosine are held at these points too.
-RIDGE, RIDGE_SHARES = 0.999, (0.2, 0.4, 0.6, 0.8)
-LEAST_PROBES, MOST_PROBES = 10, 24
+CLOSE = 0.4  # of the reach
+FLAT = 1e-6  # radians
+MOST_ON_A_RIDGE = 16
+LEAST_PROBES, MOST_PROBES = 3.0, 16.0
+CREASE = 0.9  # a cosine
+NEXT, HOLDER = range(2)
 
 
 class Envelope(NamedTuple):
@@ -36,62 +42,72 @@ class Envelope(NamedTuple):
     nodes: Nodes
     points: np.ndarray  # on the exact mesh
     first: np.ndarray  # (triangles,) the start of a linked list of them, or -1
-    following: np.ndarray
-    old: np.ndarray  # scratch: a patch's triangles; the first ones are reused for
-    new: np.ndarray  # (MOST_RIM, 3, 3) its new triangles, whose first edges are the new edges
+    links: np.ndarray  # (points, 2): the next; and scratch, the new triangle that would hold it
+    new: np.ndarray  # (MOST_RIM, 3, 3) scratch: an edit's triangles, each from its new edge on
     waiting: np.ndarray
     gaps: np.ndarray
 
+    def for_a_thread(self) -> "Envelope":
+        return self._replace(
+            new=self.new.copy(), waiting=self.waiting.copy(), gaps=self.gaps.copy()
+        )
+
 
 def envelope(points: np.ndarray, faces: np.ndarray, tolerance: float | None) -> Envelope:
-    faces = faces if tolerance else faces[:0]
-    triangles = gather(points, faces)
-    edge = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).sum() / max(len(faces), 1)
-    vertices, edges = len(points), np.zeros(0, np.int64)
-    if tolerance:
-        normals, opposite = areas_and_normals(triangles)[1], twins(faces)
-        bent = np.einsum("na,na->n", normals.repeat(3, axis=0), normals[opposite // 3]) < RIDGE
-        edges = np.flatnonzero(bent & (opposite > np.arange(len(opposite))))
-        tails, heads = points[faces.ravel()[edges]], points[faces.ravel()[opposite[edges]]]
-        points = np.concatenate([points, *(tails + s * (heads - tails) for s in RIDGE_SHARES)])
-    held = np.concatenate([faces.ravel(), vertices + np.arange(len(RIDGE_SHARES) * len(edges))])
-    holders = np.concatenate([np.arange(faces.size), np.tile(edges, len(RIDGE_SHARES))]) // 3
-    first, following = _assign(held, holders, len(points), len(faces))
-    return Envelope(
+    reach, triangles = (
         SAFETY * (tolerance or np.inf),
-        edge / 4,
-        TriangleTree(triangles).nodes,
-        points,
-        first,
-        following,
-        np.empty(MOST_RIM + 2, np.int64),
-        np.empty((MOST_RIM, 3, 3)),
-        np.empty(DEPTH, np.int64),
-        np.empty(DEPTH),
+        gather(points, faces if tolerance else faces[:0]),
+    )
+    held, holders, spacing = points[:0], np.zeros(0, np.int64), 0.0
+    if tolerance:
+        held, holders = _corners_and_ridges(points, faces, reach)
+        spacing = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).mean() / 2
+    first, links = _as_lists(holders, len(faces))
+    scratch = np.empty((MOST_RIM, 3, 3)), np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    return Envelope(
+        reach, float(spacing), TriangleTree(triangles).nodes, held, first, links, *scratch
     )
 
 
-@kernel
-def _assign(
-    held: np.ndarray, holders: np.ndarray, points: int, faces: int
+def _corners_and_ridges(
+    points: np.ndarray, faces: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    first, following = np.full(faces, -1, np.int64), np.full(points, -2, np.int64)
-    for index in range(len(held)):
-        v, t = held[index], holders[index]
-        if following[v] == -2:
-            following[v], first[t] = first[t], v
-    return first, following
+    """With a triangle at each. The longer and sharper an edge, the more points it gets."""
+    normals, opposite = areas_and_normals(gather(points, faces))[1], twins(faces)
+    edges = np.flatnonzero(opposite > np.arange(len(opposite)))
+    bends = np.linalg.norm(normals[edges // 3] - normals[opposite[edges] // 3], axis=1)
+    edges, bends, corners = edges[bends > FLAT], bends[bends > FLAT], faces.ravel()
+    at = np.full(len(points), -1)
+    at[corners[edges]] = at[corners[opposite[edges]]] = edges // 3
+    tails = points[corners[edges]]
+    along = points[corners[opposite[edges]]] - tails
+    counts = np.minimum(np.linalg.norm(along, axis=1) * bends / reach, MOST_ON_A_RIDGE).astype(int)
+    owners = np.arange(len(edges)).repeat(counts)
+    shares = (counts.cumsum()[owners] - np.arange(len(owners))) / (counts[owners] + 1)
+    ridges = tails[owners] + shares[:, None] * along[owners]
+    return np.r_[points[at >= 0], ridges], np.r_[at[at >= 0], edges[owners] // 3]
 
 
-@leaf
-def _holder(within: Envelope, p: Vector, count: int, guess: int) -> int:
-    """A new triangle within reach of p, or -1."""
+@kernel
+def _as_lists(holders: np.ndarray, faces: int) -> tuple[np.ndarray, np.ndarray]:
+    first, links = np.full(faces, -1, np.int32), np.empty((len(holders), 2), np.int32)
+    for v, t in enumerate(holders):
+        links[v, NEXT], first[t] = first[t], v
+    return first, links
+
+
+@inlined_leaf
+def _holder(within: Envelope, p: Vector, count: int, guess: int) -> tuple[int, float]:
+    """A new triangle that is close to p, or else the nearest; and the squared gap."""
+    best, least = guess, np.inf
     for turn in range(count):
-        index = (guess + turn) % count
+        index = (guess + (turn + 1) // 2 * (1 if turn & 1 else count - 1)) % count
         a, b, c = corners_of(within.new, index)
-        if gap_squared(p, closest_on_triangle(p, a, b, c)[0]) <= within.reach**2:
-            return index
-    return -1
+        gap = gap_squared(p, closest_on_triangle(p, a, b, c)[0])
+        best, least = (index, gap) if gap < least else (best, least)
+        if least < (CLOSE * within.reach) ** 2:
+            break
+    return best, least
 
 
 @leaf
@@ -102,33 +118,48 @@ def _gap(within: Envelope, p: Vector) -> float:
 
 
 @leaf
-def accept(within: Envelope, old: int, new: int) -> bool:
-    """Whether the `new` triangles may replace the `old`. If so, they take over their vertices."""
-    for index in range(old):
-        v = within.first[within.old[index]]
+def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector) -> bool:
+    """Whether `within.new[:new]`, whose moved vertex is at p, may replace the `old` triangles."""
+    worst = 0.0
+    for index in range(len(old)):
+        v = within.first[old[index]]
         while v >= 0:
-            if _holder(within, row(within.points, v), new, index) < 0:
+            within.links[v, HOLDER], gap = _holder(within, row(within.points, v), new, index % new)
+            if gap > within.reach**2:
                 return False
-            v = within.following[v]
+            v, worst = within.links[v, NEXT], max(worst, gap)
+    own = _gap(within, p)
+    if own >= 1:
+        return False
+    doubtful = max(own, np.sqrt(worst) / within.reach) >= CLOSE
+    a, b, c = corners_of(within.new, new - 1)
+    normal = unit_normal(a, b, c)
     for index in range(new):
         a, b, c = corners_of(within.new, index)
-        if _gap(within, times(step(step(a, 1.0, b), 1.0, c), 1 / 3)) >= 1:
+        last, normal = normal, unit_normal(a, b, c)
+        probes = max(gap_squared(a, b) ** 0.5 / within.spacing, LEAST_PROBES)
+        # A crease may pass over a nick in the exact one, whose corners all lie on its faces.
+        if dot(last, normal) > CREASE:
+            probes = min(probes, MOST_PROBES) if doubtful else 0.0
+        if doubtful and _gap(within, times(step(step(a, 1.0, b), 1.0, c), 1 / 3)) >= 1:
             return False
-        probes = min(max(int(gap_squared(a, b) ** 0.5 / within.spacing), LEAST_PROBES), MOST_PROBES)
-        share = 0.0
+        share = (1.2 - own) / probes
         while share < 1:  # in shorter steps, the less room there is
             gap = _gap(within, step(a, share, minus(b, a)))
             if gap >= 1:
                 return False
             share += (1.2 - gap) / probes
-    loose = -1
-    for t in within.old[:old]:
+    return True
+
+
+@inlined_leaf
+def hand_over(within: Envelope, old: np.ndarray) -> None:
+    """After `is_within`: the new triangles take over the points of the old."""
+    links, loose = within.links, -1
+    for t in old:
         while within.first[t] >= 0:
             v = within.first[t]
-            within.first[t], within.following[v], loose = within.following[v], loose, v
-    index = 0
+            within.first[t], links[v, NEXT], loose = links[v, NEXT], loose, v
     while loose >= 0:
-        v, index = loose, _holder(within, row(within.points, loose), new, index)
-        t = within.old[index]
-        loose, within.following[v], within.first[t] = within.following[v], within.first[t], v
-    return True
+        v, t = loose, old[links[loose, HOLDER]]
+        loose, links[v, NEXT], within.first[t] = links[v, NEXT], within.first[t], v

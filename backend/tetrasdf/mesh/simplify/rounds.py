@@ -1,0 +1,137 @@
+"""The order of the edits: the cheapest first, in rounds that at most halve the faces.
+
+It ends. A round removes faces, a handle or a part; or else it halves the zones; or else, with one
+zone left, it raises the level of error, which nothing exceeds by more than a bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.progress import Progress
+from tetrasdf.mesh.simplify.edits import (
+    Pace,
+    collapse_edges,
+    flip_edges,
+    spread_slivers,
+    update_costs,
+)
+from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
+from tetrasdf.mesh.simplify.limits import Limits
+from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
+from tetrasdf.mesh.simplify.table import Table
+from tetrasdf.mesh.simplify.visibility import weighted_by_visibility
+
+# The cheapest share of the edges that a pass tries. Less follows the costs' order more closely,
+# which matters only from NEAR times the budget on.
+SHARE_A_PASS, SHARE_WHEN_FAR, NEAR = 0.12, 0.3, 4
+LEAP = 4.0  # the most by which the level rises at once
+HIGHEST_LEVEL = 1e6  # above the cost of anything in a mesh of unit size
+
+
+class Reduction(NamedTuple):
+    stage: Stage
+    level: float = 0.0  # the highest cost that was paid
+    losses: Losses = Losses()
+
+
+def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Reduction:
+    """With `may_lose`, small handles and parts go when their cost comes up."""
+    now, start, earlier = Reduction(stage), _count(stage), list[Reduction]()
+    most_zones, weighted, count = MOST_ZONES, stage.within.reach < np.inf, start
+    while count > budget and now.level < HIGHEST_LEVEL:
+        progress("Simplifying", min(np.log(start / count) / np.log(start / (budget or 1)), 1.0))
+        if not weighted and count <= NEAR * budget:
+            now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
+        earlier.append(now)
+        last = count < 1.2 * budget
+        zones = Zones(now.stage, len(earlier), 1 if last else most_zones)
+        wanted = count - (budget if last else int(max(count / 2, (count * budget) ** 0.5)))
+        # The kept side of a symmetric mesh may get more than its share of the last collapses.
+        wanted = wanted // (1 + len(stage.seams.planes) * last) or 1
+        level = _passes(zones, wanted, now.level, count > NEAR * budget > 0, may_lose)
+        now = Reduction(zones.stage(), level, now.losses)
+        removed = len(earlier[-1].stage.faces) - len(now.stage.faces)
+        if may_lose and (surplus := _count(now.stage) - budget) > 0:
+            lighter, losses = without_cheap_features(now.stage, level, surplus)
+            now = Reduction(lighter, level, now.losses.plus(losses))
+        count = _count(now.stage)
+        if len(zones) > 1:
+            most_zones = len(zones) // 2 if 8 * removed < wanted else most_zones
+        elif not may_lose and 100 * removed < wanted:
+            break
+        elif removed == 0 and now.losses == earlier[-1].losses:
+            now = now._replace(level=LEAP * level + 1e-30)
+    if count > budget and stage.within.reach == np.inf:
+        # The last halving would crush the shape, and still miss the budget.
+        now = next(each for each in [*earlier, now] if _count(each.stage) <= 2 * count)
+    return now._replace(stage=_without_slivers(now.stage, now.level))
+
+
+def _count(stage: Stage) -> int:
+    """Of the faces that the mesh will have when its kept side is mirrored."""
+    planes = stage.seams.planes
+    if len(planes) == 0:
+        return len(stage.faces)
+    heights = np.einsum("na,ka->nk", stage.points, planes[:, :3]) - planes[:, 3]
+    return int((heights[stage.faces].sum(axis=1) > 0).all(axis=1).sum()) << len(planes)
+
+
+def _passes(zones: Zones, surplus: int, level: float, far: bool, may_lose: bool) -> float:
+    """Remove so many faces, and return the level. Where it rises and little is gained, features
+    that may be lost get their turn first."""
+    quadrics, count, first_level = zones.quadrics, len(zones.table.corners) // 3, level
+    costs = np.full(3 * count, np.inf)
+    zones.each(lambda table, limits: update_costs(table, quadrics, *limits[1:], costs))
+
+    def work(table: Table, limits: Limits) -> int:
+        done = collapse_edges(table, quadrics, limits, costs, Pace(dearest, level, most, far))
+        if done:
+            flip_edges(table, quadrics, limits, _for_shape(level, limits), far)
+            update_costs(table, quadrics, *limits[1:], costs)
+        return done
+
+    while surplus > 0:
+        zones.table.changed[:] = 0
+        share = SHARE_WHEN_FAR if far else SHARE_A_PASS
+        dearest = _dearest(costs, min(1.5 * share * count, max(surplus, count / 100)), level, far)
+        if dearest == np.inf:
+            break
+        level, most = max(level, dearest), -(-surplus // (2 if len(zones) == 1 else len(zones)))
+        removed = 2 * sum(zones.each(work))
+        count, surplus = count - removed, surplus - removed
+        if may_lose and level > LEAP * first_level and 0 < removed < count / 50:
+            break
+    return level
+
+
+def _for_shape(level: float, limits: Limits) -> float:
+    """The error that better triangles may cost. A tolerance is kept for the collapses."""
+    return min(level, 100 * limits.within.reach**4)
+
+
+def _dearest(costs: np.ndarray, wanted: float, level: float, far: bool) -> float:
+    """The highest cost among the edges to try next."""
+    stride = 3 * (len(costs) // 100_000) + 1
+    live = np.abs(costs[::stride])
+    live = live[live < np.inf]
+    if len(live) == 0:
+        return np.inf
+    rank = int(min(wanted / stride, len(live) - 1))
+    cheap, dear = np.partition(live, [rank // 8, rank])[[rank // 8, rank]]
+    # Where the costs leap, as from flat faces to creases, a pass must not leap with them.
+    return float(min(dear, (LEAP**3 if far else LEAP) * max(cheap, level)))
+
+
+def _without_slivers(stage: Stage, level: float) -> Stage:
+    for turn in range(2):
+        zones = Zones(stage, turn)
+
+        def work(table: Table, limits: Limits, quadrics: np.ndarray = zones.quadrics) -> None:
+            for _ in range(2):
+                spread_slivers(table, quadrics, limits, _for_shape(level, limits))
+                flip_edges(table, quadrics, limits, _for_shape(level, limits), False)
+
+        zones.each(work)
+        stage = zones.stage()
+    return stage
