@@ -53,6 +53,16 @@ def test_closing_leaves_the_rest_where_it_is():
     assert np.percentile(TriangleTree(APART.triangles).closest(away).distances, 99) < 1e-3
 
 
+def test_closing_leaves_no_crust_in_an_inner_corner():
+    step = box((1, 1, 0.3)) + at(box((0.3, 0.8, 0.7)), -0.3, 0, 0.4)
+    assert "no effect" in tetrasdf.fit(step, "draft", close=0.1).notes[-1]
+    mesh = tetrasdf.remesh(step + at(box((0.3, 1, 0.3)), 0.7, 0, 0), "draft", close=0.1)
+    found = tetrasdf.measure(mesh)
+    assert (found.parts, found.genus) == (1, 0)
+    corner = np.c_[np.full(20, -0.142), np.linspace(-0.3, 0.3, 20), np.full(20, 0.158)]
+    assert (mesh.field(corner) > 0).all()
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -12,6 +12,7 @@ from tetrasdf.engines.choice import Engine
 from tetrasdf.fitting.nested import fit_plan
 from tetrasdf.fitting.plan import level_plan
 from tetrasdf.geometry.rays import around, first_hits
+from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import centres_of, dots
 from tetrasdf.mesh.finish import finish
 from tetrasdf.source.parts import find_parts, with_contents
@@ -19,6 +20,7 @@ from tetrasdf.source.shells import extrude
 from tetrasdf.source.solid import Solid, united_with
 from tetrasdf.source.surface import FINEST, Faces
 from tetrasdf.source.union import unite
+from tetrasdf.source.walls import OPPOSED
 
 # In cells: how far the wrap stays below the surface. Less lets its chords break through.
 SUNK = 0.12
@@ -56,7 +58,10 @@ def _closed(solid: Solid, settings: Settings, level: Level) -> Solid:
         # Shrinking can open a thin wall again, so the outer wrap's plugs stay, as membranes.
         plugs = _exposed(wrap, solid.origin[0].mesh)
         membranes = extrude(plugs, 0.0, -sunk) if len(plugs) else plugs
-        wrap = level(solid.bounded_by(grown), -radius - sunk).plus(membranes)
+        wrap = level(solid.bounded_by(grown), -radius - sunk)
+        wrap = _out_of_corners(wrap, solid, radius, sunk).plus(membranes)
+    else:
+        wrap = _out_of_corners(wrap, solid, radius, sunk)
     united = _without_slivers(united_with(solid, wrap, settings), solid, radius)
     if abs(united.area - solid.area) < 1e-6 * solid.area:
         solid.log.notes.append("--close had no effect: no gap is that narrow.")
@@ -69,9 +74,7 @@ def _held_in_walls(wrap: Faces, solid: Solid, sunk: float) -> Faces:
     """Where the wrap has sunk through a thin wall, it is raised to the wall's middle."""
     if len(wrap) == 0:
         return wrap
-    normals = np.zeros_like(wrap.vertices)
-    np.add.at(normals, wrap.faces, (wrap.normals * wrap.areas[:, None])[:, None])
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    normals = _vertex_normals(wrap)
     tops, down = wrap.vertices + 2 * sunk * normals, around(-normals, 0.01)
     enters, hits = first_hits(solid.surface, tops, down, 0.0)
     found = np.flatnonzero((enters < 2 * sunk) & (dots(solid.mesh.normals[hits], down) < 0))
@@ -84,6 +87,43 @@ def _held_in_walls(wrap: Faces, solid: Solid, sunk: float) -> Faces:
     np.maximum.at(around_it, wrap.faces, rises[wrap.faces].max(axis=1, keepdims=True))
     around_it[found] = rises[found]
     return Faces(wrap.vertices + around_it[:, None] * normals, wrap.faces)
+
+
+def _out_of_corners(wrap: Faces, solid: Solid, radius: float, sunk: float) -> Faces:
+    """The ball does not reach into an inner corner, but that is no gap. A seal has a wall opposite
+    it or nothing behind it. Where the wrap shows far from any seal, it is pushed into the solid;
+    with no seal, none of it is left."""
+    if len(wrap) == 0:
+        return wrap
+    middles = (wrap.triangles + np.roll(wrap.triangles, 1, axis=1)).reshape(-1, 3) / 2
+    showing = np.flatnonzero(solid.signed_distance(middles) > -sunk / 2)
+    nearest = solid.surface.closest(middles[showing])
+    away = solid.mesh.normals[nearest.faces]
+    hits = first_hits(solid.surface, nearest.points, around(away, 0.01), FINEST, 2 * radius)[1]
+    in_gap = (hits >= 0) & (dots(solid.mesh.normals[hits], away) < OPPOSED)
+    corners, cell = np.unique(wrap.faces[showing // 3]), sunk / SUNK
+
+    down, lead = around(-_vertex_normals(wrap)[corners], 0.01), 3 * sunk
+    tops = wrap.vertices[corners] - lead * down
+    enters, hits = first_hits(solid.surface, tops, down, 0.0, lead + radius)
+    backed = (hits >= 0) & (dots(solid.mesh.normals[hits], down) < 0)
+    over_opening = ~backed & (solid.signed_distance(wrap.vertices[corners]) > 0)
+    seals = np.r_[nearest.points[in_gap], wrap.vertices[corners[over_opening]]]
+    if len(seals) == 0:
+        return wrap.where(np.zeros(len(wrap), bool))
+    gaps = TriangleTree(seals[:, None].repeat(3, axis=1)).closest(tops).distances
+    pushed = backed & (gaps > 2 * radius + cell)
+    entries, down = tops[pushed] + enters[pushed, None] * down[pushed], down[pushed]
+    widths = first_hits(solid.surface, entries, down, FINEST / 16)[0]
+    vertices = wrap.vertices.copy()
+    vertices[corners[pushed]] = entries + np.minimum(widths / 2, cell)[:, None] * down
+    return Faces(vertices, wrap.faces)
+
+
+def _vertex_normals(mesh: Faces) -> np.ndarray:
+    normals = np.zeros_like(mesh.vertices)
+    np.add.at(normals, mesh.faces, (mesh.normals * mesh.areas[:, None])[:, None])
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
 
 
 def _exposed(wrap: Faces, closed: Faces) -> Faces:
