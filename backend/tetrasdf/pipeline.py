@@ -23,9 +23,13 @@ def extract(field: Field, settings: Settings, progress: Progress) -> Mesh:
     return _extract(choose_engine(settings), field, settings, progress)
 
 
-def remesh(source: MeshLike, settings: Settings, progress: Progress) -> Mesh:
+def remesh(
+    source: MeshLike, settings: Settings, progress: Progress, keeps_field: bool = False
+) -> Mesh:
+    """A field that is not kept need only be as fine as the face budget can show."""
     engine = choose_engine(settings)
-    return _extract(engine, _fit(engine, source, settings, progress), settings, progress)
+    fitting = replace(settings, faces=None, quads=None) if keeps_field else settings
+    return _extract(engine, _fit(engine, source, fitting, progress), settings, progress)
 
 
 def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progress) -> Field:

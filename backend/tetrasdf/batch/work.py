@@ -51,7 +51,7 @@ def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
     (folder / "in").mkdir()
     (folder / "in" / parcel.name).write_bytes(parcel.content)
     source = read_model(folder / "in" / parcel.name, order.delivery.look, parcel.companions)
-    mesh = pipeline.remesh(source, order.settings, silent)
+    mesh = pipeline.remesh(source, order.settings, silent, keeps_field=order.fields)
     path = folder / f"{STEM}{order.extension}"
     report = write_and_report(mesh, path, source, order.delivery, silent)
     if order.fields and mesh.field:

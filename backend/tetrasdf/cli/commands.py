@@ -37,7 +37,7 @@ def remesh(arguments: Namespace) -> int:
             if arguments.source is None
             else read_model(arguments.source, delivery.look)
         )
-        mesh = pipeline.remesh(source, settings, progress)
+        mesh = pipeline.remesh(source, settings, progress, keeps_field=bool(arguments.field))
         report = write_and_report(mesh, arguments.output, source, delivery, progress)
         if arguments.field and mesh.field:
             mesh.field.save(arguments.field)
