@@ -56,7 +56,7 @@ def _closed(solid: Solid, settings: Settings, level: Level) -> Solid:
     wrap = _held_in_walls(wrap, solid, sunk)
     if settings.cavities == "keep" and not outside.all():
         # Shrinking can open a thin wall again, so the outer wrap's plugs stay, as membranes.
-        plugs = _exposed(wrap, solid.origin[0].mesh)
+        plugs = wrap.where(np.isin(np.arange(len(wrap)), _showing(wrap, solid)[1]))
         membranes = extrude(plugs, 0.0, -sunk) if len(plugs) else plugs
         wrap = level(solid.bounded_by(grown), -radius - sunk)
         wrap = _out_of_corners(wrap, solid, radius, sunk).plus(membranes)
@@ -95,13 +95,12 @@ def _out_of_corners(wrap: Faces, solid: Solid, radius: float, sunk: float) -> Fa
     with no seal, none of it is left."""
     if len(wrap) == 0:
         return wrap
-    middles = (wrap.triangles + np.roll(wrap.triangles, 1, axis=1)).reshape(-1, 3) / 2
-    showing = np.flatnonzero(solid.signed_distance(middles) > -sunk / 2)
-    nearest = solid.surface.closest(middles[showing])
+    middles, showing = _showing(wrap, solid)
+    nearest = solid.surface.closest(middles)
     away = solid.mesh.normals[nearest.faces]
     hits = first_hits(solid.surface, nearest.points, around(away, 0.01), FINEST, 2 * radius)[1]
     in_gap = (hits >= 0) & (dots(solid.mesh.normals[hits], away) < OPPOSED)
-    corners, cell = np.unique(wrap.faces[showing // 3]), sunk / SUNK
+    corners, cell = np.unique(wrap.faces[showing]), sunk / SUNK
 
     down, lead = around(-_vertex_normals(wrap)[corners], 0.01), 3 * sunk
     tops = wrap.vertices[corners] - lead * down
@@ -126,10 +125,13 @@ def _vertex_normals(mesh: Faces) -> np.ndarray:
     return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
 
 
-def _exposed(wrap: Faces, closed: Faces) -> Faces:
-    """The wrap's faces that the closed surfaces do not wholly bury."""
-    owners = unite(closed.plus(wrap)).owners - len(closed)
-    return wrap.where(np.bincount(owners[owners >= 0], minlength=len(wrap)) > 0)
+def _showing(wrap: Faces, solid: Solid) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of the wrap's pieces that the solid does not bury, and the face of each."""
+    assert solid.origin
+    closed = solid.origin[0].mesh
+    boundary = unite(closed.plus(wrap))
+    owners = boundary.owners - len(closed)
+    return centres_of(boundary.mesh.triangles[owners >= 0]), owners[owners >= 0]
 
 
 def _without_slivers(united: Solid, solid: Solid, radius: float) -> Solid:

@@ -1,5 +1,8 @@
 """Cutting triangles where others cross or touch them, so that no piece is partly buried.
 
+A piece is judged a little ahead of it and a little behind, so it is also cut where others pass
+those two heights. Else one side of a gentle wedge could stay, and the other go.
+
 The pieces are not welded: neighbours may meet in T-junctions.
 """
 
@@ -24,6 +27,8 @@ from tetrasdf.geometry.vectors import (
 )
 
 _MOST_CORNERS = 24
+_GENTLE = 0.95  # the cosine between faces that form a wedge
+_APART = 4.0  # in touches: the least length of a cut ahead or behind, and gap to the middle one
 
 
 class Pieces(NamedTuple):
@@ -60,15 +65,24 @@ def _cut(
         put(polygons[0], 1, b)
         put(polygons[0], 2, c)
         sizes[0] = 3
-        for index in range(triangles_in_box(nodes, low, high, waiting, near)):
-            meets, tail, head = _contact(nodes.triangles, faces, normals, t, near[index], touch)
-            if not meets:
-                continue
-            if 2 * count + 1 > len(sizes):
-                polygons = np.concatenate((polygons, polygons, polygons))
-                sizes = np.concatenate((sizes, sizes, sizes))
-            count = _split_all(polygons, sizes, count, (tail, head), row(normals, t), touch)
-            touched = True
+        for other in near[: triangles_in_box(nodes, low, high, waiting, near)]:
+            shared, cosine = _shared(faces, t, other), dot(row(normals, t), row(normals, other))
+            crosses, middle = False, (a, a)
+            for level in range(3):
+                if not _is_wanted(level, shared, cosine):
+                    continue
+                height = touch * ((level == 1) - (level == 2))
+                lengths = height, touch, -touch if shared else touch
+                meets, tail, head = _contact(nodes.triangles, row(normals, t), t, other, lengths)
+                if level == 0:
+                    crosses, middle = meets, (tail, head)
+                if not meets or (level and crosses and _is_beside(tail, head, middle, touch)):
+                    continue
+                if 2 * count + 1 > len(sizes):
+                    polygons = np.concatenate((polygons, polygons, polygons))
+                    sizes = np.concatenate((sizes, sizes, sizes))
+                count = _split_all(polygons, sizes, count, (tail, head), row(normals, t), touch)
+                touched = True
         for polygon in range(count if touched else 0):
             if total + _MOST_CORNERS > len(labels):
                 pieces, labels = np.concatenate((pieces, pieces)), np.concatenate((labels, labels))
@@ -88,25 +102,51 @@ def _height(p: Vector, origin: Vector, normal: Vector, touch: float) -> float:
 
 
 @inlined_leaf
-def _contact(
-    triangles: np.ndarray, faces: np.ndarray, normals: np.ndarray, t: int, other: int, touch: float
-) -> tuple[bool, Vector, Vector]:
-    """Whether `other` meets triangle `t` along a segment that is no shared edge, and its ends."""
-    own, theirs, normal = corners_of(triangles, t), corners_of(triangles, other), row(normals, t)
-    heights = (
-        _height(theirs[0], own[0], normal, touch),
-        _height(theirs[1], own[0], normal, touch),
-        _height(theirs[2], own[0], normal, touch),
-    )
-    least, most = min(heights[0], heights[1], heights[2]), max(heights[0], heights[1], heights[2])
-    zeros, tail, head = (heights[0] == 0) + (heights[1] == 0) + (heights[2] == 0), own[0], own[0]
-    if not (least < 0 < most or zeros == 2):
-        return False, tail, head
+def _is_wanted(level: int, shared: int, cosine: float) -> bool:
+    """Whether to cut where the other face passes the triangle's plane (0), ahead (1) or behind."""
+    if cosine < -_GENTLE:
+        return level > 0
+    if level == 0:
+        return shared < 2
+    return shared == 0 and (level == 1 or cosine < _GENTLE)
+
+
+@inlined_leaf
+def _is_beside(tail: Vector, head: Vector, cut: tuple, touch: float) -> bool:
+    forward = max(gap_squared(tail, cut[0]), gap_squared(head, cut[1]))
+    backward = max(gap_squared(tail, cut[1]), gap_squared(head, cut[0]))
+    return min(forward, backward) < (_APART * touch) ** 2
+
+
+@inlined_leaf
+def _shared(faces: np.ndarray, t: int, other: int) -> int:
     shared = 0
     for i in range(3):
         for j in range(3):
             shared += faces[t, i] == faces[other, j]
-    if shared > 1:
+    return shared
+
+
+@inlined_leaf
+def _contact(
+    triangles: np.ndarray, normal: Vector, t: int, other: int, lengths: tuple
+) -> tuple[bool, Vector, Vector]:
+    """Whether `other` passes a height above triangle `t` along a segment, and its ends.
+
+    The `lengths` are that height, what counts as touching, and the margin round `t`. Faces at one
+    vertex always touch there, so theirs is negative: they must reach into each other to count.
+    """
+    own, theirs = corners_of(triangles, t), corners_of(triangles, other)
+    level, touch, margin = lengths
+    origin, snap = step(own[0], level, normal), 1e-3 * touch if level else touch
+    heights = (
+        _height(theirs[0], origin, normal, snap),
+        _height(theirs[1], origin, normal, snap),
+        _height(theirs[2], origin, normal, snap),
+    )
+    least, most = min(heights[0], heights[1], heights[2]), max(heights[0], heights[1], heights[2])
+    zeros, tail, head = (heights[0] == 0) + (heights[1] == 0) + (heights[2] == 0), own[0], own[0]
+    if not (least < 0 < most or zeros == 2):
         return False, tail, head
     for i in range(3):
         j = i + 1 if i < 2 else 0
@@ -116,8 +156,7 @@ def _contact(
             share = heights[i] / (heights[i] - heights[j])
             tail, head = head, step(theirs[i], share, minus(theirs[j], theirs[i]))
 
-    # Faces at one vertex always touch there, so they must reach into each other to count.
-    margin, first, last = -touch if shared else touch, 0.0, 1.0
+    first, last = 0.0, 1.0
     for i in range(3):
         inward = cross(normal, minus(own[i + 1 if i < 2 else 0], own[i]))
         slack = margin * np.sqrt(dot(inward, inward))
@@ -131,7 +170,7 @@ def _contact(
             first = max(first, one / (one - two))
         elif two < 0:
             last = min(last, one / (one - two))
-    return first < last and gap_squared(tail, head) > 1e-24, tail, head
+    return first < last and gap_squared(tail, head) > max((_APART * level) ** 2, 1e-24), tail, head
 
 
 @leaf
