@@ -137,6 +137,13 @@ def test_too_few_quads_give_the_fewest_with_a_note():
     assert "too few" in mesh.notes[-1]
 
 
+def test_quads_that_still_cross_get_a_note():
+    ball = mesh_of(icosphere(2))
+    pair = np.r_[ball.vertices, ball.vertices + 0.7], np.r_[ball.faces, ball.faces + 162]
+    assert "Some quads cross" in quads_of(MeshData(*pair), 200).notes[-1]
+    assert len(quads_of(ball, 200).notes) == 1
+
+
 def test_too_many_quads_are_refused():
     with pytest.raises(tetrasdf.InputError, match="memory"):
         as_quads(mesh_of(box()), 2**31, silent)

@@ -18,7 +18,7 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.mesh.quads.apart import parted
+from tetrasdf.mesh.quads.apart import crossing_pairs, parted
 from tetrasdf.mesh.quads.edits import without_small_parts
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.fit import BRISK, FINISHING, THOROUGH, Goal, fitted
@@ -55,7 +55,7 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
     sides = sides_of(mesh.vertices, mesh.faces, mirrors)
     exact = table_of((mesh.vertices - centre) / size, mesh.faces, PAINTED_SIZE**weights, sides)
 
-    net = _net(exact, count, planes, progress)
+    net, crosses = _net(exact, count, planes, progress)
     net = net._replace(points=net.points * size + centre)
     vertices, quads = made_whole(net, mirrors)
     quads = turned_outward((vertices - centre) / size, quads)
@@ -66,11 +66,12 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
         polygons=polygons_of(quads),
         quads=quads,
         exact=False,
-        notes=(*mesh.notes, *_notes(exact, quads, count)),
+        notes=(*mesh.notes, *_notes(exact, quads, count, crosses)),
     )
 
 
-def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> Net:
+def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> tuple[Net, bool]:
+    """The fitted quads, and whether some on the kept side still cross."""
     levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
     first, most_parts = count / 4**levels, count // 4**levels // QUADS_A_PART
     if (surplus := exact.origins.max() + 1 - most_parts) > 0:
@@ -94,16 +95,20 @@ def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> N
         side /= 2
         net = fitted(subdivided(net), goal, side, FINISHING)
         net, crossed = parted(net, goal, side, crossed.repeat(4))
-    return net
+    suspects = (crossed & (net.sides == 0)).repeat(2)
+    faces = triangles_of(net.quads)
+    return net, bool(suspects.any() and len(crossing_pairs(net.points, faces, suspects, 0.0)))
 
 
-def _notes(exact: Table, quads: np.ndarray, count: int) -> list[str]:
+def _notes(exact: Table, quads: np.ndarray, count: int, crosses: bool) -> list[str]:
     notes = [f"Made into quads from {len(exact.faces):,} faces, so the mesh is no longer exact."]
     parts, now = int(exact.origins.max()) + 1, topology(polygons_of(quads))
     genus = parts - (len(exact.points) - len(exact.faces) // 2) // 2
     losses = {"part": parts - now.parts, "handle": genus - (now.genus or 0)}
     if lost := [f"{n:,} {name}{'s' * (n > 1)}" for name, n in losses.items() if n > 0]:
         notes.append(f"Too small for the quads, and lost: {' and '.join(lost)}. Ask for more.")
+    if crosses:
+        notes.append("Some quads cross where the shape is finer than they are. Ask for more.")
     if abs(len(quads) / count - 1) > 0.1:
         notes.append(f"{count:,} quads are too few to be met on this shape: it has {len(quads):,}.")
     return notes
