@@ -69,6 +69,12 @@ def test_a_sheet_in_the_plane_stays():
     assert mesh.vertices[:, 2].max() > 0.95
 
 
+def test_a_tiny_doubled_face_in_the_plane_is_no_sheet():
+    vertices = np.r_[box().vertices, [0, 0, 0.5] + FIN[0] / 20]
+    faces = np.r_[box().faces, [[8, 9, 10], [10, 9, 8]]]
+    assert tetrasdf.fit((vertices, faces), resolution=8, symmetry="x").notes == ()
+
+
 def test_a_part_that_touches_the_plane_along_an_edge_is_joined_to_its_image():
     diamond = box().apply_transform(rotation_matrix(np.pi / 4, [0, 0, 1]))
     mesh = tetrasdf.remesh(at(diamond, 0.5**0.5, 0, 0), resolution=24, symmetry="x")

@@ -29,6 +29,12 @@ def test_points_round_a_pin_in_its_bore_have_their_true_sides(radius):
     np.testing.assert_array_equal(distances(solid, points) < 0, inside)
 
 
+def test_a_sound_blade_is_left_whole():
+    blade = cylinder(1, 1, sections=3).apply_scale([1, 0.1, 1])
+    solid = solid_of(blade)
+    assert (len(solid.mesh), solid.log.notes) == (len(blade.faces), [])
+
+
 def test_two_noisy_scans_that_overlap_are_one_part():
     rng, ball, scans = np.random.default_rng(0), icosphere(4), []
     for side in (1, -1):

@@ -104,11 +104,11 @@ def _height(p: Vector, origin: Vector, normal: Vector, touch: float) -> float:
 @inlined_leaf
 def _is_wanted(level: int, shared: int, cosine: float) -> bool:
     """Whether to cut where the other face passes the triangle's plane (0), ahead (1) or behind."""
+    if shared:  # a sound blade or groove stays whole
+        return level == 0 and shared == 1
     if cosine < -_GENTLE:
         return level > 0
-    if level == 0:
-        return shared < 2
-    return shared == 0 and (level == 1 or cosine < _GENTLE)
+    return level < 2 or cosine < _GENTLE
 
 
 @inlined_leaf

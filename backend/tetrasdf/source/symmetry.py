@@ -20,6 +20,7 @@ from tetrasdf.mesh.triangulate import triangulate
 from tetrasdf.source.parts import surface_labels
 from tetrasdf.source.repair import source_bounds
 from tetrasdf.source.shells import extrude, shell_thickness
+from tetrasdf.source.solid import LEAST_BARE
 from tetrasdf.source.stitch import number_edges, weld, without_doubles
 from tetrasdf.source.surface import FINEST, Faces
 
@@ -94,7 +95,8 @@ def _fins(in_plane: Faces, mesh: Faces, centre: np.ndarray, size: float) -> Face
     touched = np.zeros(len(same), bool)
     touched[flat] = True
     faces = np.r_[flat, same[mesh.faces][touched[same[mesh.faces]].any(axis=1)]]
-    count = len(without_doubles(flat, np.ones(len(flat)))[0])
+    turns = without_doubles(flat, np.ones(len(flat)))[1]
+    count = len(turns)
     faces = without_doubles(faces, np.ones(len(faces)))[0]
     sheets = Faces(mesh.vertices, faces[:count])
     if count == 0:
@@ -102,7 +104,10 @@ def _fins(in_plane: Faces, mesh: Faces, centre: np.ndarray, size: float) -> Face
     edges, uses = number_edges(faces)
     labels = surface_labels(sheets)[0]
     free = (uses[edges] == 1).reshape(-1, 3)[:count].any(axis=1)
-    return sheets.where((np.bincount(labels, free) > 0)[labels])
+    # A small flap with two sides is the tip of a closed surface, and would be left out anyway.
+    is_tip = np.bincount(labels, turns != 0) == 0
+    is_tip &= np.bincount(labels, sheets.areas) < LEAST_BARE * mesh.areas.sum()
+    return sheets.where(((np.bincount(labels, free) > 0) & ~is_tip)[labels])
 
 
 def _stray_share(source: Faces, plane: np.ndarray, size: float) -> float:
