@@ -109,8 +109,6 @@ def replace_mesh(obj: Any, fresh: Any, donors: list[Any], made: list[Any]) -> li
     obj.data = fresh.data
     bpy.data.objects.remove(fresh)
     if old.users == 0:
-        if old.shape_keys and obj.data.shape_keys:
-            old.shape_keys.user_remap(obj.data.shape_keys)  # for the drivers that read them
         name = old.name
         bpy.data.meshes.remove(old)
         obj.data.name = name
