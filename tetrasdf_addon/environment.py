@@ -158,8 +158,7 @@ def downloads(cuda: bool) -> str:
     """What setting up would fetch, in a sentence."""
     wanted = []
     if not (has_libraries() or has_wheels()):
-        names = ", ".join(re.split(r"[^\w.-]", each)[0] for each in _project()["dependencies"])
-        wanted.append(f"{names} from PyPI (about {LIBRARY_MEGABYTES} MB)")
+        wanted.append(f"its libraries from PyPI (about {LIBRARY_MEGABYTES} MB)")
     if cuda and has_nvidia_driver():
         wanted.append(
             f"PyTorch for CUDA from pytorch.org (about {TORCH_SIZE}) while you already work"
