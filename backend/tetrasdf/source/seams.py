@@ -28,6 +28,7 @@ def in_seams(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
 
 
 def sealed_seams(mesh: Faces, parts: Parts) -> np.ndarray:
-    """The hollows that are no wider than a seam on average, and flat as one."""
+    """The hollows that are no wider than a seam on average, and flat as one. Their rims are open,
+    where they are thinner than the limit, so any surface that encloses nothing counts too."""
     widths = -2 * parts.volumes / np.maximum(np.bincount(parts.labels, mesh.areas), 1e-300)
-    return parts.hollow & (widths < np.minimum(WIDEST_SEAM, parts.spans / 100))
+    return (widths > -FINEST / 2) & (widths < np.minimum(WIDEST_SEAM, parts.spans / 100))
