@@ -1,4 +1,4 @@
-"""Symmetry: the field is folded, and its exact mesh mirrors."""
+"""Symmetry: the field is symmetric, and its exact mesh mirrors."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def assert_mirrors(mesh, mirrors):
 
 
 @pytest.fixture(scope="module")
-def folded_box():
+def mirrored_box():
     return tetrasdf.remesh(at(rotated_box(), 0.1, 0.1, 0), resolution=16, symmetry="xy")
 
 
@@ -99,28 +99,28 @@ def test_a_mesh_that_touches_the_planes_anywhere_stays_manifold(seed, axes):
     assert topology(mesh.polygons).manifold
 
 
-def test_a_stored_field_extracts_symmetric_at_any_offset(folded_box, tmp_path):
-    folded_box.field.save(tmp_path / "field.safetensors")
+def test_a_stored_field_extracts_symmetric_at_any_offset(mirrored_box, tmp_path):
+    mirrored_box.field.save(tmp_path / "field.safetensors")
     field = tetrasdf.load_field(tmp_path / "field.safetensors")
-    np.testing.assert_array_equal(tetrasdf.extract(field).vertices, folded_box.vertices)
+    np.testing.assert_array_equal(tetrasdf.extract(field).vertices, mirrored_box.vertices)
     grown = tetrasdf.extract(field, offset=0.03, polygons=True)
     assert topology(grown.polygons).manifold
     assert tetrasdf.measure(grown).ssdf < 1e-12
     assert_mirrors(grown, field.mirrors)
 
 
-def test_the_kept_side_makes_the_mesh_again(folded_box):
-    mirrors = folded_box.field.mirrors
-    vertices, faces, seams = kept_side(folded_box.vertices, folded_box.faces, mirrors)
+def test_the_kept_side_makes_the_mesh_again(mirrored_box):
+    mirrors = mirrored_box.field.mirrors
+    vertices, faces, seams = kept_side(mirrored_box.vertices, mirrored_box.faces, mirrors)
     assert (vertices[:, :2] >= 0).all()
     np.testing.assert_array_equal(seams, (vertices[:, :2] == 0) @ [1, 2])
     again = mirrored(vertices, faces, seams, mirrors)
-    np.testing.assert_array_equal(again.vertices, folded_box.vertices)
-    np.testing.assert_array_equal(again.polygons.corners, folded_box.faces.ravel())
+    np.testing.assert_array_equal(again.vertices, mirrored_box.vertices)
+    np.testing.assert_array_equal(again.polygons.corners, mirrored_box.faces.ravel())
 
 
-def test_the_torch_module_folds_and_its_mesh_has_the_right_gradients(folded_box):
-    field = folded_box.field
+def test_the_torch_module_mirrors_and_its_mesh_has_the_right_gradients(mirrored_box):
+    field = mirrored_box.field
     module = tetrasdf.nn.TetraSDF.from_field(field).double()
     points = torch.tensor(np.random.default_rng(0).uniform(-0.6, 0.6, (200, 3)), requires_grad=True)
     values = module(points)
@@ -136,10 +136,10 @@ def test_the_torch_module_folds_and_its_mesh_has_the_right_gradients(folded_box)
     assert -rate / field.scale == pytest.approx((more - less) / 2e-6, rel=1e-3)
 
 
-def test_a_field_may_be_moved_to_any_pose(folded_box):
+def test_a_field_may_be_moved_to_any_pose(mirrored_box):
     pose = euler_matrix(0.3, 0.5, 0.7) @ np.diag([1, 2, -3, 1])
     pose[:3, 3] = 4, 5, 6
-    field = folded_box.field
+    field = mirrored_box.field
     moved = replace(
         field,
         matrix=field.matrix @ np.linalg.inv(pose[:3, :3]),
@@ -147,8 +147,8 @@ def test_a_field_may_be_moved_to_any_pose(folded_box):
         mirrors=moved_mirrors(field.mirrors, pose),
     )
     mesh = tetrasdf.extract(moved)
-    assert volume(mesh) == pytest.approx(6 * volume(folded_box))
-    assert topology(mesh.faces) == topology(folded_box.faces)
+    assert volume(mesh) == pytest.approx(6 * volume(mirrored_box))
+    assert topology(mesh.faces) == topology(mirrored_box.faces)
     assert_mirrors(mesh, mesh.field.mirrors)
     back = moved_mirrors(mesh.field.mirrors, np.linalg.inv(pose))
     np.testing.assert_allclose(back, mirrors_of("xy"), atol=1e-12)
@@ -156,8 +156,8 @@ def test_a_field_may_be_moved_to_any_pose(folded_box):
         moved_mirrors(mesh.field.mirrors, np.diag([1.0, 2, 3, 1]))
 
 
-def test_only_a_lopsided_source_gets_a_note(folded_box):
-    assert any("far from symmetric in x" in note for note in folded_box.notes)
+def test_only_a_lopsided_source_gets_a_note(mirrored_box):
+    assert any("far from symmetric in x" in note for note in mirrored_box.notes)
     assert tetrasdf.fit(BALL, resolution=8, symmetry="X").notes == ()
 
 
@@ -184,5 +184,5 @@ def test_the_field_keeps_the_painting(symmetry, tmp_path):
     assert not weights[x > -0.25].any()
 
 
-def test_nothing_painted_is_stored_as_nothing(folded_box):
-    assert painted_at(folded_box.field, np.zeros((1, 3))) is None
+def test_nothing_painted_is_stored_as_nothing(mirrored_box):
+    assert painted_at(mirrored_box.field, np.zeros((1, 3))) is None

@@ -16,7 +16,7 @@ from tetrasdf.engines.torch.encoding import FoldSet, Grid, Network, interpolate
 from tetrasdf.engines.torch.extraction import level_set, polygons_of
 from tetrasdf.engines.torch.folds import folds_at
 from tetrasdf.field.lattice import key_vertices
-from tetrasdf.field.mirrors import folded, heights_above, reflected
+from tetrasdf.field.mirrors import heights_above, on_kept_side, reflected
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.field.zero import zero_band
@@ -130,7 +130,7 @@ class TetraSDF(nn.Module):
         )
 
     def forward(self, points: Tensor) -> Tensor:
-        points = folded(points.to(self.matrix), self.matrix.new_tensor(self._about.mirrors))
+        points = on_kept_side(points.to(self.matrix), self.matrix.new_tensor(self._about.mirrors))
         places = (points - self.origin) @ self.matrix.T
         features = self.encoder(places).to(self.mlp[0].weight)
         values = self.mlp(features)[..., 0]

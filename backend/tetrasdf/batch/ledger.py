@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from tetrasdf.batch.plan import Order
-from tetrasdf.batch.table import TABLE, Row, Table, mark_of
+from tetrasdf.batch.table import TABLE, Results, Row, mark_of
 from tetrasdf.batch.work import DONE, FAILED, STEM, Answer, failure
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
@@ -46,7 +46,7 @@ class Ledger:
             raise InputError(f"Another batch is writing to {folder}. Wait, or use another folder.")
         for leftover in folder.rglob(".tetrasdf-*.part"):
             leftover.unlink(missing_ok=True)
-        self.table = Table(folder, self._home)
+        self.table = Results(folder, self._home)
         self.notes: list[str] = []
         self._writing = threading.RLock()
         self._records: dict[Path, Record] = {}

@@ -27,7 +27,7 @@ def mark_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-class Table:
+class Results:
     def __init__(self, folder: Path, home: Path) -> None:
         self._folder, self._home = folder, home
         self.name = TABLE  # where the newest rows are

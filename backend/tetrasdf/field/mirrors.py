@@ -1,6 +1,6 @@
 """A field's planes of symmetry, as (planes, 4): the unit normal n and the offset d of each.
 
-They are perpendicular to each other, and the side n·x >= d is kept. Folding a point onto that side
+They are perpendicular to each other, and the side n·x >= d is kept. Taking a point to that side
 is a first layer of the network, since |h| = relu(h) + relu(-h).
 """
 
@@ -25,14 +25,14 @@ def reflected(points: Any, plane: Any, chosen: Any = True) -> Any:
     return points - (2 * heights_above(points, plane) * chosen)[..., None] * plane[:3]
 
 
-def folded(points: Any, mirrors: Any) -> Any:
+def on_kept_side(points: Any, mirrors: Any) -> Any:
     """Each point's image on the kept side."""
     for plane in mirrors:
         points = reflected(points, plane, heights_above(points, plane) < 0)
     return points
 
 
-def unfolded(gradients: np.ndarray, points: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
+def gradients_back(gradients: np.ndarray, points: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
     """The gradients at the points, from those at their images on the kept side."""
     for plane in mirrors:
         gradients = reflected(gradients, np.r_[plane[:3], 0], heights_above(points, plane) < 0)

@@ -63,7 +63,7 @@ class FieldData:
 
     The point x lies at `matrix @ (x - origin)` in the lattice, which is the unit cube. Its value
     is `scale` times the layers' output for the levels' concatenated features, plus the folds'. The
-    surface is where the value equals `offset`. With `mirrors`, x is first folded onto their kept
+    surface is where the value equals `offset`. With `mirrors`, x is first mirrored onto their kept
     side; the engines and `evaluate` leave that to their callers.
     """
 

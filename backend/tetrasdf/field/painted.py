@@ -6,7 +6,7 @@ import numpy as np
 
 from tetrasdf.field.evaluate import evaluate
 from tetrasdf.field.lattice import key_vertices, vertex_keys
-from tetrasdf.field.mirrors import folded
+from tetrasdf.field.mirrors import on_kept_side
 from tetrasdf.field.model import FieldData, Layer, Level
 from tetrasdf.field.packed import once_a_field
 
@@ -17,7 +17,7 @@ def painted_at(field: FieldData, points: np.ndarray) -> np.ndarray | None:
     """The weights, from 0 to 1, at (n, 3) points near the surface. None if nothing was painted."""
     if field.painting is None:
         return None
-    return evaluate(_as_field(field), folded(points, field.mirrors), False)[0].clip(0, 1)
+    return evaluate(_as_field(field), on_kept_side(points, field.mirrors), False)[0].clip(0, 1)
 
 
 def painted_level(field: FieldData, weights_at: Callable[[np.ndarray], np.ndarray]) -> Level | None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.extensions import check_not_a_model
-from tetrasdf.field.mirrors import folded, unfolded
+from tetrasdf.field.mirrors import gradients_back, on_kept_side
 from tetrasdf.field.model import FieldData
 from tetrasdf.field.storage import read_field, save_field
 
@@ -40,10 +40,10 @@ class Field(FieldData):
         array = np.asarray(points, np.float64)
         if array.shape[-1:] != (3,) or not np.isfinite(array).all():
             raise InputError("Points must be finite numbers in an array of shape (..., 3).")
-        images = folded(array.reshape(-1, 3), self.mirrors)
+        images = on_kept_side(array.reshape(-1, 3), self.mirrors)
         values, gradients = evaluate(self, images, with_gradient)
         if with_gradient:
-            gradients = unfolded(gradients.reshape(array.shape), array, self.mirrors)
+            gradients = gradients_back(gradients.reshape(array.shape), array, self.mirrors)
         return values.reshape(array.shape[:-1]), gradients
 
 
