@@ -26,7 +26,7 @@ from tetrasdf.mesh.quads.layout import laid_out
 from tetrasdf.mesh.quads.net import Net, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.quads.symmetry import made_whole, sides_of
-from tetrasdf.mesh.quads.table import Table, table_of
+from tetrasdf.mesh.quads.table import Editable, table_of
 from tetrasdf.mesh.topology import topology
 
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)
@@ -70,7 +70,7 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
     )
 
 
-def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> tuple[Net, bool]:
+def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -> tuple[Net, bool]:
     """The fitted quads, and whether some on the kept side still cross."""
     levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
     first, most_parts = count / 4**levels, count // 4**levels // QUADS_A_PART
@@ -100,7 +100,7 @@ def _net(exact: Table, count: int, mirrors: np.ndarray, progress: Progress) -> t
     return net, bool(suspects.any() and len(crossing_pairs(net.points, faces, suspects, 0.0)))
 
 
-def _notes(exact: Table, quads: np.ndarray, count: int, crosses: bool) -> list[str]:
+def _notes(exact: Editable, quads: np.ndarray, count: int, crosses: bool) -> list[str]:
     notes = [f"Made into quads from {len(exact.faces):,} faces, so the mesh is no longer exact."]
     parts, now = int(exact.origins.max()) + 1, topology(polygons_of(quads))
     genus = parts - (len(exact.points) - len(exact.faces) // 2) // 2

@@ -59,7 +59,7 @@ def _push(net: Net, corners: np.ndarray, normals: np.ndarray, goal: Goal, side: 
 
 
 def _smooth(net: Net, chosen: np.ndarray) -> None:
-    """A fold opens when its vertices go toward the middle of their neighbours."""
+    """A pleat opens when its vertices go toward the middle of their neighbours."""
     tails, heads = net.quads.ravel(), np.roll(net.quads, -1, axis=1).ravel()
     sums = np.column_stack([np.bincount(tails, x[heads])[chosen] for x in net.points.T])
     net.points[chosen] += SMOOTHING * (sums / np.bincount(tails)[chosen, None] - net.points[chosen])

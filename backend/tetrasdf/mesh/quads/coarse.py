@@ -14,7 +14,7 @@ from tetrasdf.mesh.quads.edits import (
 )
 from tetrasdf.mesh.quads.table import (
     GONE,
-    Table,
+    Editable,
     collapse,
     head,
     may_collapse,
@@ -31,7 +31,7 @@ FLIP_HEIGHT = 0.3
 ROUNDS = 4
 
 
-def coarse_mesh(working: Table, shifts: np.ndarray, lattice_step: float) -> Table:
+def coarse_mesh(working: Editable, shifts: np.ndarray, lattice_step: float) -> Editable:
     table = packed(working)
     roots, gaps = _roots(table, shifts)
     order = np.argsort(-gaps, kind="stable")
@@ -51,7 +51,7 @@ def coarse_mesh(working: Table, shifts: np.ndarray, lattice_step: float) -> Tabl
 
 
 @kernel
-def _roots(table: Table, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _roots(table: Editable, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertex at which each ends if it walks toward its lattice point, and each one's gap.
 
     A walk only goes to vertices with smaller gaps, and never leaves a held edge.
@@ -82,7 +82,9 @@ def _roots(table: Table, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @leaf
-def _merge_into_roots(table: Table, roots: np.ndarray, gaps: np.ndarray, order: np.ndarray) -> int:
+def _merge_into_roots(
+    table: Editable, roots: np.ndarray, gaps: np.ndarray, order: np.ndarray
+) -> int:
     count = 0
     for vertex in order:
         first = h = table.leaving[vertex]

@@ -8,19 +8,19 @@ import numpy as np
 
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
-from tetrasdf.mesh.quads.table import Table, seams_of
+from tetrasdf.mesh.quads.table import Editable, seams_of
 
-SHARP = np.cos(np.radians(35))
+BENT = np.cos(np.radians(35))
 STRAIGHT = np.cos(np.radians(42))
 LEAST_STROKE = 1.5  # lattice steps
 
 
-def mark_creases(table: Table, step: float) -> None:
+def mark_creases(table: Editable, step: float) -> None:
     """Fill in `creases` and `pinned` of a packed table."""
     tails, opposite = table.corners, table.opposite
     normals = areas_and_normals(gather(table.points, table.faces))[1]
     cosines = dots(normals.repeat(3, axis=0), normals[opposite // 3])
-    edges = np.flatnonzero(cosines < SHARP)
+    edges = np.flatnonzero(cosines < BENT)
     one, other = _continuing(table, edges)
     strokes = connect(np.r_[edges, one], np.r_[opposite[edges], other], len(tails))[0][edges]
     lengths = np.linalg.norm(_vectors(table, edges), axis=1) / table.sizes[tails[edges]]
@@ -33,11 +33,11 @@ def mark_creases(table: Table, step: float) -> None:
     table.pinned[tails[_continuing(table, held)[0]]] = False
 
 
-def _vectors(table: Table, edges: np.ndarray) -> np.ndarray:
+def _vectors(table: Editable, edges: np.ndarray) -> np.ndarray:
     return table.points[table.corners[table.opposite[edges]]] - table.points[table.corners[edges]]
 
 
-def _continuing(table: Table, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _continuing(table: Editable, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pairs among the half-edges that leave one vertex in nearly opposite directions."""
     edges = edges[np.argsort(table.corners[edges], kind="stable")]
     tails, directions = table.corners[edges], _vectors(table, edges)

@@ -11,7 +11,7 @@ from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, un
 from tetrasdf.mesh.quads.table import (
     GONE,
     VERTICES,
-    Table,
+    Editable,
     before,
     collapse,
     edge_lengths,
@@ -47,14 +47,14 @@ class Short(NamedTuple):
     strut: float  # the girth of solid material
 
 
-def flip_to_delaunay(table: Table, height: float) -> None:
-    """No flip moves the surface by more than `height`, or folds it."""
+def flip_to_delaunay(table: Editable, height: float) -> None:
+    """No flip moves the surface by more than `height`, or pleats it."""
     for _ in range(FLIP_PASSES):
         if _flip_pass(table, height) == 0:
             break
 
 
-def split_long_edges(table: Table, longest: float, most: int = 1 << 60) -> Table:
+def split_long_edges(table: Editable, longest: float, most: int = 1 << 60) -> Editable:
     """One round, the longest first, from a packed table to another."""
     lengths = edge_lengths(table)
     edges = np.flatnonzero(lengths > longest)
@@ -64,7 +64,9 @@ def split_long_edges(table: Table, longest: float, most: int = 1 << 60) -> Table
     return packed(table)
 
 
-def collapse_short_edges(table: Table, short: Short, most: int = 1 << 60) -> tuple[Table, int]:
+def collapse_short_edges(
+    table: Editable, short: Short, most: int = 1 << 60
+) -> tuple[Editable, int]:
     """One round, the shortest first. Returns a packed table and the number of edits."""
     table = packed(table, 3 + len(table.points) // 4)
     lengths = edge_lengths(table)
@@ -73,7 +75,7 @@ def collapse_short_edges(table: Table, short: Short, most: int = 1 << 60) -> tup
     return packed(table), edits
 
 
-def without_small_parts(table: Table, span: float, most: int | None = None) -> Table:
+def without_small_parts(table: Editable, span: float, most: int | None = None) -> Editable:
     """Packed, without the parts under that span, and without the scraps that severing left.
 
     At `most` that many go, the smallest first. The largest on the mirrors' kept side always stays.
@@ -98,7 +100,7 @@ def without_small_parts(table: Table, span: float, most: int | None = None) -> T
 
 
 @leaf
-def keeps_held_edges(table: Table, h: int) -> bool:
+def keeps_held_edges(table: Editable, h: int) -> bool:
     """Whether the tail of h can go to its head without leaving a crease, a seam or a corner."""
     held = held_at(table, h)[0]
     slides = held <= 2 and is_held(table, h) and not table.pinned[table.corners[h]]
@@ -113,7 +115,7 @@ def _cotangent(apex: Vector, a: Vector, b: Vector) -> float:
 
 
 @leaf
-def _flip_pass(table: Table, height: float) -> int:
+def _flip_pass(table: Editable, height: float) -> int:
     count = 0
     for h in range(len(table.corners)):
         twin = table.opposite[h]
@@ -135,14 +137,14 @@ def _flip_pass(table: Table, height: float) -> int:
 
 
 @leaf
-def _split_pass(table: Table, edges: np.ndarray, longest: float) -> None:
+def _split_pass(table: Editable, edges: np.ndarray, longest: float) -> None:
     for h in edges:
         if length_of(table, h) > longest:
             split(table, h)
 
 
 @leaf
-def _collapse_pass(table: Table, edges: np.ndarray, short: Short, most: int) -> int:
+def _collapse_pass(table: Editable, edges: np.ndarray, short: Short, most: int) -> int:
     count = 0
     for edge in edges:
         if table.corners[edge] == GONE or count == most:
@@ -161,14 +163,14 @@ def _collapse_pass(table: Table, edges: np.ndarray, short: Short, most: int) -> 
 
 
 @inlined_leaf
-def _rank(table: Table, h: int) -> int:
+def _rank(table: Editable, h: int) -> int:
     """Of an edge's two ends, the one of higher rank stays."""
     held, seams = held_at(table, h)
     return 1000 * seams + 2 * held + table.pinned[table.corners[h]]
 
 
 @leaf
-def _sever_if_thin(table: Table, h: int, short: Short) -> bool:
+def _sever_if_thin(table: Editable, h: int, short: Short) -> bool:
     second = girdle(table, h)
     if second == GONE or table.used[VERTICES] + 3 > len(table.points):
         return False
@@ -181,7 +183,7 @@ def _sever_if_thin(table: Table, h: int, short: Short) -> bool:
 
 
 @leaf
-def _rings_a_hole(table: Table, loop: tuple[int, int, int]) -> bool:
+def _rings_a_hole(table: Editable, loop: tuple[int, int, int]) -> bool:
     """Whether the faces at a loop look inward, or, as in a thin sheet, spread outward from it."""
     solid = 0.0
     for index in range(3):

@@ -11,7 +11,7 @@ import numpy as np
 
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
 from tetrasdf.mesh.quads.phases import Graph, agreeing
-from tetrasdf.mesh.quads.table import Table, seams_of
+from tetrasdf.mesh.quads.table import Editable, seams_of
 
 HOLD = 30.0  # how hard a held edge pulls, where a neighbour pulls by about 1
 FOLLOW = 1.0  # how hard curvature pulls; more gives loops that follow it better, and more poles
@@ -29,7 +29,7 @@ class Crosses(NamedTuple):
     held: np.ndarray
 
 
-def cross_field(table: Table, step: float) -> Crosses:
+def cross_field(table: Editable, step: float) -> Crosses:
     opposite, triangles = table.opposite, gather(table.points, table.faces)
     areas, normals = areas_and_normals(triangles)
     vectors = np.roll(triangles, -1, axis=1) - triangles
@@ -65,7 +65,7 @@ def cross_field(table: Table, step: float) -> Crosses:
     return Crosses(arms, edges.ravel(), middles.ravel(), quarters, weights, held)
 
 
-def lattice_shifts(table: Table, crosses: Crosses, step: float, stretch: float) -> np.ndarray:
+def lattice_shifts(table: Editable, crosses: Crosses, step: float, stretch: float) -> np.ndarray:
     """(vertices, 3): the way from each to its nearest lattice point. It keeps to a held edge.
 
     The step is longer by the share `stretch` along z, and as much shorter along x.

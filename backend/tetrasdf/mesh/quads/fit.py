@@ -124,9 +124,9 @@ def _with_best_diagonals(net: Net, surface: Facing, seams: np.ndarray, side: flo
     normals = np.cross(c - a, d - b)
     feet = surface.closest((a + b + c + d) / 4, normals, 0.0, REACH * side)[1]
     gaps = [np.abs(dots(feet - end, normals)) for end in (a, b)]
-    first_folds = dots(np.cross(b - a, c - a), np.cross(c - a, d - a)) <= 0
-    second_folds = dots(np.cross(c - b, d - b), np.cross(d - b, a - b)) <= 0
-    turn = np.where(first_folds == second_folds, gaps[1] < gaps[0], first_folds)
+    first_pleats = dots(np.cross(b - a, c - a), np.cross(c - a, d - a)) <= 0
+    second_pleats = dots(np.cross(c - b, d - b), np.cross(d - b, a - b)) <= 0
+    turn = np.where(first_pleats == second_pleats, gaps[1] < gaps[0], first_pleats)
     # A diagonal in a mirror plane would be its own image.
     a, b, c, d = seams[net.quads.T]
     turn = ((turn | (a & c > 0)) & (b & d == 0))[:, None]

@@ -17,7 +17,7 @@ from tetrasdf.mesh.quads.edits import (
 from tetrasdf.mesh.quads.fields import cross_field, lattice_shifts
 from tetrasdf.mesh.quads.net import Net
 from tetrasdf.mesh.quads.polygons import quads_of
-from tetrasdf.mesh.quads.table import Table
+from tetrasdf.mesh.quads.table import Editable
 from tetrasdf.mesh.quads.working import LEAST_PART, working_mesh
 
 SLACK = 0.09  # of the count
@@ -28,8 +28,8 @@ WORKING_RANGE = 1.2  # a working mesh serves steps this many times longer or sho
 
 
 class Layout(NamedTuple):
-    working: Table
-    coarse: Table
+    working: Editable
+    coarse: Editable
     net: Net
     step: float  # the lattice's: the side of two quads
 
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
 
 
 def laid_out(
-    exact: Table, count: float, step: float, tries: int, report: Callable[[float], None]
+    exact: Editable, count: float, step: float, tries: int, report: Callable[[float], None]
 ) -> Layout:
     """With about `count` kept quads: the most regular of at least `tries` lattices."""
     found: list[Layout] = []
@@ -90,7 +90,7 @@ def _forced(layout: Layout, count: float, report: Callable[[float], None]) -> La
     with none raises the limit, which soon exceeds the model. So the loop ends.
     """
 
-    def edited(table: Table) -> Layout:
+    def edited(table: Editable) -> Layout:
         report(1.0)
         flip_to_delaunay(table, layout.step / 10)
         return layout._replace(coarse=table, net=quads_of(table, layout.step))

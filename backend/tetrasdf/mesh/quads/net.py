@@ -11,10 +11,10 @@ from tetrasdf.mesh.topology import next_corners, twins
 
 class Net(NamedTuple):
     points: np.ndarray
-    sizes: np.ndarray  # (vertices,), as in `Table`
+    sizes: np.ndarray  # (vertices,), as in `Editable`
     quads: np.ndarray  # (n, 4)
     creases: np.ndarray  # (n, 4) bool: the edge from each corner to the next
-    sides: np.ndarray  # (n,), as in `Table`
+    sides: np.ndarray  # (n,), as in `Editable`
 
 
 def polygons_of(quads: np.ndarray) -> Polygons:

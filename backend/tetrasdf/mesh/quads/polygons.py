@@ -13,7 +13,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step
 from tetrasdf.mesh.quads.net import Net, split_at_centres
-from tetrasdf.mesh.quads.table import GONE, Table, edge_lengths, seams_of
+from tetrasdf.mesh.quads.table import GONE, Editable, edge_lengths, seams_of
 
 MOST_SIDES = 6
 # Costs, in poles: of a corner that is a radian off square, of a corner that lies a lattice step off
@@ -38,7 +38,7 @@ class Outline(NamedTuple):
     valences: np.ndarray  # (fans,): as they are once that side is mirrored
 
 
-def quads_of(table: Table, lattice_step: float) -> Net:
+def quads_of(table: Editable, lattice_step: float) -> Net:
     """The quads of a packed table's polygons."""
     tails, seams, sides = table.corners.copy(), seams_of(table), table.sides.repeat(3)
     images = np.clip(np.bincount(tails, seams > 0), 1, 4).astype(np.int64)

@@ -17,7 +17,7 @@ GONE = -1
 VERTICES, TRIANGLES = 0, 1
 
 
-class Table(NamedTuple):
+class Editable(NamedTuple):
     points: np.ndarray
     sizes: np.ndarray  # (vertices,): the quads' side there, over that where nothing is painted
     origins: np.ndarray  # (vertices,): the part that each belonged to at first
@@ -34,16 +34,20 @@ class Table(NamedTuple):
         return self.corners.reshape(-1, 3)
 
 
-def table_of(points: np.ndarray, faces: np.ndarray, sizes: np.ndarray, sides: np.ndarray) -> Table:
+def table_of(
+    points: np.ndarray, faces: np.ndarray, sizes: np.ndarray, sides: np.ndarray
+) -> Editable:
     corners, leaving = faces.astype(np.int64).ravel(), np.full(len(points), GONE)
     leaving[corners] = np.arange(len(corners))
     pinned, creases = np.zeros(len(points), bool), np.zeros(len(corners), bool)
     used, opposite = np.array([len(points), len(faces)]), twins(faces)
     origins = connect(corners, corners[opposite], len(points))[0]
-    return Table(points, sizes, origins, pinned, leaving, corners, opposite, creases, sides, used)
+    return Editable(
+        points, sizes, origins, pinned, leaving, corners, opposite, creases, sides, used
+    )
 
 
-def packed(table: Table, room: int = 0) -> Table:
+def packed(table: Editable, room: int = 0) -> Editable:
     """A copy without what was removed, and with room for that many more vertices."""
     live = table.corners != GONE
     kept, corners = renumbered(table.corners[live], len(table.points))
@@ -53,7 +57,7 @@ def packed(table: Table, room: int = 0) -> Table:
     def padded(array: np.ndarray, each: int, value: int) -> np.ndarray:
         return np.concatenate([array, np.full((each * room, *array.shape[1:]), value, array.dtype)])
 
-    return Table(
+    return Editable(
         padded(table.points[kept], 1, 0),
         padded(table.sizes[kept], 1, 1),
         padded(table.origins[kept], 1, 0),
@@ -68,7 +72,7 @@ def packed(table: Table, room: int = 0) -> Table:
 
 
 @kernel
-def edge_lengths(table: Table) -> np.ndarray:
+def edge_lengths(table: Editable) -> np.ndarray:
     """Over the local size, at one half-edge of each edge; NaN at the others."""
     lengths = np.full(len(table.corners), np.nan)
     for h in range(len(lengths)):
@@ -77,7 +81,7 @@ def edge_lengths(table: Table) -> np.ndarray:
     return lengths
 
 
-def seams_of(table: Table) -> np.ndarray:
+def seams_of(table: Editable) -> np.ndarray:
     """For each half-edge, the bits of the mirror planes that it lies on."""
     return table.sides.repeat(3) ^ table.sides[table.opposite // 3]
 
@@ -93,57 +97,57 @@ def before(h: int) -> int:
 
 
 @inlined_leaf
-def turned(table: Table, h: int) -> int:
+def turned(table: Editable, h: int) -> int:
     """The next half-edge from the same vertex, anticlockwise."""
     return table.opposite[before(h)]
 
 
 @inlined_leaf
-def head(table: Table, h: int) -> int:
+def head(table: Editable, h: int) -> int:
     return table.corners[after(h)]
 
 
 @inlined_leaf
-def tail_point(table: Table, h: int) -> Vector:
+def tail_point(table: Editable, h: int) -> Vector:
     return row(table.points, table.corners[h])
 
 
 @inlined_leaf
-def vector_of(table: Table, h: int) -> Vector:
+def vector_of(table: Editable, h: int) -> Vector:
     return minus(tail_point(table, after(h)), tail_point(table, h))
 
 
 @inlined_leaf
-def normal_of(table: Table, h: int) -> Vector:
+def normal_of(table: Editable, h: int) -> Vector:
     a, b, c = tail_point(table, h), tail_point(table, after(h)), tail_point(table, before(h))
     return unit_normal(a, b, c)
 
 
 @inlined_leaf
-def length_of(table: Table, h: int) -> float:
+def length_of(table: Editable, h: int) -> float:
     x, y, z = vector_of(table, h)
     size = (table.sizes[table.corners[h]] + table.sizes[head(table, h)]) / 2
     return np.sqrt(x * x + y * y + z * z) / size
 
 
 @inlined_leaf
-def is_seam(table: Table, h: int) -> bool:
+def is_seam(table: Editable, h: int) -> bool:
     return table.sides[h // 3] != table.sides[table.opposite[h] // 3]
 
 
 @inlined_leaf
-def is_held(table: Table, h: int) -> bool:
+def is_held(table: Editable, h: int) -> bool:
     return table.creases[h] or is_seam(table, h)
 
 
 @inlined_leaf
-def _join(table: Table, one: int, other: int, crease: bool) -> None:
+def _join(table: Editable, one: int, other: int, crease: bool) -> None:
     table.opposite[one], table.opposite[other] = other, one
     table.creases[one] = table.creases[other] = crease
 
 
 @leaf
-def held_at(table: Table, h: int) -> tuple[int, int]:
+def held_at(table: Editable, h: int) -> tuple[int, int]:
     """How many held edges, and how many seams, meet at the tail of h."""
     held, seams, spoke = 0, 0, h
     while True:
@@ -154,7 +158,7 @@ def held_at(table: Table, h: int) -> tuple[int, int]:
 
 
 @leaf
-def keeps_seams(table: Table, h: int) -> bool:
+def keeps_seams(table: Editable, h: int) -> bool:
     """Whether the seams stay whole loops on their planes when the tail of h goes to its head."""
     seams, twin = held_at(table, h)[1], table.opposite[h]
     if seams != 2 or not is_seam(table, h):
@@ -163,7 +167,7 @@ def keeps_seams(table: Table, h: int) -> bool:
 
 
 @leaf
-def edge_to(table: Table, h: int, vertex: int) -> int:
+def edge_to(table: Editable, h: int, vertex: int) -> int:
     """The half-edge from the tail of h to a vertex, or GONE."""
     spoke = h
     while head(table, spoke) != vertex:
@@ -174,7 +178,7 @@ def edge_to(table: Table, h: int, vertex: int) -> int:
 
 
 @leaf
-def girdle(table: Table, h: int) -> int:
+def girdle(table: Editable, h: int) -> int:
     """A half-edge from the head of h that begins a loop of three edges round no triangle, or GONE.
 
     Collapsing h would pinch the mesh there.
@@ -189,7 +193,7 @@ def girdle(table: Table, h: int) -> int:
 
 
 @leaf
-def may_collapse(table: Table, h: int) -> bool:
+def may_collapse(table: Editable, h: int) -> bool:
     """The link condition: no girdle, and the part is more than a tetrahedron."""
     twin = table.opposite[h]
     three_here = turned(table, turned(table, h)) == after(twin)
@@ -198,14 +202,14 @@ def may_collapse(table: Table, h: int) -> bool:
 
 
 @leaf
-def _rename(table: Table, h: int, vertex: int) -> None:
+def _rename(table: Editable, h: int, vertex: int) -> None:
     """Give the fan at the tail of h to another vertex."""
     while table.corners[h] != vertex:
         table.corners[h], h = vertex, turned(table, h)
 
 
 @leaf
-def collapse(table: Table, h: int) -> None:
+def collapse(table: Editable, h: int) -> None:
     """Merge the tail of h into its head, after `may_collapse`."""
     corners, opposite = table.corners, table.opposite
     table.leaving[corners[h]] = GONE
@@ -218,13 +222,13 @@ def collapse(table: Table, h: int) -> None:
 
 
 @leaf
-def may_flip(table: Table, h: int) -> bool:
+def may_flip(table: Editable, h: int) -> bool:
     far = table.corners[before(table.opposite[h])]
     return not is_held(table, h) and edge_to(table, before(h), far) == GONE
 
 
 @leaf
-def flip(table: Table, h: int) -> None:
+def flip(table: Editable, h: int) -> None:
     """The triangles abc and bad become adc and bcd, after `may_flip`. The new edge follows h."""
     corners, opposite, twin = table.corners, table.opposite, table.opposite[h]
     outer_ad, outer_bc = opposite[after(twin)], opposite[after(h)]
@@ -237,7 +241,7 @@ def flip(table: Table, h: int) -> None:
 
 
 @leaf
-def _new_vertex(table: Table, h: int, share: float) -> int:
+def _new_vertex(table: Editable, h: int, share: float) -> int:
     """That far along h."""
     vertex, one, other = table.used[VERTICES], table.corners[h], head(table, h)
     table.used[VERTICES] += 1
@@ -248,7 +252,7 @@ def _new_vertex(table: Table, h: int, share: float) -> int:
 
 
 @leaf
-def split(table: Table, h: int) -> None:
+def split(table: Editable, h: int) -> None:
     """Put a vertex at the middle of h. Takes room for one."""
     corners, twin, crease = table.corners, table.opposite[h], table.creases[h]
     middle, first = _new_vertex(table, h, 0.5), 3 * table.used[TRIANGLES]
@@ -266,7 +270,7 @@ def split(table: Table, h: int) -> None:
 
 
 @leaf
-def sever(table: Table, loop: tuple[int, int, int]) -> None:
+def sever(table: Editable, loop: tuple[int, int, int]) -> None:
     """Cut the mesh along a girdle and cap both ends: a handle less, or a part more.
 
     Takes room for three vertices.

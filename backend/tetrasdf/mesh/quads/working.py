@@ -24,7 +24,7 @@ from tetrasdf.mesh.quads.edits import (
 )
 from tetrasdf.mesh.quads.table import (
     GONE,
-    Table,
+    Editable,
     collapse,
     edge_lengths,
     head,
@@ -46,7 +46,7 @@ MOST_SPOKES, MOST_HALVINGS = 64, 24
 VERTICES_A_CALL = 100_000
 
 
-def working_mesh(table: Table, step: float, report: Callable[[float], None]) -> Table:
+def working_mesh(table: Editable, step: float, report: Callable[[float], None]) -> Editable:
     """A packed table for a lattice of that step, from a finer or a coarser one."""
     table, tolerance = packed(table), TOLERANCE * step
     for index, (length, height) in enumerate(PASSES):
@@ -73,7 +73,7 @@ def working_mesh(table: Table, step: float, report: Callable[[float], None]) -> 
 
 @kernel
 def _thin_out(
-    table: Table, start: int, stop: int, shortest: float, longest: float, tolerance: float
+    table: Editable, start: int, stop: int, shortest: float, longest: float, tolerance: float
 ) -> None:
     """Merge each vertex into the near neighbour that lies best on the planes of its triangles."""
     spokes, costs = np.empty(MOST_SPOKES, np.int64), np.empty(MOST_SPOKES)
@@ -113,7 +113,7 @@ def _thin_out(
 
 
 @leaf
-def _gather_ring(table: Table, vertex: int, spokes: np.ndarray, ring: np.ndarray) -> int:
+def _gather_ring(table: Editable, vertex: int, spokes: np.ndarray, ring: np.ndarray) -> int:
     """The half-edges from a vertex and their vectors, the first twice. 0 if there are too many."""
     first = h = table.leaving[vertex]
     for count in range(len(spokes) if first != GONE else 0):
