@@ -1,1 +1,1 @@
-"""The command line, and the job protocol of the Blender add-on."""
+"""The command line: its arguments, its commands and what it prints."""

@@ -36,9 +36,10 @@ kernel: Callable[..., Any] = _compiler()
 # For a helper that allocates nothing. Counting references to its arrays would cost more than its
 # work, and threads would contend for the counts.
 leaf: Callable[..., Any] = _compiler(_nrt=False)
-# A leaf that is compiled into each call: passing its arrays would cost more than its work, or a
-# constant argument unrolls its loops. Python must not call it: it has no wrapper, which is slow
-# to compile.
+# A leaf that only kernels may call. It has no wrapper for Python, which is slow to compile.
+inner_leaf: Callable[..., Any] = _compiler(_nrt=False, no_cpython_wrapper=True)
+# An inner leaf that is compiled into each call: passing its arrays would cost more than its work,
+# or a constant argument unrolls its loops.
 inlined_leaf: Callable[..., Any] = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
 # For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
 team_kernel: Callable[..., Any] = _compiler(parallel=True, no_cfunc_wrapper=False)

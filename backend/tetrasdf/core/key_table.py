@@ -41,14 +41,6 @@ def build_key_table(keys: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def find_keys(slots: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    positions = np.empty(len(keys), np.int64)
-    for index in range(len(keys)):
-        positions[index] = find_key(slots, keys[index])
-    return positions
-
-
-@kernel
 def number_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct keys in order of appearance: each key's number, each number's first."""
     slots = empty_key_table(len(keys) * 2 // 3 + 1)

@@ -8,18 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.geometry.rays import trace
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, box_gap_squared
+from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, search_nearest
 from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
     corners_of,
-    dot,
     gap_squared,
-    minus,
     row,
-    unit_normal,
 )
 
 _TIE = 1 + 1e-9
@@ -91,49 +88,16 @@ def _measure(nodes: Nodes, points: np.ndarray, found: Signed) -> None:
         for guess in (found.faces[index], found.faces[max(index - 1, 0)]):
             a, b, c = corners_of(nodes.triangles, guess)
             bound = min(bound, gap_squared(p, closest_on_triangle(p, a, b, c)[0]))
-        least, (low, low_face), (high, high_face), sure = _nearest(nodes, p, bound, waiting, gaps)
+        nearest, (low, low_face), (high, high_face), sure = search_nearest(
+            nodes, p, bound, _TIE, waiting, gaps
+        )
+        least = nearest[0]
         outside = low > 0 if sure and low * high > 0 else _votes_outside(nodes, p, waiting)
         distance = np.sqrt(least) if outside else -np.sqrt(least)
         height = high if outside else low
         found.distances[index] = distance
         found.heights[index] = height if height * distance > 0 else distance
         found.faces[index] = high_face if outside else low_face
-
-
-@inlined_leaf
-def _nearest(nodes: Nodes, p: Vector, bound: float, waiting: np.ndarray, gaps: np.ndarray) -> tuple:
-    """The squared distance; the least and the greatest height above the triangles at it, each
-    with its triangle; and whether those surround the nearest point."""
-    triangles, boxes, links = nodes
-    least, bound = np.inf, bound * _TIE + 1e-28
-    low, high, sure = (0.0, 0), (0.0, 0), False
-    waiting[0], gaps[0], top = 0, 0.0, 1
-    while top:
-        top -= 1
-        node, gap = waiting[top], gaps[top]
-        while gap <= bound and links[node, 1] == 0:
-            left = np.int64(links[node, 0])
-            one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
-            node, gap = left + (other < one), min(one, other)
-            waiting[top], gaps[top] = left + (other >= one), max(one, other)
-            top += max(one, other) <= bound
-        if gap > bound:
-            continue
-        for t in range(links[node, 0], links[node, 0] + links[node, 1]):
-            a, b, c = corners_of(triangles, t)
-            point, within = closest_on_triangle(p, a, b, c)
-            gap = gap_squared(p, point)
-            if gap > bound:
-                continue
-            here = (dot(minus(p, a), unit_normal(a, b, c)), t)
-            if gap * _TIE < least:
-                low, high, sure = here, here, within != 0
-            else:
-                low, high = here if here[0] < low[0] else low, here if here[0] > high[0] else high
-                sure = True
-            least = min(least, gap)
-            bound = least * _TIE + 1e-28
-    return least, low, high, sure
 
 
 @leaf

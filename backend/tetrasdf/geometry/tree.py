@@ -13,9 +13,12 @@ from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
     corners_of,
+    dot,
     gap_squared,
+    minus,
     put,
     row,
+    unit_normal,
 )
 
 LEAF_SIZE = 3
@@ -157,26 +160,47 @@ def nearest_to(
     nodes: Nodes, p: Vector, limit: float, waiting: np.ndarray, gaps: np.ndarray
 ) -> tuple[float, int, Vector, float]:
     """Squared distance, triangle or -1, point and side. The last two arguments are scratch."""
+    least, best, place, side = search_nearest(nodes, p, limit * limit, 1.0, waiting, gaps)[0]
+    return min(least, limit * limit), best, place, side
+
+
+@inlined_leaf
+def search_nearest(
+    nodes: Nodes, p: Vector, bound: float, tie: float, waiting: np.ndarray, gaps: np.ndarray
+) -> tuple:
+    """What `nearest_to` gives, within the squared `bound`. And of the triangles that are as near
+    but for the factor `tie`: the least and the greatest height above them, each with its triangle;
+    and whether they surround the nearest point."""
     triangles, boxes, links = nodes
-    least, best, place, side = limit * limit, -1, p, 0.0
-    waiting[0], gaps[0], top = 0, 0.0, min(len(triangles), 1)
+    least, best, place, side = np.inf, -1, p, 0.0
+    low, high, sure, slack = (0.0, 0), (0.0, 0), False, 1e-28 * (tie > 1)
+    waiting[0], gaps[0], top, bound = 0, 0.0, min(len(triangles), 1), bound * tie + slack
     while top:
         top -= 1
         node, gap = waiting[top], gaps[top]
-        while gap < least and links[node, 1] == 0:
+        while gap <= bound and links[node, 1] == 0:
             left = np.int64(links[node, 0])
             one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
             node, gap = left + (other < one), min(one, other)
             waiting[top], gaps[top] = left + (other >= one), max(one, other)
-            top += max(one, other) < least
-        if gap >= least:
+            top += max(one, other) <= bound
+        if gap > bound:
             continue
         for t in range(links[node, 0], links[node, 0] + links[node, 1]):
             a, b, c = corners_of(triangles, t)
-            point, height = closest_on_triangle(p, a, b, c)
-            if gap_squared(p, point) < least:
-                least, best, place, side = gap_squared(p, point), t, point, height
-    return least, best, place, side
+            point, within = closest_on_triangle(p, a, b, c)
+            gap = gap_squared(p, point)
+            if not gap <= bound:
+                continue
+            here = (dot(minus(p, a), unit_normal(a, b, c)), t)
+            if gap * tie < least:
+                low, high, sure = here, here, within != 0
+            else:
+                low, high = here if here[0] < low[0] else low, here if here[0] > high[0] else high
+                sure = True
+            if gap < least:
+                least, best, place, side, bound = gap, t, point, within, gap * tie + slack
+    return (least, best, place, side), low, high, sure
 
 
 @inlined_leaf

@@ -1,1 +1,1 @@
-"""The result: triangulating, simplifying and measuring it."""
+"""Closed meshes: their topology, triangles and mirrors, and the light and quad meshes of them."""

@@ -1,1 +1,1 @@
-"""A result as users get it: the mesh that can save itself, its figures and its report."""
+"""A result as users get it: the output that they asked for, its figures and its report."""

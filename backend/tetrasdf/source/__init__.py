@@ -1,1 +1,1 @@
-"""The source: from any triangles to a solid with signed distances and samples."""
+"""From any triangles to a solid: its repairs, symmetry, cuts and painted detail."""

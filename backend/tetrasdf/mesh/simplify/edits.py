@@ -1,10 +1,10 @@
-"""Passes of collapses and flips, each allowed only if it leaves sound, unfolded triangles."""
+"""Passes of collapses and flips, each allowed only if it leaves sound triangles and no pleat."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import (
     Vector,
     cross,
@@ -23,7 +23,7 @@ from tetrasdf.mesh.simplify.quality import (
     COLLAPSE_BEND,
     LEAST_BEND,
     SLIVER,
-    folds_allow,
+    edges_allow,
     normal_at,
     smoothing,
     thinness,
@@ -47,7 +47,7 @@ from tetrasdf.mesh.simplify.table import (
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such triangles
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
-UNPLEATING = 0.02  # a collapse that smooths this much, as a fold of 30° is sharp, is always sound
+UNPLEATING = 0.02  # a collapse that smooths this much, as an edge of 30° is sharp, is always sound
 RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow creases
 
 
@@ -65,7 +65,7 @@ def _is_slivers_shortest(table: Table, h: int) -> bool:
     return shortest and smallest_sine_squared(a, b, c) < SLIVER
 
 
-@leaf
+@inner_leaf
 def _pair_error(quadrics: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> float:
     return abs(error_at(quadrics, points, a, p) + error_at(quadrics, points, b, p))
 
@@ -244,7 +244,7 @@ def _flip_improves(table: Table, quadrics: np.ndarray, h: int, level: float) -> 
     ):
         return False
     one, other = unit_normal(a, d, c), unit_normal(b, c, d)
-    fold, old_fold = dot(one, other), dot(normal_at(table, h), normal_at(table, twin))
+    cosine, old_cosine = dot(one, other), dot(normal_at(table, h), normal_at(table, twin))
     for edge, inner in (
         (after(twin), one),
         (before(h), one),
@@ -252,6 +252,6 @@ def _flip_improves(table: Table, quadrics: np.ndarray, h: int, level: float) -> 
         (before(twin), other),
     ):
         outer = normal_at(table, table.opposite[edge])
-        old_fold = min(old_fold, dot(normal_at(table, edge), outer))
-        fold = min(fold, dot(inner, outer))
-    return folds_allow(old_fold, fold, LEAST_BEND)
+        old_cosine = min(old_cosine, dot(normal_at(table, edge), outer))
+        cosine = min(cosine, dot(inner, outer))
+    return edges_allow(old_cosine, cosine, LEAST_BEND)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.geometry.vectors import Vector, put, row
 from tetrasdf.mesh.simplify.obstacles import Obstacles, in_zone, stays_clear
 from tetrasdf.mesh.simplify.seams import Seams, keeps_side
@@ -32,7 +32,7 @@ def rim_in_zone(table: Table, room: Obstacles, count: int) -> bool:
     return inside
 
 
-@leaf
+@inner_leaf
 def _accept(table: Table, limits: Limits, old: int, new: int, v: int, p: Vector) -> bool:
     within, room, _ = limits
     if within.reach == np.inf:
@@ -47,7 +47,7 @@ def _accept(table: Table, limits: Limits, old: int, new: int, v: int, p: Vector)
     return False
 
 
-@leaf
+@inner_leaf
 def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collapsing: bool) -> bool:
     """For the fan from the tail of h, moved to p, to the rim. If it may, the edit must follow."""
     corners, room, a = table.corners, limits.room, table.corners[h]

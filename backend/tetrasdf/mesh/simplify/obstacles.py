@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.touching import Box, Face, boxes_meet, faces_touch, triangle_of
 from tetrasdf.geometry.tree import DEPTH, TriangleTree
 from tetrasdf.geometry.triangles import gather
@@ -150,7 +150,7 @@ def _meets_face(hull: Hull, points: np.ndarray, face: Face) -> bool:
     return within and boxes_meet(hull.box, box_around(a, b, c, 0.0))
 
 
-@leaf
+@inner_leaf
 def _search(table: Table, room: Obstacles, hull: Hull, way: int) -> tuple[int, int]:
     """List the faces in the hull, but pass over the nodes that look this `way`. Returns how many
     are listed, and the ways in which all look that were passed over."""
@@ -173,7 +173,7 @@ def _search(table: Table, room: Obstacles, hull: Hull, way: int) -> tuple[int, i
     return found - DEPTH, ways
 
 
-@leaf
+@inner_leaf
 def stays_clear(table: Table, room: Obstacles, old: int, new: int, v: int, p: Vector) -> bool:
     """Whether `room.new[:new]`, with vertex v at p, may replace the triangles `room.old[:old]`."""
     points, here = table.points, row(table.points, v)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.touching import triangle_of
 from tetrasdf.geometry.vectors import (
     Vector,
@@ -65,7 +65,7 @@ def _apply(q: np.ndarray, v: int, p: Vector) -> Vector:
     )
 
 
-@leaf
+@inner_leaf
 def error_at(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> float:
     away = minus(p, row(points, v))
     return dot(away, step(_apply(q, v, away), 2.0, (q[v, X], q[v, Y], q[v, Z]))) + q[v, CONSTANT]
@@ -80,12 +80,12 @@ def weights_of(q: np.ndarray) -> np.ndarray:
     return q[..., XX] + q[..., YY] + q[..., ZZ]
 
 
-@leaf
+@inner_leaf
 def weight_of(q: np.ndarray, v: int) -> float:
     return q[v, XX] + q[v, YY] + q[v, ZZ]
 
 
-@leaf
+@inner_leaf
 def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: float) -> Vector:
     """Where two vertices' summed error is least, starting from the centre of what they replace."""
     share = weight_of(q, b) / (weight_of(q, a) + weight_of(q, b))
@@ -93,7 +93,7 @@ def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: flo
     return settle(q, points, a, b, start, restraint)
 
 
-@leaf
+@inner_leaf
 def settle(
     q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector, restraint: float
 ) -> Vector:
@@ -110,7 +110,7 @@ def settle(
     return p
 
 
-@leaf
+@inner_leaf
 def merge(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> None:
     """Give vertex a both quadrics, and move it to p."""
     shift(q, points, a, p)
@@ -119,7 +119,7 @@ def merge(q: np.ndarray, points: np.ndarray, a: int, b: int, p: Vector) -> None:
         q[a, entry] += q[b, entry]
 
 
-@leaf
+@inner_leaf
 def shift(q: np.ndarray, points: np.ndarray, v: int, p: Vector) -> None:
     error = error_at(q, points, v, p)
     q[v, X], q[v, Y], q[v, Z] = _slope_at(q, points, v, p)

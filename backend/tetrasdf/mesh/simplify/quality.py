@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.geometry.vectors import (
     Vector,
     cross,
@@ -19,7 +19,7 @@ SLIVER = np.sin(np.radians(5.5)) ** 2
 GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
 NEGLIGIBLE = 0.05  # a triangle with this share of its new area may turn: its normal was noise
 COLLAPSE_BEND, LEAST_BEND = 0.3, 1e-2  # more lets small triangles pleat a smooth surface
-SHARPEST_FOLD = -0.5  # cosine between neighbours, unless they were sharper already
+SHARPEST_EDGE = -0.5  # cosine between neighbours, unless they were sharper already
 
 
 @inlined_leaf
@@ -28,7 +28,7 @@ def triangle_at(table: Table, h: int) -> tuple[Vector, Vector, Vector]:
     return row(points, corners[h]), row(points, corners[after(h)]), row(points, corners[before(h)])
 
 
-@leaf
+@inner_leaf
 def normal_at(table: Table, h: int) -> Vector:
     a, b, c = triangle_at(table, h)
     return unit_normal(a, b, c)
@@ -39,16 +39,16 @@ def thinness(shape: float) -> float:
     return 2 - np.sqrt(shape / SLIVER) if shape < SLIVER else 0.0
 
 
-@leaf
-def folds_allow(old: float, new: float, bend: float) -> bool:
+@inner_leaf
+def edges_allow(old: float, new: float, bend: float) -> bool:
     """For the least cosines between neighbours before and after; `bend` is how far it may fall."""
-    return new >= min(SHARPEST_FOLD, old) and new >= min(GOOD_ALIGNMENT, old - bend)
+    return new >= min(SHARPEST_EDGE, old) and new >= min(GOOD_ALIGNMENT, old - bend)
 
 
-@leaf
+@inner_leaf
 def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
-    """How much thinner the fan from p to the rim is than today's; infinite if it would fold."""
-    old_fold, new_fold, change = 1.0, 1.0, 0.0
+    """How much thinner the fan from p to the rim is than today's; infinite if it would pleat."""
+    old_cosine, new_cosine, change = 1.0, 1.0, 0.0
     a, b, c = triangle_at(table, table.rim[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
     for edge in table.rim[:count]:
@@ -62,10 +62,10 @@ def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
         outer = normal_at(table, table.opposite[edge])
         change += thinness(smallest_sine_squared(a, b, p))
         change -= thinness(shape)
-        old_fold = min(old_fold, dot(old, outer), dot(old, old_before))
-        new_fold = min(new_fold, dot(new, outer), dot(new, new_before))
+        old_cosine = min(old_cosine, dot(old, outer), dot(old, old_before))
+        new_cosine = min(new_cosine, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
-    if folds_allow(old_fold, new_fold, bend):
+    if edges_allow(old_cosine, new_cosine, bend):
         return change
     return change if bend > LEAST_BEND and _has_two_sides(table, count) else np.inf
 
@@ -84,12 +84,12 @@ def _has_two_sides(table: Table, count: int) -> bool:
     return least < -0.9 * np.sqrt(dot(largest, largest))
 
 
-@leaf
+@inner_leaf
 def _sharpness(table: Table, h: int) -> float:
     return (1 - dot(normal_at(table, h), normal_at(table, table.opposite[h]))) ** 2
 
 
-@leaf
+@inner_leaf
 def smoothing(table: Table, h: int, count: int, p: Vector) -> float:
     """By how much a collapse lessens the summed sharpness of the edges round it."""
     total = _sharpness(table, h) + _sharpness(table, before(h))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, nearest_to
 from tetrasdf.geometry.triangles import areas_and_normals, gather
 from tetrasdf.geometry.vectors import (
@@ -110,14 +110,14 @@ def _holder(within: Envelope, p: Vector, count: int, guess: int) -> tuple[int, f
     return best, least
 
 
-@leaf
+@inner_leaf
 def _gap(within: Envelope, p: Vector) -> float:
     """The distance to the exact mesh, as a share of the reach; at least 1 beyond that."""
     least, face, _, _ = nearest_to(within.nodes, p, within.reach, within.waiting, within.gaps)
     return np.sqrt(least) / within.reach if face >= 0 else 1.0
 
 
-@leaf
+@inner_leaf
 def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector) -> bool:
     """Whether `within.new[:new]`, whose moved vertex is at p, may replace the `old` triangles."""
     worst = 0.0
