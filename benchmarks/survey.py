@@ -35,26 +35,28 @@ FLOORS = {
 Runs = dict[str, dict[str, Any]]  # of one model, by preset or peer
 
 
-def job(path: str, preset: str, output: str) -> dict[str, Any]:
+def job(path: str, preset: str, faces: str, output: str) -> dict[str, Any]:
     source = as_arrays(path)
     load_kernels()
-    seconds, mesh = timed(lambda: tetrasdf.remesh(source, preset, device="cpu"))
+    seconds, mesh = timed(
+        lambda: tetrasdf.remesh(source, preset, faces=int(faces) or None, device="cpu")
+    )
     found = {"seconds": seconds, "memory": peak_gigabytes()}
     np.savez(output, mesh.vertices, mesh.faces)
     return found | {"solid": bool(tetrasdf.measure(as_arrays(mesh)).manifold)}
 
 
-def survey(path: Path, presets: list[str], bpy: str) -> Runs:
+def survey(path: Path, presets: list[str], bpy: str, faces: int) -> Runs:
     from benchmarks.flaws import blemishes, pinholes
     from benchmarks.views import Subject, differences, stage_of
 
     source = as_arrays(path)
-    seconds, peer = voxel_remesh(bpy, source, 1)
+    seconds, peer = voxel_remesh(bpy, source, 1, faces)
     runs, meshes, stage = {PEER: {"seconds": seconds}}, {PEER: peer}, stage_of(source)
     with tempfile.TemporaryDirectory() as folder:
         for preset in presets:
             output = Path(folder) / f"{preset}.npz"
-            runs[preset] = in_fresh_process("survey", "job", path, preset, output)
+            runs[preset] = in_fresh_process("survey", "job", path, preset, faces, output)
             meshes[preset] = tuple(np.load(output).values())
     original = Subject(source, stage)
     for name, mesh in meshes.items():
@@ -79,10 +81,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", type=Path)
     parser.add_argument("--presets", nargs="+", default=["standard", "draft"])
+    parser.add_argument("--faces", type=int, default=0, help="a budget; the peer adds Decimate")
     parser.add_argument("--bpy", default=BPY, help="a Python that has bpy")
     given = parser.parse_args()
     kinds = {
-        folder.name: [survey(path, given.presets, given.bpy) for path in sorted(folder.iterdir())]
+        folder.name: [
+            survey(path, given.presets, given.bpy, given.faces) for path in sorted(folder.iterdir())
+        ]
         for folder in sorted(given.models.iterdir())
         if folder.is_dir()
     }
