@@ -10,12 +10,14 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 TORCH = "torch==2.13.0"
 # Each bpy is built for one Python.
 BPY = {"4.2": ("3.11", "numpy<2"), "4.5": ("3.11", "numpy<2"), "5.2": ("3.13", "numpy")}
+WARM_UP = "from tetrasdf.service.setup.warm_up import warm_up; warm_up(lambda *step: None)"
 OLDEST_AND_NEWEST = ["4.2", "5.2"]
 
 
@@ -76,14 +78,23 @@ def lint() -> None:
 
 
 def test(versions: list[str]) -> None:
-    python = backend(development=True)
-    call(python, "-m", "pytest", "-q")
+    """Two things are done at any time, since compiling, the longest step, uses a single core."""
+    with ThreadPoolExecutor(1) as beside:
+        # The real set-up compiles kernels of its own, so it runs once.
+        set_up = beside.submit(test_in_blender, versions[-1:], "test_set_up", Path())
+        python = backend(development=True)
+        call(python, "-c", WARM_UP)  # or each process of the tests would compile the same
+        rest = beside.submit(test_in_blender, versions, "not test_set_up", python)
+        call(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", "--durations", "15")
+        for waiting in (set_up, rest):
+            waiting.result()
+
+
+def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
     for version in versions:
         needed, numpy = BPY[version]
         blender = environment(f"bpy-{version}", (needed,), f"bpy=={version}.*", numpy, "pytest")
-        # The real set-up takes minutes, so it runs once.
-        skipped = [] if version == versions[-1] else ["-k", "not test_set_up"]
-        tests = ["tests/blender", "--confcutdir", "tests/blender", *skipped]
+        tests = ["tests/blender", "--confcutdir", "tests/blender", "-k", chosen]
         call(blender, "-m", "pytest", "-q", *tests, TETRASDF_PYTHON=str(python))
 
 
