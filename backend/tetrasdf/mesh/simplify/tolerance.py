@@ -1,7 +1,7 @@
 """Keeping an edited mesh within a distance of the exact one, both ways.
 
 The gap between two triangle meshes peaks at a vertex of one, or where their edges cross. So the
-exact mesh's corners and ridges stay assigned to triangles within reach, and new vertices are
+exact mesh's vertices and ridges stay assigned to triangles within reach, and new vertices are
 probed, as are new creases. Where any of those comes near the limit, so are all new edges.
 """
 
@@ -28,10 +28,9 @@ from tetrasdf.mesh.simplify.table import MOST_RIM
 from tetrasdf.mesh.topology import twins
 
 SAFETY = 0.8  # leaves room for a peak between two probes
-CLOSE = 0.4  # of the reach
-FLAT = 1e-6  # radians
-MOST_ON_A_RIDGE = 16
-LEAST_PROBES, MOST_PROBES = 3.0, 16.0
+CLOSE = 0.25  # of the reach
+MOST_ON_A_RIDGE = 6
+LEAST_PROBES, MOST_PROBES = 10.0, 24.0
 CREASE = 0.9  # a cosine
 NEXT, HOLDER = range(2)
 
@@ -60,8 +59,8 @@ def envelope(points: np.ndarray, faces: np.ndarray, tolerance: float | None) -> 
     )
     held, holders, spacing = points[:0], np.zeros(0, np.int64), 0.0
     if tolerance:
-        held, holders = _corners_and_ridges(points, faces, reach)
-        spacing = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).mean() / 2
+        held, holders = _vertices_and_ridges(points, faces, reach)
+        spacing = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).mean() / 4
     first, links = _as_lists(holders, len(faces))
     scratch = np.empty((MOST_RIM, 3, 3)), np.empty(DEPTH, np.int64), np.empty(DEPTH)
     return Envelope(
@@ -69,23 +68,22 @@ def envelope(points: np.ndarray, faces: np.ndarray, tolerance: float | None) -> 
     )
 
 
-def _corners_and_ridges(
+def _vertices_and_ridges(
     points: np.ndarray, faces: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """With a triangle at each. The longer and sharper an edge, the more points it gets."""
     normals, opposite = areas_and_normals(gather(points, faces))[1], twins(faces)
     edges = np.flatnonzero(opposite > np.arange(len(opposite)))
     bends = np.linalg.norm(normals[edges // 3] - normals[opposite[edges] // 3], axis=1)
-    edges, bends, corners = edges[bends > FLAT], bends[bends > FLAT], faces.ravel()
-    at = np.full(len(points), -1)
-    at[corners[edges]] = at[corners[opposite[edges]]] = edges // 3
+    corners, at = faces.ravel(), np.empty(len(points), np.int64)
+    at[corners] = np.arange(len(corners)) // 3
     tails = points[corners[edges]]
     along = points[corners[opposite[edges]]] - tails
     counts = np.minimum(np.linalg.norm(along, axis=1) * bends / reach, MOST_ON_A_RIDGE).astype(int)
     owners = np.arange(len(edges)).repeat(counts)
     shares = (counts.cumsum()[owners] - np.arange(len(owners))) / (counts[owners] + 1)
     ridges = tails[owners] + shares[:, None] * along[owners]
-    return np.r_[points[at >= 0], ridges], np.r_[at[at >= 0], edges[owners] // 3]
+    return np.r_[points, ridges], np.r_[at, edges[owners] // 3]
 
 
 @kernel
