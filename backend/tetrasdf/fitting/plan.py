@@ -20,9 +20,9 @@ FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # creases; a larger one gets a fit of its own, on cells that are smaller by the second factor.
 LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
 # A smaller face budget gets fewer cells, in proportion, but no fewer than the second figure.
-FULL_FIT_FACES, LEAST_CELLS = 25_000, 2_000
+FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
-FACES_A_LIGHT_FACE, LEAST_LIMIT = 40, 200_000
+FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 # Under a tolerance, each nick in a crease would cost faces, however little it misplaces.
 CREASE_WEIGHT = 60.0
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.

@@ -11,7 +11,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, nearest_to
-from tetrasdf.geometry.triangles import areas_and_normals, gather
+from tetrasdf.geometry.triangles import gather
 from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
@@ -24,12 +24,11 @@ from tetrasdf.geometry.vectors import (
     times,
     unit_normal,
 )
+from tetrasdf.mesh.simplify.ridges import vertices_and_ridges
 from tetrasdf.mesh.simplify.table import MOST_RIM
-from tetrasdf.mesh.topology import twins
 
 SAFETY = 0.8  # leaves room for a peak between two probes
 CLOSE = 0.25  # of the reach
-MOST_ON_A_RIDGE = 6
 LEAST_PROBES, MOST_PROBES = 10.0, 24.0
 CREASE = 0.9  # a cosine
 NEXT, HOLDER = range(2)
@@ -59,31 +58,13 @@ def envelope(points: np.ndarray, faces: np.ndarray, tolerance: float | None) -> 
     )
     held, holders, spacing = points[:0], np.zeros(0, np.int64), 0.0
     if tolerance:
-        held, holders = _vertices_and_ridges(points, faces, reach)
+        held, holders = vertices_and_ridges(points, faces, reach)
         spacing = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).mean() / 4
     first, links = _as_lists(holders, len(faces))
     scratch = np.empty((MOST_RIM, 3, 3)), np.empty(DEPTH, np.int64), np.empty(DEPTH)
     return Envelope(
         reach, float(spacing), TriangleTree(triangles).nodes, held, first, links, *scratch
     )
-
-
-def _vertices_and_ridges(
-    points: np.ndarray, faces: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """With a triangle at each. The longer and sharper an edge, the more points it gets."""
-    normals, opposite = areas_and_normals(gather(points, faces))[1], twins(faces)
-    edges = np.flatnonzero(opposite > np.arange(len(opposite)))
-    bends = np.linalg.norm(normals[edges // 3] - normals[opposite[edges] // 3], axis=1)
-    corners, at = faces.ravel(), np.empty(len(points), np.int64)
-    at[corners] = np.arange(len(corners)) // 3
-    tails = points[corners[edges]]
-    along = points[corners[opposite[edges]]] - tails
-    counts = np.minimum(np.linalg.norm(along, axis=1) * bends / reach, MOST_ON_A_RIDGE).astype(int)
-    owners = np.arange(len(edges)).repeat(counts)
-    shares = (counts.cumsum()[owners] - np.arange(len(owners))) / (counts[owners] + 1)
-    ridges = tails[owners] + shares[:, None] * along[owners]
-    return np.r_[points, ridges], np.r_[at, edges[owners] // 3]
 
 
 @kernel
