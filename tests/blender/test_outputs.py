@@ -44,8 +44,9 @@ def test_symmetry_keeps_the_objects_own_positive_side_and_each_sides_own_look(tm
     on_left = attribute(result, "material_index") == 1
     assert values(result.data.polygons, "center", 3)[on_left, 0].max() < -0.4
     assert mirror_gap(values(result.data.vertices, "co", 3)) < 1e-5
-    bpy.ops.tetrasdf.reextract(polygons=True)
-    assert mirror_gap(in_space_of(source, result)) < 1e-5
+    for output in ({"polygons": True}, {"faces": 200}):
+        bpy.ops.tetrasdf.reextract(**output)
+        assert mirror_gap(in_space_of(source, result)) < 1e-5
     bpy.ops.tetrasdf.export_field(filepath=str(tmp_path / "field"))
     bpy.ops.tetrasdf.import_field(filepath=str(tmp_path / "field"))
     assert mirror_gap(in_space_of(source, bpy.context.object)) < 1e-5
