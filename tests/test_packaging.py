@@ -19,7 +19,11 @@ def test_the_addon_needs_no_library_for_mesh_files(tmp_path):
     with zipfile.ZipFile(build.build(tmp_path)) as archive:
         texts = archive.read("backend/pyproject.toml"), (build.ROOT / "pyproject.toml").read_bytes()
     bundled, whole = (set(tomllib.loads(t.decode())["project"]["dependencies"]) for t in texts)
-    assert sorted(each.partition(">")[0] for each in whole - bundled) == ["DracoPy", "lib3mf", "pillow"]
+    assert sorted(each.partition(">")[0] for each in whole - bundled) == [
+        "DracoPy",
+        "lib3mf",
+        "pillow",
+    ]
 
 
 def test_a_platforms_zip_keeps_its_wheels_from_blender(tmp_path, monkeypatch):
