@@ -105,7 +105,7 @@ def _made_symmetric(
 def _loss_notes(losses: Losses) -> list[str]:
     lost = [f"handles ({losses.handles:,})"] * bool(losses.handles)
     lost += [f"parts or cavities ({losses.parts:,})"] * bool(losses.parts)
+    if not lost:
+        return []
     remedy = "More faces or --keep-topology keep them."
-    return [f"Left out {' and '.join(lost)} that are too small for the budget. {remedy}"] * bool(
-        lost
-    )
+    return [f"Left out {' and '.join(lost)} that are too small for the budget. {remedy}"]

@@ -4,6 +4,8 @@ It ends. A round removes faces, a handle or a part; or else it halves the zones;
 zone left, it raises the level of error, which nothing exceeds by more than a bound.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +42,8 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
     now, start, earlier = Reduction(stage), _count(stage), list[Reduction]()
     most_zones, weighted, count = MOST_ZONES, stage.within.reach < np.inf, start
     while count > budget and now.level < HIGHEST_LEVEL:
-        progress("Simplifying", min(np.log(start / count) / np.log(start / (budget or 1)), 1.0))
+        done = min(np.log(start / count) / np.log(start / (budget or 1)), 1.0)
+        report = partial(progress, "Simplifying", done)
         if not weighted and count <= NEAR * budget:
             now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
         earlier.append(now)
@@ -49,7 +52,7 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
         wanted = count - (budget if last else int(max(count / 2, (count * budget) ** 0.5)))
         # The kept side of a symmetric mesh may get more than its share of the last collapses.
         wanted = wanted // (1 + len(stage.seams.planes) * last) or 1
-        level = _passes(zones, wanted, now.level, count > NEAR * budget > 0, may_lose)
+        level = _passes(zones, wanted, now.level, count > NEAR * budget > 0, may_lose, report)
         now = Reduction(zones.stage(), level, now.losses)
         removed = len(earlier[-1].stage.faces) - len(now.stage.faces)
         if may_lose and (surplus := _count(now.stage) - budget) > 0:
@@ -77,7 +80,9 @@ def _count(stage: Stage) -> int:
     return int((heights[stage.faces].sum(axis=1) > 0).all(axis=1).sum()) << len(planes)
 
 
-def _passes(zones: Zones, surplus: int, level: float, far: bool, may_lose: bool) -> float:
+def _passes(
+    zones: Zones, surplus: int, level: float, far: bool, may_lose: bool, report: Callable[[], None]
+) -> float:
     """Remove so many faces, and return the level. Where it rises and little is gained, features
     that may be lost get their turn first."""
     quadrics, count, first_level = zones.quadrics, len(zones.table.corners) // 3, level
@@ -92,6 +97,7 @@ def _passes(zones: Zones, surplus: int, level: float, far: bool, may_lose: bool)
         return done
 
     while surplus > 0:
+        report()
         zones.table.changed[:] = 0
         share = SHARE_WHEN_FAR if far else SHARE_A_PASS
         dearest = _dearest(costs, min(1.5 * share * count, max(surplus, count / 100)), level, far)
