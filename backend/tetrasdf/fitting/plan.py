@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.core.key_table import number_keys
 from tetrasdf.core.limits import (
     BYTES_A_MADE_FACE,
     MOST_MADE_FACES,
@@ -23,7 +24,7 @@ LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
-# Under a tolerance, each nick in a crease would cost faces, however little it misplaces.
+# In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 CREASE_WEIGHT = 60.0
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
@@ -51,7 +52,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget = max(FACES_A_CELL * min(cells, preset.cells), FACES_A_SMALL_CELL * cells)
         reach = 3 * cell
     else:
-        cells = _cells_that_show(preset.cells, _light_faces(settings))
+        cells = _cells_that_show(preset.cells, _light_faces(settings), solid)
         cell, budget = cell_for(area, cells), FACES_A_CELL * cells
         cell *= LIFTED_CELL if _fitted(lift, cell) else 1
         reach = max(3 * cell, preset.reach)
@@ -59,7 +60,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
     most_faces, remedy = _limit(budget, settings)
-    creases = CREASE_WEIGHT if settings.tolerance else 1.0
+    creases = CREASE_WEIGHT if settings.simplifies else 1.0
     return Plan(
         cell, budget, most_faces, _fitted(lift, cell), reach, settings.seed, caps, creases, remedy
     )
@@ -82,9 +83,20 @@ def _limit(budget: float, settings: Settings) -> tuple[float, str]:
     return most, "A finer preset or a higher --resolution raises the limit."
 
 
-def _cells_that_show(cells: int, faces: int | None) -> int:
-    """A light mesh cannot show the accuracy of an exact one with many times its faces."""
-    return min(cells, max(cells * (faces or FULL_FIT_FACES) // FULL_FIT_FACES, LEAST_CELLS))
+def _cells_that_show(cells: int, faces: int | None, solid: Solid) -> int:
+    """A light mesh cannot show the accuracy of an exact one with many times its faces. But flat
+    faces cost it nothing, so the more a solid has of those, the further the budget goes."""
+    if faces is None:
+        return cells
+    curved = max(1 - _flat_share(solid), 0.1)
+    return int(min(cells, max(cells * faces / FULL_FIT_FACES / curved**2, LEAST_CELLS)))
+
+
+def _flat_share(solid: Solid) -> float:
+    """The area that looks in directions which each have over a hundredth of it."""
+    steps = np.rint(solid.mesh.normals * 200).astype(np.int64) + 200
+    shares = np.bincount(number_keys(steps @ [1 << 20, 1 << 10, 1])[0], solid.mesh.areas)
+    return float(shares[shares > solid.area / 100].sum() / solid.area)
 
 
 def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:

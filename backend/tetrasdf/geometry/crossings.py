@@ -1,7 +1,7 @@
 """Cutting triangles where others cross or touch them, so that no piece is partly buried.
 
-A piece is judged a little ahead of it and a little behind, so it is also cut where others pass
-those two heights. Else one side of a gentle wedge could stay, and the other go.
+A piece is judged a little ahead of it and a little behind, so it is cut where an opposed face
+passes those two heights. Else one side of a gentle wedge could stay, and the other go.
 
 The pieces are not welded: neighbours may meet in T-junctions.
 """
@@ -108,7 +108,7 @@ def _is_wanted(level: int, shared: int, cosine: float) -> bool:
         return level == 0 and shared == 1
     if cosine < -_GENTLE:
         return level > 0
-    return level < 2 or cosine < _GENTLE
+    return level == 0
 
 
 @inlined_leaf

@@ -1,7 +1,7 @@
 """The mesh as users hold it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -13,6 +13,8 @@ class Mesh(MeshData):
     """A closed, manifold surface, oriented outward."""
 
     unit: str | None = None  # the source file's, if it states one; 3MF is written with it
+    _: KW_ONLY  # so that `unit` keeps its place among the arguments
+    quads: np.ndarray | None = None
 
     def save(
         self, path: str | os.PathLike[str], colours: np.ndarray | None = None

@@ -20,7 +20,7 @@ from tetrasdf.mesh.simplify.table import after, before
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.
 EVENNESS = 3e-8
-RIM = 0.004  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
+RIM = 0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
 XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 
