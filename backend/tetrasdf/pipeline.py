@@ -1,6 +1,7 @@
 """source → repair → fit → field → extract → polygons → finish."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
@@ -11,16 +12,19 @@ from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
 from tetrasdf.source.arrays import MeshLike, as_arrays
 
+if TYPE_CHECKING:
+    from tetrasdf.fitting.shortcut import Fitted
+
 
 def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field, Engine]:
     """The field, and the engine that made it."""
     engine = choose_engine(settings, extracts=False)
-    field = _fit(engine, source, settings, progress)
+    field = _fit(engine, source, settings, progress)[0]
     return replace(field, notes=(*field.notes, *engine.notes)), engine
 
 
 def extract(field: Field, settings: Settings, progress: Progress) -> Mesh:
-    return _extract(choose_engine(settings), field, settings, progress)
+    return as_asked(_exact(choose_engine(settings), field, settings, progress), settings, progress)
 
 
 def remesh(
@@ -29,10 +33,15 @@ def remesh(
     """A field that is not kept need only be as fine as the face budget can show."""
     engine = choose_engine(settings)
     fitting = replace(settings, faces=None, quads=None) if keeps_field else settings
-    return _extract(engine, _fit(engine, source, fitting, progress), settings, progress)
+    field, fitted = _fit(engine, source, fitting, progress)
+    mesh = _exact(engine, field, settings, progress, fitted)
+    del fitted  # its cells take more memory than the mesh
+    return as_asked(mesh, settings, progress)
 
 
-def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progress) -> Field:
+def _fit(
+    engine: Engine, source: MeshLike, settings: Settings, progress: Progress
+) -> tuple[Field, "Fitted | None"]:
     vertices, faces = as_arrays(source)
     progress("Loading kernels", 0.0)
     from tetrasdf.field.painted import painted_level
@@ -50,23 +59,31 @@ def _fit(engine: Engine, source: MeshLike, settings: Settings, progress: Progres
     cutters = cutters_of(settings, progress)
     solid = repair(mesh.vertices, mesh.faces, settings, progress)
     solid = cut(reshape(solid, settings, engine, progress), cutters, settings, progress)
+    fitted = None
     if levels := PRESETS[settings.preset].paper_levels:
         field = fit_paper(solid, levels, settings.offset or 0.0, settings.seed, engine, progress)
     else:
-        field = fit_nested(solid, settings, painting, engine, progress)
+        fitted = fit_nested(solid, settings, painting, engine, progress)
+        field = fitted.field
     painted = painted_level(field, painting.at) if painting else None
-    return replace(field, mirrors=mirrors, painting=painted, notes=(*notes, *field.notes))
+    return replace(field, mirrors=mirrors, painting=painted, notes=(*notes, *field.notes)), fitted
 
 
-def _extract(engine: Engine, field: Field, settings: Settings, progress: Progress) -> Mesh:
-    from tetrasdf.mesh.finish import finish
+def _exact(
+    engine: Engine,
+    field: Field,
+    settings: Settings,
+    progress: Progress,
+    fitted: "Fitted | None" = None,
+) -> Mesh:
+    from tetrasdf.fitting.shortcut import exact_mesh
     from tetrasdf.mesh.mirror import symmetric
 
     level = _level(field, settings.offset)
-    exact = symmetric(finish(engine.extract(field, level, progress)), field.mirrors)
+    exact = symmetric(exact_mesh(field, level, engine, progress, fitted), field.mirrors)
     if len(exact.faces) == 0:
         raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")
-    mesh = Mesh(
+    return Mesh(
         exact.vertices,
         exact.faces,
         polygons=exact.polygons if settings.polygons else None,
@@ -76,7 +93,6 @@ def _extract(engine: Engine, field: Field, settings: Settings, progress: Progres
         device=engine.device,
         notes=(*field.notes, *engine.notes),
     )
-    return as_asked(mesh, settings, progress)
 
 
 def _level(field: Field, offset: float | None) -> float:

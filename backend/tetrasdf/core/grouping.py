@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 
 
 def renumbered(indices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -35,15 +35,36 @@ def root_of(parents: np.ndarray, node: int) -> int:
     return node
 
 
+@inlined_leaf
+def join(parents: np.ndarray, one: int, other: int) -> None:
+    """Under the lower root, so that no node's parent comes after it."""
+    a, b = root_of(parents, one), root_of(parents, other)
+    parents[max(a, b)] = min(a, b)
+
+
 @kernel
 def connect(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[np.ndarray, int]:
     """The connected component of each node of a graph, and how many there are."""
     parents = np.arange(nodes)
     for link in range(len(first)):
-        a, b = root_of(parents, first[link]), root_of(parents, second[link])
-        parents[max(a, b)] = min(a, b)
-    labels, count = np.empty(nodes, np.int64), 0
-    for node in range(nodes):
+        join(parents, first[link], second[link])
+    return _components(parents)
+
+
+@kernel
+def connect_corners(faces: np.ndarray, vertices: int) -> tuple[np.ndarray, int]:
+    """The same for the vertices of a mesh, which has a face in each row."""
+    parents = np.arange(vertices)
+    for face in range(len(faces)):
+        for corner in range(1, faces.shape[1]):
+            join(parents, np.int64(faces[face, 0]), np.int64(faces[face, corner]))
+    return _components(parents)
+
+
+@kernel
+def _components(parents: np.ndarray) -> tuple[np.ndarray, int]:
+    labels, count = np.empty(len(parents), np.int64), 0
+    for node in range(len(parents)):
         if parents[node] == node:
             labels[node], count = count, count + 1
         else:

@@ -8,6 +8,15 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined_leaf
+def scrambled(number: int | np.int64) -> np.int64:
+    """The finaliser of the SplitMix64 generator."""
+    bits = np.uint64(number) + _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))
+
+
+@inlined_leaf
 def slot_of(slots: np.ndarray, key: int) -> np.int64:
     """The slot that holds `key`, or the empty one where it belongs."""
     mask = len(slots) - 1

@@ -55,6 +55,10 @@ class Engine:
     credit: float = field(default_factory=lambda: _card.forgone)
     log: list[tuple[Work, float]] = field(default_factory=list)  # with the seconds that it took
 
+    @property
+    def insists_on_torch(self) -> bool:
+        return self.name == "torch" and self.timings is None
+
     def extract(self, field: "Field", offset: float, progress: Progress = silent) -> "Surface":
         """The surface on which the field equals `offset`, in the source's coordinates."""
         return self._run("extract", _extraction(field), None, progress, field, offset)
@@ -67,13 +71,12 @@ class Engine:
     def solve(self, problem: "Regression", progress: Progress = silent) -> "np.ndarray":
         """The table that solves a least-squares problem."""
         work = Work("regression", sum(getattr(part, "size", 0) for part in problem))
-        sequel = self.timings.sequel(work, "extraction") if self.timings else None
-        return self._run("solve", work, sequel, progress, problem)
+        return self._run("solve", work, None, progress, problem)
 
     def _run(
         self, job: str, work: Work, sequel: Work | None, progress: Progress, *arguments: Any
     ) -> Any:
-        """`sequel` is the extraction that a fit leads to."""
+        """`sequel` is the extraction that a training leads to."""
         on_torch, started = self._takes_torch(work, sequel), time.perf_counter()
         result = self._try_torch(job, progress, arguments) if on_torch else None
         if result is None:

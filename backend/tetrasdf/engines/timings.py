@@ -12,7 +12,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from tetrasdf.core.atomic import atomic_write
@@ -55,16 +54,6 @@ class Timings:
             return max(least + slope * (work.size - small.size), 0.0)
 
         return seconds(small.numba, large.numba) - seconds(small.torch, large.torch)
-
-    def sequel(self, work: Work, stage: str) -> Work:
-        """The work of a later stage, in the proportion that the timed jobs had."""
-        sizes = {(row.job, row.stage): row.size for row in self.rows}
-        ratios = [
-            sizes[job, stage] / size
-            for (job, first), size in sizes.items()
-            if first == work.stage and (job, stage) in sizes
-        ]
-        return Work(stage, work.size * fmean(ratios or [0.0]))
 
     @property
     def favour_the_card(self) -> bool:

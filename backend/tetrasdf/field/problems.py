@@ -60,14 +60,17 @@ def conjugate_gradients(
     times: Callable[[Any], Any], pulls: Any, diagonal: Any, steps: int, progress: Progress
 ) -> Any:
     """From zero, on arrays or tensors. `times` multiplies by the matrix."""
-    solution, residual, direction = 0 * pulls, pulls, pulls / diagonal
+    solution, residual, direction = 0 * pulls, 1 * pulls, pulls / diagonal
     size = (residual * direction).sum()
     for step in range(steps):
         progress("Fitting", step / steps)
         product = times(direction)
         length = size / ((direction * product).sum() + 1e-300)
-        solution, residual = solution + length * direction, residual - length * product
+        solution += length * direction
+        product *= length
+        residual -= product
         scaled, before = residual / diagonal, size
         size = (residual * scaled).sum()
-        direction = scaled + size / (before + 1e-300) * direction
+        direction *= size / (before + 1e-300)
+        direction += scaled
     return solution

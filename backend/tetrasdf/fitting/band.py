@@ -21,12 +21,13 @@ from tetrasdf.field.lattice import (
 from tetrasdf.field.model import Level
 from tetrasdf.fitting.frame import Frame, extent_under
 from tetrasdf.geometry.signed import Signed, confirmed, distances_between, signed_distances
-from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.solid import Solid
 
 COARSEST = 6
 # In a level's own cells, and more than its longest edge. The coarser levels serve the offsets.
 LAST_BAND, BAND = 1.3, 2.0
+# Rows are multiples of this, so that the levels sum without rounding at a vertex, in any order.
+ROW_STEP = 2.0**-28
 
 
 class Band(NamedTuple):
@@ -57,7 +58,7 @@ def measure_band(solid: Solid, frame: Frame, lift: float, progress: Progress) ->
     keys = np.arange((resolution + 1) ** 3)
     points = frame.to_solid(key_vertices(keys, resolution) * (frame.resolution // resolution))
     signed = confirmed(solid.surface, points, signed_distances(solid.surface, points), keys)
-    levels = [Level(resolution, np.asarray(signed.distances[:, None] / frame.unit, np.float32))]
+    levels = [Level(resolution, as_rows(signed.distances, frame))]
     sums = levels[0].table[:, 0].astype(float) * frame.unit
     while True:
         progress("Measuring distances", (resolution / frame.resolution) ** 2)
@@ -67,22 +68,24 @@ def measure_band(solid: Solid, frame: Frame, lift: float, progress: Progress) ->
         keys, ends = _refine(keys[near], resolution)
         (one, other), resolution = near[ends], 2 * resolution
         inherited, new = (sums[one] + sums[other]) / 2, np.flatnonzero(one != other)
-        parents, theirs = points.take(one[new], axis=0), signed.distances[[one[new], other[new]]]
-        points = frame.to_solid(key_vertices(keys, resolution) * (spacing // 2))
-        signed, middles = Signed(*(column[one] for column in signed)), points.take(new, axis=0)
-        gaps = np.sqrt(dots(middles - parents, middles - parents))
-        measured = distances_between(
-            solid.surface, middles, signed.faces[new], theirs, gaps, far=spacing > 2
+        edges = np.c_[one[new], other[new]]
+        middles, measured = distances_between(
+            solid.surface, points, signed, edges, np.full(len(new), 0.5, np.float32), spacing > 2
         )
+        points, signed = points.take(one, axis=0), Signed(*(column[one] for column in signed))
+        points[new] = middles
         for column, values in zip(signed, measured, strict=True):
             column[new] = values
         if resolution == frame.resolution:
             return Band(levels, keys, points, signed, inherited)
-        rest, sums = np.asarray(measured.distances - inherited[new], np.float32), inherited
-        sums[new] += rest
-        levels.append(
-            Level(resolution, rest[:, None] / np.float32(frame.unit), "sparse", keys[new])
-        )
+        rest, sums = as_rows(measured.distances - inherited[new], frame), inherited
+        sums[new] += rest[:, 0] * np.float64(frame.unit)
+        levels.append(Level(resolution, rest, "sparse", keys[new]))
+
+
+def as_rows(lengths: np.ndarray, frame: Frame) -> np.ndarray:
+    """For a level's table."""
+    return (np.rint(lengths / (frame.unit * ROW_STEP)) * ROW_STEP).astype(np.float32)[:, None]
 
 
 def neighbours_of(keys: np.ndarray, resolution: int, steps: np.ndarray) -> np.ndarray:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.field.folds import earliest_edge
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells
+from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells, Corners
 from tetrasdf.fitting.inspection import empty_cells
+from tetrasdf.geometry.vectors import dot, row
 
 # Appends what is worth keeping of the candidates to the cells, of which so many are used.
 Inspect = Callable[[Candidates, Cells, tuple[int, int]], tuple[int, int]]
@@ -31,9 +32,14 @@ class Wishes(NamedTuple):
 
 
 class Block:
-    def __init__(self, candidates: Candidates, inspect: Inspect, values: np.ndarray) -> None:
+    """Its `slab` is the least and the greatest height of its cells along the vector `across`."""
+
+    def __init__(
+        self, candidates: Candidates, inspect: Inspect, vertices: Corners, across: np.ndarray
+    ) -> None:
         self._room, self._used, self.faces, self.tangled = empty_cells(0, 0), (0, 0), 0, 0
-        self._add(candidates, _listed(candidates.spans), inspect, values)
+        self._add(candidates, _listed(candidates.spans), inspect, vertices.values)
+        self.slab = _slab(self.cells.corners, vertices.points, across)
 
     @property
     def errors(self) -> np.ndarray:
@@ -68,6 +74,16 @@ class Block:
 
 def _listed(spans: np.ndarray) -> int:
     return int((spans[:, 1] - spans[:, 0]).sum())
+
+
+@leaf
+def _slab(corners: np.ndarray, points: np.ndarray, across: np.ndarray) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for t in range(len(corners)):
+        for v in corners[t]:
+            height = dot(row(points, v), (across[0], across[1], across[2]))
+            low, high = min(low, height), max(high, height)
+    return low - 1e-6, high + 1e-6
 
 
 @inlined_leaf

@@ -12,12 +12,17 @@ from tetrasdf.fitting.frame import Frame
 from tetrasdf.geometry.vectors import Vector, box_around, cross, dot, minus, row
 
 _SLACK = 1e-7  # in cubes, for rounding
+_IN_A_CUBE = RIGHT_HANDED @ [4, 2, 1]
+
+
+def _cube_corners(band: Band, frame: Frame) -> np.ndarray:
+    """(n, 8), or -1 beyond the band."""
+    return neighbours_of(band.keys, frame.resolution, np.r_[[[0, 0, 0]], EDGE_STEPS])
 
 
 def tetrahedra_of(band: Band, frame: Frame, cubes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (6n, 4) tetrahedra of the cubes at these vertices, and which lie wholly in the band."""
-    around = neighbours_of(band.keys, frame.resolution, np.r_[[[0, 0, 0]], EDGE_STEPS])
-    corners = around.take(cubes, axis=0).take(RIGHT_HANDED @ [4, 2, 1], axis=1).reshape(-1, 4)
+    corners = _cube_corners(band, frame).take(cubes, axis=0).take(_IN_A_CUBE, axis=1).reshape(-1, 4)
     return corners, (corners[:, 1] | corners[:, 2] | corners[:, 3]) >= 0
 
 
@@ -37,10 +42,29 @@ def cover(triangles: np.ndarray, band: Band, frame: Frame) -> Candidates:
     chunk = int(np.clip(len(triangles) // 16, 64, 1 << 16))
     cubes, met = np.concatenate(in_chunks(work, len(triangles), chunk)).T
     starts, order = group_by(cubes.astype(np.int64), len(band.keys))
-    cubes = np.flatnonzero(np.diff(starts))
-    corners, whole = tetrahedra_of(band, frame, cubes)
-    spans = np.c_[starts[cubes], starts[cubes + 1]].astype(np.int32).repeat(6, axis=0)
-    return _roots(corners.compress(whole, axis=0), spans.compress(whole, axis=0), met[order])
+    corners, spans = _in_cubes(_cube_corners(band, frame), starts, band.signed.distances)
+    return _roots(corners, spans, met[order])
+
+
+@kernel
+def _in_cubes(
+    around: np.ndarray, starts: np.ndarray, distances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners and spans of the tetrahedra in the cubes that have triangles, or both signs."""
+    corners = np.empty((6 * len(around), 4), np.int32)
+    spans, count = np.empty((len(corners), 2), np.int32), 0
+    for cube in range(len(around)):
+        wanted = starts[cube + 1] > starts[cube]
+        for v in around[cube]:
+            wanted |= (v >= 0) & (distances[v] * distances[cube] < 0)
+        for kind in range(6 if wanted else 0):
+            least = 0
+            for corner in range(4):
+                corners[count, corner] = v = around[cube, _IN_A_CUBE[kind, corner]]
+                least = min(least, v)
+            spans[count, 0], spans[count, 1] = starts[cube], starts[cube + 1]
+            count += least >= 0
+    return corners[:count], spans[:count]
 
 
 def _roots(corners: np.ndarray, spans: np.ndarray, triangles: np.ndarray) -> Candidates:

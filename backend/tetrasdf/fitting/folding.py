@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
-from tetrasdf.core.key_table import empty_key_table, number_rows, slot_of
+from tetrasdf.core.key_table import empty_key_table, slot_of
 from tetrasdf.field.folds import list_edges
 from tetrasdf.fitting.band import Band
 from tetrasdf.fitting.blocks import Block, Round, Wishes
@@ -25,9 +25,9 @@ from tetrasdf.fitting.frame import Frame
 from tetrasdf.fitting.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.offsets import inspect_offset
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.replay import cells_near
+from tetrasdf.fitting.replay import cells_near, missing_from
 from tetrasdf.geometry.signed import Signed, distances_between
-from tetrasdf.geometry.triangles import areas_and_normals, dots
+from tetrasdf.geometry.triangles import areas_and_normals, edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
@@ -80,26 +80,19 @@ class Folding:
         self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
         self._weights = Columns(np.zeros(0) if weights is None else weights)
         self._numbers = Columns(np.full(len(band.points), -1, np.int32))
+        self._across = frame.matrix[0].copy()  # the blocks are slabs of the lattice
         roots = whole_band(band, frame) if lift else cover(triangles, band, frame)
 
         def block(start: int, stop: int) -> Block:
-            part = Candidates(*(c if c is roots.triangles else c[start:stop] for c in roots))
-            return Block(part, self._inspect, self.vertices.values)
+            own = (c if c is roots.triangles else c[start:stop] for c in roots)
+            return self._block_of(Candidates(*own))
 
         self._blocks = in_chunks(
             block, len(roots.corners), max(len(roots.corners) // BLOCKS + 1, 2048)
         )
 
-        self._boxes = self.each_block(self._box_of)
-
-    def _box_of(self, block: Block) -> np.ndarray:
-        """Of its cells in the lattice, where the blocks are slabs."""
-        used = np.zeros(len(self._vertices), bool)
-        used[block.cells.corners] = True
-        places = self._lattice[1].to_lattice(self.vertices.points[used])
-        return np.array(
-            [places.min(axis=0, initial=np.inf) - 1e-6, places.max(axis=0, initial=-np.inf) + 1e-6]
-        )
+    def _block_of(self, parts: Candidates) -> Block:
+        return Block(parts, self._inspect, self.vertices, self._across)
 
     @property
     def vertices(self) -> Corners:
@@ -172,46 +165,38 @@ class Folding:
     def cells_near(self, points: np.ndarray) -> np.ndarray:
         return cells_near(*self._lattice, self.folds[0], points)
 
-    def fetch(self, points: np.ndarray, held: np.ndarray) -> int:
-        """Take in the cells near these points that have both signs and are not among the `held`.
-        Returns how many."""
+    def fetch(self, points: np.ndarray, held: list[np.ndarray]) -> Block | None:
+        """Take in the cells near these points that have both signs and are not among the `held`."""
         corners, values = self.cells_near(points), self.vertices.values
         corners = corners[(values[corners] < 0).sum(axis=1) % 4 != 0]
-        used = np.zeros(len(values), bool)
-        used[corners] = True
-        held = held[used[held[:, 0]] & used[held[:, 3]]]
-        firsts = number_rows(np.concatenate([held, corners], dtype=np.int64))[1]
-        new = corners[firsts[firsts >= len(held)] - len(held)]
+        new = corners[missing_from(held, corners, len(values))]
+        if len(new) == 0:
+            return None
         spans, verdicts = np.zeros((len(new), 2), np.int32), np.full(len(new), PLAIN, np.uint8)
-        parts = Candidates(new, spans, np.zeros(0, np.int32), verdicts)
-        self._blocks.append(Block(parts, self._inspect, values))
-        self._boxes.append(self._box_of(self._blocks[-1]))
-        return len(new)
+        self._blocks.append(self._block_of(Candidates(new, spans, np.zeros(0, np.int32), verdicts)))
+        return self._blocks[-1]
 
     def _halve(self, ends: np.ndarray) -> None:
-        (numbers,), values = self._numbers.arrays, self.vertices.values
+        (numbers,), (points, values, _, _) = self._numbers.arrays, self.vertices
         numbers[ends.ravel()] = np.arange(ends.size)
         starts, listed = list_edges(numbers[ends].astype(np.int64), ends.size)
         folds = Round(numbers, starts, listed, len(values) - len(ends))
         # The last rounds have few folds, and most blocks need not look through their cells.
-        few = len(ends) < 1000
-        places = self._lattice[1].to_lattice(self.vertices.points[-len(ends) :][:1000])
-        reached = [
-            b
-            for b, box in zip(self._blocks, self._boxes, strict=True)
-            if not few or _holds_any(box, places)
-        ]
+        heights = np.sort(np.einsum("na,a->n", points[-len(ends) :], self._across))
+        below, within = heights.searchsorted([block.slab for block in self._blocks]).T
+        reached = [self._blocks[index] for index in np.flatnonzero(below < within)]
         _each(reached, lambda block: block.halve(folds, self._inspect, values))
         numbers[ends.ravel()] = -1
 
     def _place(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Add the folds' vertices, and return their values, which may still be changed. One that
         would lie on the surface, as at a corner, moves a little along its edge."""
-        points, signed, lengths = self._measure(ends, shares)
+        points, signed = self._measure(ends, shares)
         touching = np.flatnonzero(np.abs(signed.distances - self.lift) < GRAIN / 16)
         if len(touching):
-            shares[touching] += np.copysign(0.4 * GRAIN / lengths[touching], 0.5 - shares[touching])
-            points[touching], moved, _ = self._measure(ends[touching], shares[touching])
+            lengths = edge_lengths(self.vertices.points, ends[touching])
+            shares[touching] += np.copysign(0.4 * GRAIN / lengths, 0.5 - shares[touching])
+            points[touching], moved = self._measure(ends[touching], shares[touching])
             for column, values in zip(signed, moved, strict=True):
                 column[touching] = values
         self._vertices.extend(*self._vertices_at(points, signed))
@@ -222,16 +207,10 @@ class Folding:
             self._weights.extend(tails + shares * (heads - tails))
         return self.vertices.values[-len(ends) :]
 
-    def _measure(
-        self, ends: np.ndarray, shares: np.ndarray
-    ) -> tuple[np.ndarray, Signed, np.ndarray]:
-        vertices = self.vertices
-        tails, heads = (vertices.points.take(end, axis=0) for end in ends.T)
-        points = tails + shares[:, None] * (heads - tails)
-        lengths = np.sqrt(dots(heads - tails, heads - tails))
-        guesses, theirs = vertices.nearest[ends[:, 0]], vertices.distances[ends.T] + self.lift
-        gaps = lengths * [shares, 1 - shares]
-        return points, distances_between(self.tree, points, guesses, theirs, gaps, False), lengths
+    def _measure(self, ends: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, Signed]:
+        points, values, distances, nearest = self.vertices
+        known = Signed(distances, values, nearest)
+        return distances_between(self.tree, points, known, ends, shares, False, self.lift)
 
     def _inspect(self, parts: Candidates, cells: Cells, used: tuple[int, int]) -> tuple[int, int]:
         if self.lift:
@@ -255,10 +234,6 @@ class Folding:
 
 def _each(blocks: list[Block], work: Callable[[Block], Result]) -> list[Result]:
     return in_chunks(lambda index, _: work(blocks[index]), len(blocks), 1) if blocks else []
-
-
-def _holds_any(box: np.ndarray, places: np.ndarray) -> bool:
-    return bool(((places > box[0]) & (places < box[1])).all(axis=1).any())
 
 
 def _granted(wishes: Wishes, points: np.ndarray) -> Wishes:

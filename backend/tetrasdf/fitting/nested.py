@@ -17,40 +17,43 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
-from tetrasdf.fitting.band import Band, measure_band, nested_frame
+from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import level_shares
 from tetrasdf.fitting.pinholes import plug_pinholes
-from tetrasdf.fitting.pins import clear_of_ends, pin_order, pins_for
+from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine, with_firm_shells
 from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.section import section_of
+from tetrasdf.fitting.section import Section, section_of
+from tetrasdf.fitting.shortcut import Fitted
 from tetrasdf.fitting.specks import remove_specks
+from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
 
 
 def fit_nested(
     solid: Solid, settings: Settings, painting: Painting | None, engine: Engine, progress: Progress
-) -> Field:
+) -> Fitted:
     painted = painting.mean() if painting else 0.0
     plan = plan_for(solid, settings, painted)
     if painting and not painted:
         solid.log.notes.append("The detail had no effect: nothing is painted.")
-    field = fit_plan(solid, plan, painting, engine, progress)
-    if field is None:
+    fitted = fit_plan(solid, plan, painting, engine, progress)
+    if fitted is None:
         raise InputError(
             f"Nothing of the solid is left at an offset of {settings.offset:.4g}. Raise it."
         )
     offset, reach = settings.offset or 0.0, plan.reach * solid.size
-    return replace(field, offset=offset, offset_range=(offset - reach, offset + reach))
+    field = replace(fitted.field, offset=offset, offset_range=(offset - reach, offset + reach))
+    return fitted._replace(field=field)
 
 
 def fit_plan(
     solid: Solid, plan: Plan, painting: Painting | None, engine: Engine, progress: Progress
-) -> Field | None:
+) -> Fitted | None:
     """None if nothing lies below the plan's level."""
     frame = nested_frame(solid, plan.cell, max(plan.lift, 0) + 1.5 * plan.reach, plan.seed)
     band = measure_band(solid, frame, plan.lift, progress)
@@ -68,18 +71,27 @@ def fit_plan(
     if plug_pinholes(folding, section, solid.joined, plan.caps):
         section = section_of(folding)
 
-    vertices, shares, turns = folding.vertices, section.shares, pin_order(section)
-    if not plan.lift:
-        shares = regress(folding.target, vertices, section, turns, plan.cell, engine, progress)
-    else:
+    values, pins = _pinned(folding, section, plan, engine, progress)
+    ends, shares = np.r_[folding.folds[0], pins.ends], np.r_[folding.folds[1], pins.shares]
+    values = np.r_[values, np.zeros(len(pins.ends))] + plan.lift
+    field, outputs = _as_field(solid, frame, band, values, ends, shares)
+    return Fitted(field, section, band.keys, outputs, ends, pins.crossings)
+
+
+def _pinned(
+    folding: Folding, section: Section, plan: Plan, engine: Engine, progress: Progress
+) -> tuple[np.ndarray, Pins]:
+    """The vertices' last values, which away from the surface are distances; and the pins."""
+    vertices, ends, turns = folding.vertices, section.ends, pin_order(section)
+    lengths = edge_lengths(vertices.points, ends)
+    if plan.lift:
         shares = level_shares(folding, section)
-    values, away = vertices.values.copy(), np.ones(len(vertices.values), bool)
-    away[section.ends] = False
-    values[away] = np.copysign(off_zero(vertices.distances[away]), values[away])
-    pins = pins_for(section, values, clear_of_ends(section, vertices.points, shares), turns)
-    folds = [np.concatenate(pair) for pair in zip(folding.folds, pins, strict=True)]
-    values = np.r_[values, np.zeros(len(pins[0]))]
-    return _as_field(solid, frame, band, values + plan.lift, *folds)
+    else:
+        target = folding.target
+        shares = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+    values = np.copysign(off_zero(vertices.distances), vertices.values)
+    values[ends] = vertices.values[ends]
+    return values, pins_for(ends, values, clear_of_ends(ends, lengths, shares, len(values)), turns)
 
 
 def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
@@ -95,16 +107,17 @@ def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
 
 def _as_field(
     solid: Solid, frame: Frame, band: Band, values: np.ndarray, ends: np.ndarray, shares: np.ndarray
-) -> Field:
-    """The levels sum to the band's values, and each fold adds what its vertex still lacks."""
-    values, inherited = values / frame.unit, band.inherited / frame.unit
-    rest = np.asarray(values[: len(inherited)] - inherited, np.float32)
-    levels = (*band.coarse, Level(frame.resolution, rest[:, None], "sparse", band.keys))
+) -> tuple[Field, np.ndarray]:
+    """The levels sum to the band's values, and each fold adds what its vertex still lacks. With
+    that sum, in the field's unit."""
+    count = len(band.keys)
+    rest, values = as_rows(values[:count] - band.inherited, frame), values / frame.unit
+    levels = (*band.coarse, Level(frame.resolution, rest, "sparse", band.keys))
     layer = Layer(np.ones((1, len(levels)), np.float32), np.zeros(1, np.float32))
     names = np.r_[band.keys, (frame.resolution + 1) ** 3 + np.arange(len(ends))]
-    values[: len(rest)] = inherited + rest
-    tails, heads = values[ends.T]
+    values[:count] = band.inherited / frame.unit + rest[:, 0]
+    tails, heads = values.take(ends).T
     # In float64, so that a pin's value is the level's to rounding.
-    rises = values[len(rest) :] - (tails + shares * (heads - tails))
+    rises = values[count:] - (tails + shares * (heads - tails))
     field = place_field(solid, frame, (levels, (layer,)), frame.unit, 0.0, 0.0)
-    return replace(field, folds=Folds(names[ends], shares, rises))
+    return replace(field, folds=Folds(names.take(ends), shares, rises)), values[:count]

@@ -1,22 +1,24 @@
 """Plugging the pinholes that a repair leaves, or that lie below the limit of thinness.
 
 Only cells that do not pass the test, and faces that a repair made or joined, can have one. A hole
-in a sound solid is never touched.
+in a sound solid stays, unless it is narrower than the limit of thinness.
 """
 
 import numpy as np
 
-from tetrasdf.core.grouping import connect, renumbered
-from tetrasdf.fitting.cells import ROUGH, STUCK
+from tetrasdf.core.compiled import leaf
+from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.key_table import build_key_table, find_key
+from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.section import Section
+from tetrasdf.fitting.section import Section, triangles_of
 from tetrasdf.fitting.tunnels import Outside, Straits, narrow_tunnels, outside_of
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.handles import at_small_handles, boxes_of
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.shells import THICKNESS
-from tetrasdf.source.surface import FINEST, LOOSE, OWN
+from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT
 
 # As shares of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
@@ -24,26 +26,28 @@ BOXES = (0.0125, 0.025, 0.05)
 
 def plug_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
     """Whether there were any. Those at shells may be as wide as a box only with `caps`."""
-    points, faces = section.points, section.triangles()[0]
-    allowed = _allowed_clearances(folding, section, joined, caps)
-    if not allowed.any() or _has_no_handle(section, faces):
+    if _has_no_handle(section):
         return False
-    found = _boxes_with_handles(points, faces, allowed[section.ends[:, 0]] > 0)
+    points, allowed = section.points, _allowed_clearances(folding, section, joined, caps)
+    found = _boxes_with_handles(section, allowed[section.ends[:, 0]] > 0)
     if found is None:
         return False
     outside = outside_of(folding.cells_near(points[found[0]]), folding.vertices.values)
     shares, straits = _straits(folding, outside, allowed)
-    closed = np.zeros(len(shares), bool)
+    closed, measured = np.zeros((2, len(shares)), bool)
     for side, grids in zip(BOXES, found[1], strict=True):
         free = np.zeros(len(shares), bool)
         for shift, boxes in enumerate(grids):
-            if len(boxes):
-                free |= np.isin(boxes_of(straits.places, side, shift), boxes, kind="sort")
+            _mark_among(boxes_of(straits.places, side, shift), build_key_table(boxes), free)
+        if not free.any():
+            continue
         # A first pass finds the edges that matter, whose clearances are then measured with care.
         anyhow = straits._replace(allowed=np.ones(len(shares)))
         chosen = np.flatnonzero(narrow_tunnels(outside, anyhow, free, closed, BOXES[-1]) & ~closed)
-        if len(chosen) and not folding.lift:
-            shares[chosen], straits.clearances[chosen] = _narrowest(folding, outside.ends[chosen])
+        new, measured[chosen] = chosen[~measured[chosen]], True
+        if len(new) and not folding.lift:
+            found_at = _narrowest(folding, outside.ends[new], straits.allowed[new])
+            shares[new], straits.clearances[new] = found_at
         if len(chosen):
             closed = narrow_tunnels(outside, straits, free, closed, BOXES[-1])
     if closed.any():
@@ -51,66 +55,88 @@ def plug_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) 
     return bool(closed.any())
 
 
-def _has_no_handle(section: Section, faces: np.ndarray) -> bool:
-    parts = connect(faces[:, :2].ravel(), faces[:, 1:].ravel(), len(section.points))[1]
-    return len(faces) == 2 * len(section.points) - 4 * parts
+@leaf
+def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
+    for index, key in enumerate(keys):
+        marks[index] |= find_key(slots, key) >= 0
+
+
+def _has_no_handle(section: Section) -> bool:
+    faces = len(section.polygons) + (section.polygons[:, 2] != section.polygons[:, 3]).sum()
+    return bool(faces == 2 * len(section.points) - 4 * section.part_count)
 
 
 def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
     """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
-    cells, kinds = section.cells, folding.target.kinds[section.cells.triangles]
-
-    def holding(chosen: np.ndarray) -> np.ndarray:
-        return np.diff(np.r_[0, np.cumsum(chosen)][cells.spans], axis=1)[:, 0] > 0
-
+    stuck = folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2
+    by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
+    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, THICKNESS
+    by_kind[OWN], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
     allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
-    for chosen, clearance in (
-        (
-            cells.verdicts == STUCK,
-            folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2,
-        ),
-        ((cells.verdicts >= ROUGH) | holding(kinds != OWN), THICKNESS),
-        (holding(kinds == LOOSE) & caps, BOXES[-1]),
-    ):
-        allowed[cells.corners[chosen]] = clearance
+    _allow(section.cells, by_verdict, by_kind[folding.target.kinds], allowed)
     return allowed
 
 
+@leaf
+def _allow(
+    cells: Candidates, by_verdict: np.ndarray, by_triangle: np.ndarray, allowed: np.ndarray
+) -> None:
+    for t in range(len(cells.corners)):
+        clearance = by_verdict[cells.verdicts[t]]
+        for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
+            clearance = max(clearance, by_triangle[cells.triangles[entry]])
+        for corner in range(4 if clearance else 0):
+            allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
+
+
 def _boxes_with_handles(
-    points: np.ndarray, faces: np.ndarray, doubtful: np.ndarray
+    section: Section, doubtful: np.ndarray
 ) -> tuple[np.ndarray, list[list[np.ndarray]]] | None:
     """The crossings at the handles; and for each side and each grid, the boxes that hold one."""
-    near, boxes = np.zeros(0, np.int64), []
-    for side in BOXES[::-1]:
-        grids = [
-            (pieces >= 0) & (np.bincount(pieces + 1, doubtful) > 0)[pieces + 1]
-            for pieces, _ in at_small_handles(points, faces, side)
-        ]
-        boxes.append(
-            [np.unique(boxes_of(points[at], side, shift)) for shift, at in enumerate(grids)]
-        )
-        if side == BOXES[-1]:
-            near = np.flatnonzero(np.logical_or.reduce(grids))
-            if len(near) == 0:
-                return None
-            at = np.logical_or.reduce(grids)
-            used, faces = renumbered(faces[np.logical_or.reduce(at[faces.T])], len(points))
-            points, doubtful = points[used], doubtful[used]
-    return near, boxes[::-1]
+    if not doubtful.any():
+        return None
+    points, faces = section.points, triangles_of(section.polygons)
+    near, largest = _at_doubtful_handles(points, faces, doubtful, BOXES[-1])
+    if not near.any():
+        return None
+    used, faces = renumbered(faces[np.logical_or.reduce(near[faces.T])], len(points))
+    smaller = (_at_doubtful_handles(points[used], faces, doubtful[used], s) for s in BOXES[:-1])
+    return np.flatnonzero(near), [*(boxes for _, boxes in smaller), largest]
 
 
-def _narrowest(folding: Folding, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share at which each edge passes nearest to the solid, and how near."""
+def _at_doubtful_handles(
+    points: np.ndarray, faces: np.ndarray, doubtful: np.ndarray, side: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Whether each point is in a piece with a handle and a doubtful point; and those boxes."""
+    near, boxes = np.zeros(len(points), bool), []
+    for shift, (pieces, _) in enumerate(at_small_handles(points, faces, side)):
+        at = np.flatnonzero(pieces >= 0)
+        flawed = np.zeros(len(points), bool)
+        flawed[pieces[at[doubtful[at]]]] = True
+        near[at[flawed[pieces[at]]]] = True
+        boxes.append(boxes_of(points[flawed], side, shift))
+    return near, boxes
+
+
+def _narrowest(
+    folding: Folding, ends: np.ndarray, enough: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share at which each edge passes nearest to the solid, and how near. The search goes on
+    only where it has not found a place that is near `enough`."""
     tails, heads = folding.vertices.points[ends.T]
-    shares, rows = np.full(len(ends), 0.5), np.arange(len(ends))
-    for reach in 0.5 / 6.0 ** np.arange(4):
-        probes = (shares[:, None] + reach * np.linspace(-1, 1, 13)).clip(0.01, 0.99)
-        places = tails[:, None] + probes[..., None] * (heads - tails)[:, None]
+    shares, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
+    rows, lengths = np.arange(len(ends)), np.linalg.norm(heads - tails, axis=1)
+    for reach in 0.5 / 4.0 ** np.arange(5):
+        probes = (shares[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
+        places = tails[rows, None] + probes[..., None] * (heads - tails)[rows, None]
         gaps = folding.tree.closest(places.reshape(-1, 3)).distances.reshape(probes.shape)
-        shares = probes[rows, gaps.argmin(axis=1)]
-    return shares, np.minimum(
-        gaps.min(axis=1), np.abs(folding.vertices.distances[ends]).min(axis=1)
-    )
+        shares[rows] = probes[np.arange(len(rows)), gaps.argmin(axis=1)]
+        least[rows] = gaps.min(axis=1)
+        hopeful = least[rows] - reach / 4 * lengths[rows] < np.maximum(enough[rows], THICKNESS)
+        rows = rows[hopeful & (least[rows] > enough[rows])]
+        if len(rows) == 0:
+            break
+    return shares, np.minimum(least, np.abs(folding.vertices.distances[ends]).min(axis=1))
 
 
 def _straits(folding: Folding, outside: Outside, allowed: np.ndarray) -> tuple[np.ndarray, Straits]:

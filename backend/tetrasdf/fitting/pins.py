@@ -4,26 +4,36 @@ A vertex has one value for all its edges, so values alone cannot put every cross
 and flat faces would get steps. A pin fixes one crossing, and makes no other.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, leaf
+from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.grouping import group_by
 from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.section import Section
-from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import row, smallest_sine_squared
 
 # A crossing that the values put this near to its place needs no pin. It clears their rounding.
 NEAR_ENOUGH = GRAIN / 1024
 CLEARANCE = GRAIN / 2
+RECEDING = 32 * CLEARANCE  # crossings this near to a vertex move with the nearest
+TURNS = 64
+
+
+class Pins(NamedTuple):
+    crossings: np.ndarray
+    ends: np.ndarray  # the nearer first, where float32 is finest
+    shares: np.ndarray  # float32
 
 
 def pin_order(section: Section) -> np.ndarray:
-    """A number for each crossing; the lowest is pinned first. A quadrilateral is halved from its
-    first pin, so those go first from which the better triangles spread."""
+    """A turn for each crossing, under TURNS; within one, the lower crossing is pinned first. A
+    quadrilateral is halved from its first pin, so those go first from which the better triangles
+    spread."""
     gains, points = np.zeros(len(section.polygons)), section.points
-    in_chunks(lambda *span: _compare(section.polygons, points, gains, *span), len(gains), 1 << 15)
-    signed = (gains[:, None] * [-1, 1, -1, 1]).ravel()
-    return np.bincount(section.polygons.ravel(), signed, len(points))
+    in_chunks(lambda *span: _compare(section.polygons, points, gains, *span), len(gains), 1 << 14)
+    return _turns(section.polygons, gains, len(points))
 
 
 @leaf
@@ -40,33 +50,49 @@ def _compare(
             gains[t] = (one - other) / (one + other + 1e-300)
 
 
-def clear_of_ends(section: Section, points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+@kernel
+def _turns(polygons: np.ndarray, gains: np.ndarray, count: int) -> np.ndarray:
+    losses, turns = np.zeros(count), np.empty(count, np.int64)
+    for t in range(len(polygons)):
+        for corner in range(4):
+            losses[polygons[t, corner]] += gains[t] if corner & 1 else -gains[t]
+    for crossing, loss in enumerate(losses):
+        turns[crossing] = int(TURNS / 2 * (1 + loss / (1 + abs(loss))))
+    return turns
+
+
+@kernel
+def clear_of_ends(
+    ends: np.ndarray, lengths: np.ndarray, shares: np.ndarray, vertices: int
+) -> np.ndarray:
     """The shares, but none so near a vertex that float32 would merge the faces there. All that lie
     close to one vertex recede in proportion, which keeps those faces level."""
-    along = np.subtract(*(points.take(end, axis=0) for end in section.ends.T))
-    lengths, inner = np.sqrt(dots(along, along)), shares > 0.5
-    gaps = np.maximum(np.where(inner, 1 - shares, shares), 1e-12) * lengths
-    close = np.flatnonzero(gaps < 32 * CLEARANCE)
-    ends, least = (
-        section.ends[close, inner[close].astype(np.int64)],
-        np.full(len(points), CLEARANCE),
-    )
-    np.minimum.at(least, ends, gaps[close])
-    moved = np.minimum(
-        np.minimum(gaps[close] * CLEARANCE / least[ends], 32 * CLEARANCE) / lengths[close], 0.5
-    )
-    shares = shares.copy()
-    shares[close] = np.where(inner[close], 1 - moved, moved)
-    return shares
+    least, moved = np.full(vertices, CLEARANCE), shares.copy()
+    for recedes in (False, True):
+        for crossing, share in enumerate(shares):
+            gap = max(min(share, 1 - share), 1e-12) * lengths[crossing]
+            if gap < RECEDING:
+                v = ends[crossing, np.int64(share > 0.5)]
+                least[v] = min(least[v], gap)
+                if recedes:
+                    away = min(min(gap * CLEARANCE / least[v], RECEDING) / lengths[crossing], 0.5)
+                    moved[crossing] = 1 - away if share > 0.5 else away
+    return moved
 
 
-def pins_for(
-    section: Section, values: np.ndarray, shares: np.ndarray, turns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Their ends and shares. Each starts at its nearer end, where float32 is finest."""
-    outer, inner = values[section.ends.T]
-    needed = np.flatnonzero(np.abs(outer + shares * (inner - outer)) > NEAR_ENOUGH)
-    needed = needed[np.argsort(turns[needed], kind="stable")]
-    ends, shares = section.ends.take(needed, axis=0), shares[needed]
-    ends = np.where(shares[:, None] > 0.5, ends[:, ::-1], ends)
-    return ends, np.minimum(shares, 1 - shares).astype(np.float32)
+@kernel
+def pins_for(ends: np.ndarray, values: np.ndarray, shares: np.ndarray, turns: np.ndarray) -> Pins:
+    """For the crossings on these edges that the values do not put at their shares."""
+    turns = turns.copy()
+    for crossing, share in enumerate(shares):
+        outer, inner = values[ends[crossing, 0]], values[ends[crossing, 1]]
+        if abs(outer + share * (inner - outer)) <= NEAR_ENOUGH:
+            turns[crossing] = TURNS
+    starts, order = group_by(turns, TURNS + 1)
+    count = starts[TURNS]
+    pins = Pins(order[:count], np.empty((count, 2), np.int64), np.empty(count, np.float32))
+    for pin, crossing in enumerate(pins.crossings):
+        nearer = np.int64(shares[crossing] > 0.5)
+        pins.ends[pin, 0], pins.ends[pin, 1] = ends[crossing, nearer], ends[crossing, 1 - nearer]
+        pins.shares[pin] = min(shares[crossing], 1 - shares[crossing])
+    return pins

@@ -14,7 +14,6 @@ from tetrasdf.engines.choice import Engine
 from tetrasdf.field.problems import Regression
 from tetrasdf.fitting.cells import FLAT, Corners, Target
 from tetrasdf.fitting.section import Section
-from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
@@ -23,6 +22,7 @@ from tetrasdf.geometry.vectors import (
     dot,
     gap_squared,
     minus,
+    put,
     row,
     step,
     times,
@@ -50,31 +50,50 @@ def regress(
     target: Target,
     vertices: Corners,
     section: Section,
+    lengths: np.ndarray,
     turns: np.ndarray,
     cell: float,
     engine: Engine,
     progress: Progress,
 ) -> np.ndarray:
-    """The new shares. No crossing leaves its edge, so the topology stays."""
-    outer, inner = (vertices.points.take(end, axis=0) for end in section.ends.T)
+    """The new shares of the edges, which have these `lengths`. No crossing leaves its edge, so
+    the topology stays."""
     shares = section.shares
-    along, free = outer - inner, np.ones(len(shares), bool)
-    lengths = np.sqrt(dots(along, along))
-    free[section.polygons[section.cells.verdicts == FLAT]] = False
-    sliding = Sliding(section.points, along * (free / lengths)[:, None], turns)
-    chosen = np.flatnonzero(np.maximum.reduce(free[section.polygons.T]))
+    sliding, chosen, damping = _sliding(vertices.points, section, lengths, turns, cell)
     matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
 
     def work(start: int, stop: int) -> None:
         part = slice(start, stop)
         _assemble(target, section, sliding, cell, chosen[part], matrices[part], pulls[part])
 
-    in_chunks(work, len(chosen), 8192)
+    in_chunks(work, len(chosen), 4096)
     corners = section.polygons.take(chosen, axis=0)
-    damping = DAMPING * (cell / (np.minimum(shares, 1 - shares) * lengths + 1e-12)) ** 2
     totals, diagonal = _sums(corners, matrices, pulls, damping)
     slides = engine.solve(Regression(corners, matrices, totals, diagonal, STEPS), progress)
     return shares - np.clip(slides / lengths, MOST_SLIDE * (shares - 1), MOST_SLIDE * shares)
+
+
+@kernel
+def _sliding(
+    points: np.ndarray, section: Section, lengths: np.ndarray, turns: np.ndarray, cell: float
+) -> tuple[Sliding, np.ndarray, np.ndarray]:
+    """With the cells in which a crossing may move, and each crossing's damping."""
+    polygons, ends, free = section.polygons, section.ends, np.ones(len(lengths), np.bool_)
+    for t in range(len(polygons)):
+        for corner in range(4 if section.cells.verdicts[t] == FLAT else 0):
+            free[polygons[t, corner]] = False
+    chosen, count = np.empty(len(polygons) + 1, np.int64), 0
+    for t in range(len(polygons)):
+        a, b, c, d = polygons[t, 0], polygons[t, 1], polygons[t, 2], polygons[t, 3]
+        chosen[count] = t
+        count += free[a] | free[b] | free[c] | free[d]
+    directions, damping = np.empty((len(ends), 3)), np.empty(len(ends))
+    for crossing, share in enumerate(section.shares):
+        along = minus(row(points, ends[crossing, 0]), row(points, ends[crossing, 1]))
+        put(directions, crossing, times(along, free[crossing] / lengths[crossing]))
+        room = min(share, 1 - share) * lengths[crossing] + 1e-12
+        damping[crossing] = DAMPING * (cell / room) ** 2
+    return Sliding(section.points, directions, turns), chosen[:count], damping
 
 
 @kernel
@@ -106,9 +125,7 @@ def _assemble(
     for index, t in enumerate(chosen):
         polygon, span = section.polygons[t], section.cells.spans[t]
         near, quad = section.cells.triangles[span[0] : span[1]], polygon[2] != polygon[3]
-        first = quad and min(turns[polygon[1]], turns[polygon[3]]) < min(
-            turns[polygon[0]], turns[polygon[2]]
-        )
+        first = quad and _first_turn(turns, polygon, 1) < _first_turn(turns, polygon, 0)
         for half in range(1 + quad if len(near) else 0):
             slots = first + 0, first + half + 1, (first + half + 2) & 3
             face = polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]
@@ -133,6 +150,12 @@ def _assemble(
             for axis in range(3):
                 rises = i[axis], j[axis], m[axis]
                 _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)
+
+
+@inlined_leaf
+def _first_turn(turns: np.ndarray, polygon: np.ndarray, diagonal: int) -> int:
+    a, b = polygon[diagonal], polygon[diagonal + 2]
+    return min(turns[a] << 31 | a, turns[b] << 31 | b)
 
 
 @inlined_leaf

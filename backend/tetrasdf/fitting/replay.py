@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.key_table import build_key_table, find_key, scrambled
 from tetrasdf.field.folds import earliest_edge, list_edges
 from tetrasdf.field.lattice import vertex_keys
 from tetrasdf.fitting.band import Band
@@ -22,8 +23,41 @@ def cells_near(band: Band, frame: Frame, ends: np.ndarray, points: np.ndarray) -
     roots, whole = tetrahedra_of(band, frame, cubes[band.keys[cubes] == keys])
     roots, edges = roots[whole], list_edges(ends, len(band.keys) + len(ends))
     return np.concatenate(
-        in_chunks(lambda a, b: _leaves(roots[a:b], *edges, len(band.keys)), len(roots), 4096)
+        in_chunks(lambda a, b: _leaves(roots[a:b], *edges, len(band.keys)), len(roots), 512)
     )
+
+
+def missing_from(held: list[np.ndarray], cells: np.ndarray, vertices: int) -> np.ndarray:
+    """Whether each of the cells is in none of the lists."""
+    used, missing = np.zeros(vertices, bool), np.ones(len(cells), bool)
+    used[cells] = True
+    slots = build_key_table(_names(cells))
+    in_chunks(lambda index, _: _strike(held[index], used, slots, missing), len(held), 1)
+    return missing
+
+
+@inlined_leaf
+def _name(corners: np.ndarray) -> int:
+    name = 0
+    for v in corners:
+        name ^= scrambled(np.int64(v))
+    return name & 0x7FFFFFFFFFFFFFFF
+
+
+@kernel
+def _names(cells: np.ndarray) -> np.ndarray:
+    names = np.empty(len(cells), np.int64)
+    for t in range(len(cells)):
+        names[t] = _name(cells[t])
+    return names
+
+
+@leaf
+def _strike(held: np.ndarray, used: np.ndarray, slots: np.ndarray, missing: np.ndarray) -> None:
+    for t in range(len(held)):
+        found = find_key(slots, _name(held[t])) if used[held[t, 0]] & used[held[t, 3]] else -1
+        if found >= 0:
+            missing[found] = False
 
 
 @kernel

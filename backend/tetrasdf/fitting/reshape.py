@@ -11,10 +11,10 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
 from tetrasdf.fitting.nested import fit_plan
 from tetrasdf.fitting.plan import level_plan
+from tetrasdf.fitting.shortcut import exact_mesh
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import centres_of, dots
-from tetrasdf.mesh.finish import finish
 from tetrasdf.source.parts import find_parts, with_contents
 from tetrasdf.source.shells import extrude
 from tetrasdf.source.solid import Solid, united_with
@@ -31,10 +31,10 @@ Level = Callable[[Solid, float], Faces]
 def reshape(solid: Solid, settings: Settings, engine: Engine, progress: Progress) -> Solid:
     def level(of: Solid, lift: float) -> Faces:
         of = replace(of, log=of.log.copy())
-        field = fit_plan(of, level_plan(of, settings, lift), None, engine, progress)
-        if field is None:
+        fitted = fit_plan(of, level_plan(of, settings, lift), None, engine, progress)
+        if fitted is None:
             return Faces(np.zeros((0, 3)), np.zeros((0, 3), np.int64))
-        mesh = finish(engine.extract(field, lift * of.size, progress))
+        mesh = exact_mesh(fitted.field, lift * of.size, engine, progress, fitted)
         return Faces((mesh.vertices - of.centre) / of.size, mesh.faces)
 
     if settings.close:

@@ -1,140 +1,148 @@
-"""The field's surface in the cells of a fit: a polygon in each cell that has both signs, with its
-corners where the edges really cross the solid's surface."""
+"""The field's surface in all the cells of a fit, joined from the blocks' pieces."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.field.lattice import SECTIONS
-from tetrasdf.fitting.cells import GRAIN, HALVED, Candidates, Cells, Corners, Target
+from tetrasdf.core.grouping import connect
+from tetrasdf.core.key_table import number_keys
+from tetrasdf.fitting.cells import Candidates
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.geometry.vectors import (
-    closest_on_triangle,
-    corners_of,
-    dot,
-    gap_squared,
-    minus,
-    put,
-    row,
-    step,
-)
-from tetrasdf.source.surface import FINEST
+from tetrasdf.fitting.pieces import Crossings, Piece, piece_of
+from tetrasdf.geometry.vectors import put, row
 
 
 class Section(NamedTuple):
-    cells: Candidates  # with their own verdicts
-    polygons: np.ndarray  # (cells, 4) int32 crossings, facing out; a triangle repeats its last
-    ends: np.ndarray  # (crossings, 2) the outer and the inner vertex of each one's edge
-    owners: np.ndarray  # (crossings,) a cell at each
-    whole: np.ndarray  # (crossings,) whether all the cells round it are there
-    shares: np.ndarray  # (crossings,) how far from its outer end each edge first meets the solid
-    points: np.ndarray
+    """See `Piece` and `Crossings`."""
 
-    def triangles(self) -> tuple[np.ndarray, np.ndarray]:
-        """(n, 3) crossings, and each one's cell."""
-        quads = np.flatnonzero(self.polygons[:, 2] != self.polygons[:, 3])
-        halves = self.polygons[:, :3], self.polygons.take(quads, axis=0)[:, [0, 2, 3]]
-        return np.concatenate(halves, dtype=np.int64), np.r_[: len(self.polygons), quads]
+    cells: Candidates
+    polygons: np.ndarray
+    ends: np.ndarray
+    shares: np.ndarray
+    points: np.ndarray
+    parts: np.ndarray
+    part_count: int
+    closed: bool
+
+
+class Border(NamedTuple):
+    """The border crossings of all pieces, one piece after another."""
+
+    places: np.ndarray  # among all the pieces' crossings
+    firsts: np.ndarray  # for each, the first of them on the same edge
+    open: np.ndarray  # whether cells round it are in no piece
 
 
 def section_of(folding: Folding) -> Section:
     """A plug, or a crack in the solid's surface, can bring both signs to a cell that was left out
     for holding none of it. Those are fetched."""
-    section = _held_section(folding)
-    while not section.whole.all() and folding.fetch(
-        section.points[~section.whole], section.cells.corners
-    ):
-        section = _held_section(folding)
-    return section
-
-
-def _held_section(folding: Folding) -> Section:
-    vertices = folding.vertices
-    parts = folding.each_block(lambda block: _cut(block.cells, vertices.values))
-    listed = np.cumsum([0, *(len(part.triangles) for part in parts)])
-    for part, start in zip(parts, listed, strict=False):
-        part.spans[:] += start
-    cells = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
-    polygons, ends, owners, whole = _number_crossings(cells.corners, vertices.values)
-    count = len(ends)
-    section = Section(cells, polygons, ends, owners, whole, np.empty(count), np.empty((count, 3)))
-    in_chunks(lambda *span: _place(folding.target, vertices, section, *span), count, 1 << 14)
-    return section
+    vertices, target = folding.vertices, folding.target
+    pieces = folding.each_block(lambda block: piece_of(block.cells, vertices, target))
+    while (border := _border_of(pieces)).open.any():
+        points = np.concatenate([piece.crossings.points[piece.border] for piece in pieces])
+        block = folding.fetch(points[border.open], [piece.cells.corners for piece in pieces])
+        if block is None:
+            break
+        pieces.append(piece_of(block.cells, vertices, target))
+    return _joined(pieces, border)
 
 
 @kernel
-def _cut(cells: Cells, values: np.ndarray) -> Candidates:
-    """The cells with both signs."""
-    room = len(cells.corners)
-    corners, spans = np.empty((room, 4), np.int32), np.empty((room, 2), np.int32)
-    triangles, verdicts = np.empty(len(cells.triangles), np.int32), np.empty(room, np.uint8)
-    kept = listed = 0
-    for t in range(room):
-        case = 0
-        for corner in range(0 if cells.verdicts[t] == HALVED else 4):
-            corners[kept, corner] = cells.corners[t, corner]
-            case |= (values[cells.corners[t, corner]] < 0) << corner
-        if case % 15 == 0:
-            continue
-        spans[kept, 0] = listed
-        for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
-            triangles[listed], listed = cells.triangles[entry], listed + 1
-        spans[kept, 1], verdicts[kept], kept = listed, cells.verdicts[t], kept + 1
-    return Candidates(corners[:kept], spans[:kept], triangles[:listed], verdicts[:kept])
+def triangles_of(polygons: np.ndarray) -> np.ndarray:
+    """(n, 3) int64, from a section's polygons."""
+    faces, count = np.empty((2 * len(polygons) + 1, 3), np.int64), 0
+    for t in range(len(polygons)):
+        a, b, c, d = polygons[t, 0], polygons[t, 1], polygons[t, 2], polygons[t, 3]
+        put(faces, count, (a, b, c))
+        put(faces, count + 1, (a, c, d))
+        count += 1 + (c != d)
+    return faces[:count]
 
 
-@kernel
-def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each vertex keeps a list of its crossings. Unlike a hash table, that stays in the cache."""
-    polygons, ends = np.empty_like(corners), np.empty((4 * len(corners), 2), np.int64)
-    latest, earlier = np.full(len(values), -1, np.int32), np.empty(len(ends), np.int32)
-    owners, rings, count = np.empty(len(ends), np.int32), np.empty(len(ends), np.int32), 0
-    for t in range(len(corners)):
-        case = all_four = 0
-        for corner in range(4):
-            case |= (values[corners[t, corner]] < 0) << corner
-            all_four ^= corners[t, corner]
-        for index in range(3 + (SECTIONS[case, 3, 0] >= 0)):
-            outer, inner = (
-                corners[t, SECTIONS[case, index, 0]],
-                corners[t, SECTIONS[case, index, 1]],
-            )
-            crossing = latest[max(outer, inner)]
-            while crossing >= 0 and ends[crossing, 0] + ends[crossing, 1] != outer + inner:
-                crossing = earlier[crossing]
-            if crossing < 0:
-                crossing, rings[count], count = count, 0, count + 1
-                ends[crossing, 0], ends[crossing, 1], owners[crossing] = outer, inner, t
-                earlier[crossing], latest[max(outer, inner)] = latest[max(outer, inner)], crossing
-            polygons[t, index] = polygons[t, 3] = crossing
-            rings[crossing] ^= all_four ^ outer ^ inner  # in a whole ring, each vertex stands twice
-    return polygons, ends[:count], owners[:count], rings[:count] == 0
+def _starts(counts: list[int]) -> np.ndarray:
+    return np.cumsum([0, *counts])
+
+
+def _border_of(pieces: list[Piece]) -> Border:
+    starts = _starts([len(piece.crossings.ends) for piece in pieces])
+    ends = np.concatenate([piece.crossings.ends.take(piece.border, axis=0) for piece in pieces])
+    numbers, firsts = number_keys(ends[:, 0] << 31 | ends[:, 1])
+    rings = np.zeros(len(firsts), np.int64)
+    np.bitwise_xor.at(rings, numbers, np.concatenate([piece.rings for piece in pieces]))
+    places = np.concatenate([p.border + start for p, start in zip(pieces, starts, strict=False)])
+    return Border(places, firsts[numbers], rings[numbers] != 0)
+
+
+def _joined(pieces: list[Piece], border: Border) -> Section:
+    """A crossing that several pieces have stays where it first stood."""
+    repeated = border.firsts != np.arange(len(border.firsts))
+    dropped = np.r_[0, np.cumsum(repeated)]
+    numbers = (border.places - dropped[1:])[border.firsts]
+    on_border = _starts([len(piece.border) for piece in pieces])
+    first_parts = _starts([piece.part_count for piece in pieces])
+    own_parts = np.concatenate(
+        [p.crossings.parts[p.border] + first for p, first in zip(pieces, first_parts, strict=False)]
+    )
+    parts, part_count = connect(own_parts, own_parts[border.firsts], first_parts[-1])
+    starts = np.c_[
+        _starts([len(piece.polygons) for piece in pieces]),
+        _starts([len(piece.cells.triangles) for piece in pieces]),
+        _starts([len(piece.crossings.ends) for piece in pieces]) - dropped[on_border],
+    ]
+    cell_count, listed, count = starts[-1]
+    cells = Candidates(
+        np.empty((cell_count, 4), np.int32),
+        np.empty((cell_count, 2), np.int32),
+        np.empty(listed, np.int32),
+        np.empty(cell_count, np.uint8),
+    )
+    polygons = np.empty_like(cells.corners)
+    crossings = Crossings(
+        np.empty((count, 2), np.int64), np.empty(count), np.empty((count, 3)), np.empty(count, int)
+    )
+
+    def copy(index: int, _: int) -> None:
+        piece, own = pieces[index], slice(*on_border[index : index + 2])
+        places = np.full(len(piece.crossings.ends), -1)
+        places[piece.border[repeated[own]]] = numbers[own][repeated[own]]
+        cell, entry, crossing = starts[index]
+        _copy_crossings(piece.crossings, parts[first_parts[index] :], crossings, crossing, places)
+        _copy_cells(piece.cells, piece.polygons, places, cells, polygons, (cell, entry))
+
+    in_chunks(copy, len(pieces), 1)
+    return Section(cells, polygons, *crossings, part_count, not border.open.any())
 
 
 @leaf
-def _place(target: Target, vertices: Corners, section: Section, start: int, stop: int) -> None:
-    """By planes, since an edge through a crease may miss both of its triangles by rounding. Where
-    no triangle is near, as on a plug, the values tell."""
-    cells, shares = section.cells, section.shares
-    for crossing in range(start, stop):
-        outer = row(vertices.points, section.ends[crossing, 0])
-        inner = row(vertices.points, section.ends[crossing, 1])
-        high, low = (
-            vertices.values[section.ends[crossing, 0]],
-            vertices.values[section.ends[crossing, 1]],
-        )
-        shares[crossing] = high / (high - low)
-        span, best = cells.spans[section.owners[crossing]], (4 * FINEST**2, 0.0)
-        for t in cells.triangles[span[0] : span[1]]:
-            (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
-            above, below = dot(minus(outer, a), normal), dot(minus(inner, a), normal)
-            if above > 0 > below:
-                share = above / (above - below)
-                point = step(outer, share, minus(inner, outer))
-                miss = max(
-                    gap_squared(point, closest_on_triangle(point, a, b, c)[0]), (GRAIN / 64) ** 2
-                )
-                if (miss, share) < best:
-                    best, shares[crossing] = (miss, share), share
-        put(section.points, crossing, step(outer, shares[crossing], minus(inner, outer)))
+def _copy_crossings(
+    own: Crossings, parts: np.ndarray, joined: Crossings, at: int, places: np.ndarray
+) -> None:
+    """Those whose place is -1 get one, from `at` on."""
+    for crossing in range(len(places)):
+        if places[crossing] < 0:
+            joined.ends[at, 0], joined.ends[at, 1] = own.ends[crossing, 0], own.ends[crossing, 1]
+            joined.shares[at], joined.parts[at] = own.shares[crossing], parts[own.parts[crossing]]
+            put(joined.points, at, row(own.points, crossing))
+            places[crossing], at = at, at + 1
+
+
+@leaf
+def _copy_cells(
+    own: Candidates,
+    own_polygons: np.ndarray,
+    places: np.ndarray,
+    cells: Candidates,
+    polygons: np.ndarray,
+    starts: tuple[int, int],
+) -> None:
+    first, listed = starts
+    for t in range(len(own_polygons)):
+        for corner in range(4):
+            cells.corners[first + t, corner] = own.corners[t, corner]
+            polygons[first + t, corner] = places[own_polygons[t, corner]]
+        for end in range(2):
+            cells.spans[first + t, end] = own.spans[t, end] + listed
+        cells.verdicts[first + t] = own.verdicts[t]
+    for entry in range(len(own.triangles)):
+        cells.triangles[listed + entry] = own.triangles[entry]

@@ -5,10 +5,10 @@ Each connected surface of the solid keeps the largest of the field's surfaces th
 
 import numpy as np
 
-from tetrasdf.core.grouping import connect
+from tetrasdf.core.key_table import number_keys
 from tetrasdf.fitting.cells import STUCK, Corners
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.section import Section
+from tetrasdf.fitting.section import Section, triangles_of
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import bounds_of, spans_by_label
 from tetrasdf.source.parts import find_parts
@@ -21,11 +21,12 @@ LONGEST_SPECK, DEEPEST_BUBBLE = 4.0, 0.3
 
 def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     """Whether there were any. Their vertices change sign."""
-    points = section.points
-    polygons, vertices = section.polygons.astype(np.int64), folding.vertices
-    labels, count = connect(polygons[:, :3].ravel(), polygons[:, 1:].ravel(), len(points))
-    false = np.bincount(labels[polygons[:, 0]], section.cells.verdicts >= STUCK, count) > 0
-    if count == 1 or not false.any():
+    points, labels, count = section.points, section.parts, section.part_count
+    if count == 1:
+        return False
+    vertices, of_cells = folding.vertices, labels[section.polygons[:, 0]]
+    false = np.bincount(of_cells[section.cells.verdicts >= STUCK], minlength=count) > 0
+    if not false.any():
         return False
     parts = find_parts(solid.mesh)
     on = parts.labels[folding.tree.order][vertices.nearest[section.ends[:, 1]]]
@@ -33,8 +34,9 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
     real = (4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas))[on]
     false[_largest_on_each(labels[real], on[real])] = False
-    faces = section.triangles()[0]
-    mesh = Faces(points, faces[false[labels[faces[:, 0]]]])
+    if not false.any():
+        return False
+    mesh = Faces(points, triangles_of(section.polygons.compress(false[of_cells], axis=0)))
     owners = labels[mesh.faces[:, 0]]
     volumes, areas = mesh.volumes(owners, count), np.bincount(owners, mesh.areas, count)
     small = spans_by_label(points, labels, count) < LONGEST_SPECK * folding.cell
@@ -51,14 +53,18 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
 
 def _largest_on_each(labels: np.ndarray, on: np.ndarray) -> np.ndarray:
     """For each value of `on`, the label that it has most often."""
-    pairs, counts = np.unique(on << 31 | labels, return_counts=True)
+    pairs = on << 31 | labels
+    runs = np.flatnonzero(np.diff(pairs, prepend=-1))
+    numbers, firsts = number_keys(pairs[runs])
+    pairs, counts = pairs[runs[firsts]], np.bincount(numbers, np.diff(runs, append=len(pairs)))
     pairs = pairs[np.lexsort((-counts, pairs >> 31))]
     return pairs[np.diff(pairs >> 31, prepend=-1) != 0] & (2**31 - 1)
 
 
 def _turn_within(surfaces: Faces, vertices: Corners) -> None:
     low, high = bounds_of(surfaces.triangles)
-    near = np.flatnonzero(((vertices.points >= low) & (vertices.points <= high)).all(axis=1))
+    within_box = [(x >= low[a]) & (x <= high[a]) for a, x in enumerate(vertices.points.T)]
+    near = np.flatnonzero(np.logical_and.reduce(within_box))
     rays = np.tile(around(np.zeros((1, 3)), 1.0), (len(near), 1))
     turns = windings(surfaces.tree, vertices.points[near], rays, 0.0)[0]
     within = near[turns != 0]

@@ -11,7 +11,6 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.core.grouping import group_by, root_of
-from tetrasdf.core.key_table import number_keys
 from tetrasdf.field.lattice import EDGES
 
 WAITING, DEFERRED, OPEN, CLOSED = range(4)
@@ -37,20 +36,34 @@ class Straits(NamedTuple):
     order: np.ndarray  # of the edges, the widest first
 
 
+@kernel
 def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
-    one, other = (corners.take(end, axis=1).astype(np.int64) for end in EDGES.T)
-    outer = (values[one] > 0) & (values[other] > 0)
-    low, high = np.minimum(one, other)[outer], np.maximum(one, other)[outer]
-    of_cells = np.full(one.shape, -1)
-    of_cells[outer], firsts = number_keys(low << 31 | high)
-    faces = of_cells.take(_FACE_EDGES, axis=1).reshape(-1, 3)
-    faces = faces.compress((faces[:, 0] | faces[:, 1]) >= 0, axis=0)
-    ends = np.c_[low[firsts], high[firsts]]
-    # In a whole ring round an edge, each vertex stands in two cells.
-    rings = np.zeros(len(ends), np.int64)
-    np.bitwise_xor.at(rings, of_cells[outer], (one ^ other)[:, ::-1][outer])
-    starts, listed = group_by(faces.ravel(), len(ends))
-    return Outside(ends, faces, starts, listed, rings != 0)
+    ends, rings = np.empty((6 * len(corners), 2), np.int64), np.empty(6 * len(corners), np.int64)
+    faces, own = np.empty((4 * len(corners), 3), np.int64), np.empty(6, np.int64)
+    # Each vertex keeps a list of its edges. Unlike a hash table, that stays in the cache.
+    latest, earlier = np.full(len(values), -1, np.int32), np.empty(len(ends), np.int32)
+    edge_count = face_count = 0
+    for cell in corners:
+        for index in range(6):
+            a, b = cell[EDGES[index, 0]], cell[EDGES[index, 1]]
+            own[index] = -1
+            if values[a] > 0 and values[b] > 0:
+                edge = latest[max(a, b)]
+                while edge >= 0 and ends[edge, 0] != min(a, b):
+                    edge = earlier[edge]
+                if edge < 0:
+                    edge, edge_count = edge_count, edge_count + 1
+                    ends[edge, 0], ends[edge, 1], rings[edge] = min(a, b), max(a, b), 0
+                    earlier[edge], latest[max(a, b)] = latest[max(a, b)], edge
+                # In a whole ring round an edge, each vertex stands in two cells.
+                rings[edge] ^= cell[EDGES[5 - index, 0]] ^ cell[EDGES[5 - index, 1]]
+                own[index] = edge
+        for face in range(4):
+            for side in range(3):
+                faces[face_count, side] = own[_FACE_EDGES[face, side]]
+            face_count += (faces[face_count, 0] | faces[face_count, 1]) >= 0
+    starts, listed = group_by(faces[:face_count].ravel(), edge_count)
+    return Outside(ends[:edge_count], faces[:face_count], starts, listed, rings[:edge_count] != 0)
 
 
 @leaf

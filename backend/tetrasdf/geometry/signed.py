@@ -16,7 +16,10 @@ from tetrasdf.geometry.vectors import (
     closest_on_triangle,
     corners_of,
     gap_squared,
+    minus,
+    put,
     row,
+    step,
 )
 
 _TIE = 1 + 1e-9
@@ -50,20 +53,57 @@ def signed_distances(
 def distances_between(
     tree: TriangleTree,
     points: np.ndarray,
-    guesses: np.ndarray,
-    theirs: np.ndarray,
-    gaps: np.ndarray,
+    known: Signed,
+    ends: np.ndarray,
+    shares: np.ndarray,
     far: bool,
-) -> Signed:
-    """For points with two neighbours each, which lie `gaps` away and have `theirs` for distances.
+    lift: float = 0.0,
+) -> tuple[np.ndarray, Signed]:
+    """New points, at these shares of the edges between `known` ones, and their distances. The known
+    distances are less the `lift`.
 
     Two points whose empty balls overlap lie on one side, so rays vote where the nearest triangle
     says otherwise. If the points are `far` apart, they also vote where no balls overlap.
     """
-    found = signed_distances(tree, points, guesses)
-    overlap = np.abs(theirs) + np.abs(found.distances) > gaps
-    doubted = (overlap & (theirs * found.distances < 0)).any(axis=0) | (far & ~overlap.any(axis=0))
-    return confirmed(tree, points, found, np.flatnonzero(doubted))
+    count = len(ends)
+    places = np.empty((count, 3))
+    found = Signed(np.empty(count), np.empty(count), np.empty(count, np.int32))
+
+    def work(start: int, stop: int) -> None:
+        span = slice(start, stop)
+        edges, part = (ends[span], shares[span]), Signed(*(column[span] for column in found))
+        _between(tree.nodes, points, known, edges, (far, float(lift)), places[span], part)
+
+    in_chunks(work, count, int(np.clip(count // 16, 256, 4096)))
+    return places, found
+
+
+@kernel
+def _between(
+    nodes: Nodes,
+    points: np.ndarray,
+    known: Signed,
+    edges: tuple,
+    how: tuple,
+    places: np.ndarray,
+    found: Signed,
+) -> None:
+    (ends, shares), (far, lift) = edges, how
+    for index in range(len(ends)):
+        a, b = row(points, ends[index, 0]), row(points, ends[index, 1])
+        put(places, index, step(a, np.float64(shares[index]), minus(b, a)))
+        found.faces[index] = known.faces[ends[index, np.int64(shares[index] > 0.5)]]
+    _measure(nodes, places, found)
+    doubted, count = np.empty(len(ends), np.int64), 0
+    for index in range(len(ends)):
+        own, overlaps, contradicts = found.distances[index], False, False
+        for end in ends[index]:
+            theirs = known.distances[end] + lift
+            if (abs(theirs) + abs(own)) ** 2 > gap_squared(row(points, end), row(places, index)):
+                overlaps, contradicts = True, contradicts | (theirs * own < 0)
+        doubted[count] = index
+        count += contradicts | (far & (not overlaps))
+    _confirm(nodes, places, found, doubted[:count])
 
 
 def confirmed(tree: TriangleTree, points: np.ndarray, found: Signed, doubted: np.ndarray) -> Signed:

@@ -60,7 +60,7 @@ class TriangleTree:
 
 
 def spatial_order(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles' order along a Morton curve, and their ascending codes."""
+    """The order of (n, corners, 3) shapes along a Morton curve, and their ascending codes."""
     low, high = bounds_of(triangles)
     index_bits = len(triangles).bit_length()
     keys = _morton_keys(triangles, low, float((high - low).max()) or 1.0, index_bits)
@@ -74,7 +74,10 @@ def _morton_keys(triangles: np.ndarray, low: np.ndarray, size: float, spare: int
     for t in range(len(triangles)):
         code = 0
         for axis in range(3):
-            centre = (triangles[t, 0, axis] + triangles[t, 1, axis] + triangles[t, 2, axis]) / 3
+            centre = 0.0
+            for corner in range(triangles.shape[1]):
+                centre += triangles[t, corner, axis]
+            centre /= triangles.shape[1]
             bits = min(max(int((centre - low[axis]) / size * steps), 0), steps)
             bits = (bits | bits << 32) & 0x1F00000000FFFF
             bits = (bits | bits << 16) & 0x1F0000FF0000FF

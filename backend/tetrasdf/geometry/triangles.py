@@ -109,6 +109,14 @@ def even_samples(
     return scatter(triangles, starts, 0, int(starts[-1]))
 
 
+@kernel
+def edge_lengths(points: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    lengths = np.empty(len(ends))
+    for edge in range(len(ends)):
+        lengths[edge] = np.sqrt(gap_squared(row(points, ends[edge, 0]), row(points, ends[edge, 1])))
+    return lengths
+
+
 def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Row by row."""
     return np.einsum("na,na->n", a, b)

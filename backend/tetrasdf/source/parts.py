@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.grouping import connect
+from tetrasdf.core.grouping import connect, connect_corners
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots, spans_by_label
@@ -25,7 +25,7 @@ class Parts(NamedTuple):
 def surface_labels(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
     """Each face's connected surface, and each surface's first face."""
     faces = mesh.faces
-    groups = connect(faces[:, :2].ravel(), faces[:, 1:].ravel(), len(mesh.vertices))[0]
+    groups = connect_corners(np.ascontiguousarray(faces), len(mesh.vertices))[0]
     return number_keys(groups[faces[:, 0]])
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.key_table import scrambled
 from tetrasdf.field.packed import NEURON_BLOCK, Packed, encode, no_recent_rows, run_layers
 
 ABOVE, BELOW = 0, 1
@@ -43,17 +44,8 @@ def empty_vertices(
 
 
 @leaf
-def _scramble(number: int | np.int64) -> np.int64:
-    """The finaliser of the SplitMix64 generator."""
-    bits = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(bits ^ (bits >> np.uint64(31)))
-
-
-@leaf
 def name_of(first: int, second: int, third: int) -> np.int64:
-    return _scramble(_scramble(_scramble(first) ^ second) ^ third) & 0x7FFFFFFFFFFFFFFF
+    return scrambled(scrambled(scrambled(first) ^ second) ^ third) & 0x7FFFFFFFFFFFFFFF
 
 
 @leaf

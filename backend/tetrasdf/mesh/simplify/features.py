@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.grouping import connect
+from tetrasdf.core.grouping import connect_corners
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import gather, spans_by_label
@@ -24,7 +24,7 @@ class Losses(NamedTuple):
 def without_cheap_features(stage: Stage, level: float, surplus: int) -> tuple[Stage, Losses]:
     """Those that cost less than the collapses, at this `level`, that would save as many faces."""
     faces = stage.faces
-    labels, count = connect(faces[:, :2].ravel(), faces[:, 1:].ravel(), len(stage.points))
+    labels, count = connect_corners(faces, len(stage.points))
     handles = count - (len(stage.points) - len(faces) // 2) // 2
     dropped = _cheap_parts(stage, labels, count, level, surplus)
     if dropped.any():

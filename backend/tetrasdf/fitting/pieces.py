@@ -1,0 +1,132 @@
+"""The field's surface in one block of cells: a polygon in each cell that has both signs, with its
+corners where the edges really cross the solid's surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.grouping import connect_corners
+from tetrasdf.core.key_table import empty_key_table, scrambled, slot_of
+from tetrasdf.field.lattice import SECTIONS
+from tetrasdf.fitting.cells import GRAIN, HALVED, Candidates, Cells, Corners, Target
+from tetrasdf.geometry.vectors import (
+    closest_on_triangle,
+    corners_of,
+    dot,
+    gap_squared,
+    minus,
+    put,
+    row,
+    step,
+)
+from tetrasdf.source.surface import FINEST
+
+
+class Crossings(NamedTuple):
+    ends: np.ndarray  # (n, 2) the outer and the inner vertex of each one's edge
+    shares: np.ndarray  # how far from its outer end the edge first meets the solid
+    points: np.ndarray
+    parts: np.ndarray  # the connected surface of each
+
+
+class Piece(NamedTuple):
+    cells: Candidates  # with their own verdicts
+    polygons: np.ndarray  # (cells, 4) int32 crossings, facing out; a triangle repeats its last
+    crossings: Crossings
+    part_count: int
+    border: np.ndarray  # the crossings that lack some of the cells round them, ascending
+    # For those, an exclusive or over the other corners of the cells at each. In a whole ring, each
+    # vertex stands twice, which leaves zero.
+    rings: np.ndarray
+
+
+def piece_of(held: Cells, vertices: Corners, target: Target) -> Piece:
+    cells = _with_both_signs(held, vertices.values)
+    polygons, ends, owners, rings = _number_crossings(cells.corners, vertices.values)
+    parts, part_count = connect_corners(polygons, len(ends))
+    crossings = Crossings(ends, np.empty(len(ends)), np.empty((len(ends), 3)), parts)
+    _place(target, vertices, cells, owners, crossings)
+    border = np.flatnonzero(rings)
+    return Piece(cells, polygons, crossings, part_count, border, rings[border])
+
+
+@kernel
+def _with_both_signs(cells: Cells, values: np.ndarray) -> Candidates:
+    room = len(cells.corners)
+    corners, spans = np.empty((room, 4), np.int32), np.empty((room, 2), np.int32)
+    triangles, verdicts = np.empty(len(cells.triangles), np.int32), np.empty(room, np.uint8)
+    kept = listed = 0
+    for t in range(room):
+        if cells.verdicts[t] == HALVED or _case_in(cells.corners[t], values) % 15 == 0:
+            continue
+        for corner in range(4):
+            corners[kept, corner] = cells.corners[t, corner]
+        spans[kept, 0] = listed
+        for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
+            triangles[listed], listed = cells.triangles[entry], listed + 1
+        spans[kept, 1], verdicts[kept], kept = listed, cells.verdicts[t], kept + 1
+    return Candidates(corners[:kept], spans[:kept], triangles[:listed], verdicts[:kept])
+
+
+@inlined_leaf
+def _case_in(corners: np.ndarray, values: np.ndarray) -> int:
+    case = 0
+    for corner in range(4):
+        case |= (values[corners[corner]] < 0) << corner
+    return case
+
+
+@kernel
+def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The polygons; and for each crossing its ends, a cell at it, and its ring."""
+    room = 4 * len(corners)
+    polygons, ends = np.empty_like(corners), np.empty((room, 2), np.int64)
+    owners, rings, count = np.empty(room, np.int32), np.empty(room, np.int64), 0
+    slots = empty_key_table(len(corners))  # enough, unless the cells are scattered
+    for t in range(len(corners)):
+        if 4 * (count + 4) > 3 * len(slots):
+            slots = empty_key_table(room)
+            for crossing in range(count):
+                key = ends[crossing, 0] << 31 | ends[crossing, 1]
+                slot = slot_of(slots, key)
+                slots[slot, 0], slots[slot, 1] = key, crossing
+        case, all_four = _case_in(corners[t], values), 0
+        for corner in range(4):
+            all_four ^= scrambled(np.int64(corners[t, corner]))
+        for index in range(3 + (SECTIONS[case, 3, 0] >= 0)):
+            outer = np.int64(corners[t, SECTIONS[case, index, 0]])
+            inner = np.int64(corners[t, SECTIONS[case, index, 1]])
+            slot = slot_of(slots, outer << 31 | inner)
+            if slots[slot, 0] < 0:
+                slots[slot, 0], slots[slot, 1] = outer << 31 | inner, count
+                ends[count, 0], ends[count, 1], owners[count], rings[count] = outer, inner, t, 0
+                count += 1
+            polygons[t, index] = polygons[t, 3] = slots[slot, 1]
+            rings[slots[slot, 1]] ^= all_four ^ scrambled(outer) ^ scrambled(inner)
+    return polygons, ends[:count], owners[:count], rings[:count]
+
+
+@leaf
+def _place(
+    target: Target, vertices: Corners, cells: Candidates, owners: np.ndarray, crossings: Crossings
+) -> None:
+    """By planes, since an edge through a crease may miss both of its triangles by rounding. Where
+    no triangle is near, as on a plug, the values tell."""
+    ends, shares, points, _ = crossings
+    for crossing in range(len(ends)):
+        up, down = ends[crossing, 0], ends[crossing, 1]
+        outer, inner = row(vertices.points, up), row(vertices.points, down)
+        shares[crossing] = vertices.values[up] / (vertices.values[up] - vertices.values[down])
+        span, best = cells.spans[owners[crossing]], (4 * FINEST**2, 0.0)
+        for t in cells.triangles[span[0] : span[1]]:
+            (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
+            above, below = dot(minus(outer, a), normal), dot(minus(inner, a), normal)
+            if above > 0 > below:
+                share = above / (above - below)
+                point = step(outer, share, minus(inner, outer))
+                gap = gap_squared(point, closest_on_triangle(point, a, b, c)[0])
+                miss = max(gap, (GRAIN / 64) ** 2)
+                if (miss, share) < best:
+                    best, shares[crossing] = (miss, share), share
+        put(points, crossing, step(outer, shares[crossing], minus(inner, outer)))
