@@ -11,7 +11,7 @@ from shapes import shared_file
 from test_extraction import seeds
 from test_solids import THIN, arrays, combined, random_recipe
 from tetrasdf.geometry.touching import faces_touch
-from tetrasdf.mesh.untangle import touching_faces, untangled
+from tetrasdf.mesh.untangle import touching_pairs, untangled
 from tetrasdf.source.arrays import as_arrays
 
 
@@ -78,5 +78,5 @@ def test_touching_faces_come_in_pairs_with_a_suspect():
     flat = np.eye(3) * (1, 1, 0)
     points = np.vstack([flat + np.array([0, 0, height]) for height in (0, 0.01, 1, 1)])
     faces, suspects = np.arange(12).reshape(4, 3), np.array([0])
-    assert touching_faces(points, faces, suspects, 0.02).tolist() == [0, 1]
-    assert touching_faces(points, faces, suspects, 0.005).tolist() == []
+    assert np.sort(touching_pairs(points, faces, suspects, 0.02)).tolist() == [[0, 1]]
+    assert touching_pairs(points, faces, suspects, 0.005).tolist() == []

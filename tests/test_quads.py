@@ -18,9 +18,9 @@ from tetrasdf.core.progress import silent
 from tetrasdf.field.mirrors import reflected
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.quads import as_quads
-from tetrasdf.mesh.quads.apart import crossing_pairs
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.topology import topology
+from tetrasdf.mesh.untangle import touching_pairs
 
 
 def mesh_of(shape):
@@ -48,7 +48,7 @@ def edges_of(mesh):
 
 
 def crossings(vertices, faces):
-    return len(crossing_pairs(vertices, faces, np.ones(len(faces), bool), 0.0))
+    return len(touching_pairs(vertices, faces, np.arange(len(faces)), 0.0))
 
 
 def random_solid(seed, thinnest, pieces):

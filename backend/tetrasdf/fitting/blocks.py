@@ -38,12 +38,9 @@ class Block:
         self, candidates: Candidates, inspect: Inspect, vertices: Corners, across: np.ndarray
     ) -> None:
         self._room, self._used, self.faces, self.tangled = empty_cells(0, 0), (0, 0), 0, 0
+        self._first_new = 0
         self._add(candidates, _listed(candidates.spans), inspect, vertices.values)
         self.slab = _slab(self.cells.corners, vertices.points, across)
-
-    @property
-    def errors(self) -> np.ndarray:
-        return self._room.errors[: self._used[0]]
 
     @property
     def cells(self) -> Cells:
@@ -51,9 +48,20 @@ class Block:
         room = self._room
         return Cells(*(c[: self._used[c is room.triangles]] for c in room))
 
+    @property
+    def newest(self) -> Cells:
+        """Those that came last. No older cell is tangled: it was halved at once."""
+        room, span = self._room, slice(self._first_new, self._used[0])
+        return Cells(*(c if c is room.triangles else c[span] for c in room))
+
+    def errors_above(self, price: float, weights: np.ndarray) -> np.ndarray:
+        return _errors_above(self._room, self._used[0], price, weights)
+
     def wishes(self, price: float, weights: np.ndarray) -> Wishes:
         """The folds of the tangled cells, and of those whose weighted error exceeds the price."""
-        return _wishes(self._room, self._used[0], price, weights)
+        return _wishes(
+            self._room, 0 if price < np.inf else self._first_new, self._used[0], price, weights
+        )
 
     def halve(self, folds: Round, inspect: Inspect, values: np.ndarray) -> None:
         parts, listed, faces = _halve(self._room, self._used[0], folds, values)
@@ -67,8 +75,8 @@ class Block:
             self._room.triangles
         ):
             self._room, self._used = _compacted(self._room, self._used, count, listed)
-        first, self._used = self._used[0], inspect(parts, self._room, self._used)
-        faces, self.tangled = _tally(self._room, first, self._used[0], values)
+        self._first_new, self._used = self._used[0], inspect(parts, self._room, self._used)
+        faces, self.tangled = _tally(self._room, self._first_new, self._used[0], values)
         self.faces += faces
 
 
@@ -96,7 +104,7 @@ def faces_in(corners: np.ndarray, values: np.ndarray) -> int:
 
 @kernel
 def _tally(cells: Cells, start: int, stop: int, values: np.ndarray) -> tuple[int, int]:
-    """Their faces, and how many are tangled. No older cell is: it was halved at once."""
+    """Their faces, and how many are tangled."""
     faces = tangled = 0
     for t in range(start, stop):
         faces += faces_in(cells.corners[t], values)
@@ -104,16 +112,37 @@ def _tally(cells: Cells, start: int, stop: int, values: np.ndarray) -> tuple[int
     return faces, tangled
 
 
+@inlined_leaf
+def _weighted_error(cells: Cells, t: int, weights: np.ndarray) -> np.float64:
+    error = np.float64(cells.errors[t])
+    if len(weights) and error > 0:
+        a, b, c, d = (
+            cells.corners[t, 0],
+            cells.corners[t, 1],
+            cells.corners[t, 2],
+            cells.corners[t, 3],
+        )
+        error *= max(weights[a], weights[b], weights[c], weights[d])
+    return error
+
+
 @kernel
-def _wishes(cells: Cells, count: int, price: float, weights: np.ndarray) -> Wishes:
-    chosen, total = np.empty(count, np.int32), 0
+def _errors_above(cells: Cells, count: int, price: float, weights: np.ndarray) -> np.ndarray:
+    errors, total = np.empty(count + 1, np.float32), 0
     for t in range(count):
-        error = cells.errors[t]
-        if len(weights) and error > 0:
-            a, b, c, d = cells.corners[t]
-            error *= max(weights[a], weights[b], weights[c], weights[d])
+        errors[total] = error = _weighted_error(cells, t, weights)
+        total += error > price
+    return errors[:total]
+
+
+@kernel
+def _wishes(cells: Cells, start: int, stop: int, price: float, weights: np.ndarray) -> Wishes:
+    chosen, total = np.empty(stop - start, np.int32), 0
+    for t in range(start, stop):
         chosen[total] = t
-        total += (error > price) | (TORN <= cells.verdicts[t] <= TANGLED)
+        total += (_weighted_error(cells, t, weights) > price) | (
+            TORN <= cells.verdicts[t] <= TANGLED
+        )
     found = Wishes(
         np.empty((6 * total, 2), np.int64),
         np.empty(6 * total, np.float32),

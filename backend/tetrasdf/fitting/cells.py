@@ -27,6 +27,7 @@ class Target(NamedTuple):
     triangles: np.ndarray
     normals: np.ndarray
     kinds: np.ndarray
+    loose: np.ndarray  # bool: a cell that meets such a triangle need not pass the test
     stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
 
 

@@ -31,7 +31,7 @@ from tetrasdf.geometry.triangles import areas_and_normals, edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE, SHUT
+from tetrasdf.source.surface import LOOSE, OWN, SHUT
 
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
@@ -75,7 +75,9 @@ class Folding:
         self.tree, self.cell, self.lift = solid.surface, frame.cell, lift
         triangles, kinds = self.tree.nodes.triangles, solid.kinds[self.tree.order]
         normals, stubborn = areas_and_normals(triangles)[1], np.zeros(len(triangles), bool)
-        self.target = Target(triangles, normals, kinds, stubborn)
+        # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
+        self._loose_from = LOOSE if plan.caps else SHUT
+        self.target = Target(triangles, normals, kinds, kinds >= self._loose_from, stubborn)
         self._vertices = Columns(*self._vertices_at(band.points, band.signed))
         self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
         self._weights = Columns(np.zeros(0) if weights is None else weights)
@@ -115,25 +117,26 @@ class Folding:
         return _each(self._blocks, work)
 
     def errors_above(self, price: float) -> np.ndarray:
-        def weighted(block: Block) -> np.ndarray:
-            errors, (weights,) = block.errors, self._weights.arrays
-            if len(weights):
-                errors = errors * np.maximum.reduce(weights[block.cells.corners.T])
-            return errors[errors > price]
-
-        return np.concatenate([weighted(block) for block in self._blocks])
+        (weights,) = self._weights.arrays
+        return np.concatenate([block.errors_above(float(price), weights) for block in self._blocks])
 
     def insist(self) -> None:
         """From now on, part the tangled cells' two triangles in every new cell that meets both."""
         for block in self._blocks:
             if block.tangled:
-                cells = block.cells
+                cells = block.newest
                 self.target.stubborn[cells.pairs[cells.verdicts == TANGLED]] = True
+
+    def loosen_shells(self) -> None:
+        self._loosen_from(LOOSE)
+
+    def _loosen_from(self, kind: int) -> None:
+        if kind < self._loose_from:
+            self._loose_from, self.target.loose[:] = kind, self.target.kinds >= kind
 
     def loosen(self) -> np.ndarray:
         """From now on, no new cell must pass the test. Returns where opposed faces are tangled."""
-        kinds = self.target.kinds
-        kinds[kinds < LOOSE] = LOOSE
+        self._loosen_from(OWN)
         held = (block.cells for block in self._blocks)
         thin = [
             c.corners[(c.verdicts == TANGLED) & (c.ranks % STUBBORN_RANK > 1.9), 0] for c in held
@@ -145,7 +148,7 @@ class Folding:
         """Cut the cells that must be, and those with an error above the price. How many folds?"""
         asked = [block for block in self._blocks if block.tangled or price < np.inf]
         wishes = _each(
-            asked or self._blocks[:1], lambda b: b.wishes(price, self._weights.arrays[0])
+            asked or self._blocks[:1], lambda b: b.wishes(float(price), self._weights.arrays[0])
         )
         ends, shares, ranks = _granted(
             Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points

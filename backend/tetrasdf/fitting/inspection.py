@@ -44,7 +44,7 @@ from tetrasdf.fitting.hinges import (
 from tetrasdf.fitting.plain import is_plain
 from tetrasdf.fitting.stretches import block_edges, keep_doubled, open_gaps
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, step, times
-from tetrasdf.source.surface import LOOSE, SHUT
+from tetrasdf.source.surface import SHUT
 
 # A wrong normal counts as lying this many cells away, for each radian.
 TURN_WEIGHT = 0.07
@@ -101,7 +101,7 @@ def _inspect_all(
         for t in candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]:
             if clip(target, t, x, found, count):
                 cells.triangles[listed + count], count = t, count + 1
-                loose |= target.kinds[t] >= LOOSE
+                loose |= target.loose[t]
         if count == 0 and case_of(values) % 15 == 0:
             continue
         for corner in range(4):

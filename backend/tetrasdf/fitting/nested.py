@@ -5,12 +5,14 @@
    solid's parts and handles. Near a shell or a seam, at least no wall is torn.
 3. `remove_specks`, `plug_pinholes`: no speck or small handle is left where a cell need not pass.
 4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
+5. `margins_for`: under smooth shading, flat faces look flat up to their creases. Nothing moves.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from tetrasdf.core.compiled import together
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
@@ -21,13 +23,14 @@ from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import level_shares
+from tetrasdf.fitting.margins import Margins, margins_for
 from tetrasdf.fitting.pinholes import plug_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
-from tetrasdf.fitting.refine import refine, with_firm_shells
+from tetrasdf.fitting.refine import refine
 from tetrasdf.fitting.regress import regress
 from tetrasdf.fitting.section import Section, section_of
-from tetrasdf.fitting.shortcut import Fitted
+from tetrasdf.fitting.shortcut import NO_PIN, Fitted
 from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
@@ -59,9 +62,8 @@ def fit_plan(
     band = measure_band(solid, frame, plan.lift, progress)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
-    folding = Folding(with_firm_shells(solid, plan), band, frame, plan, weights)
+    folding = Folding(solid, band, frame, plan, weights)
     _note_losses(solid, refine(folding, solid, plan, progress), plan)
-    folding.target.kinds[:] = solid.kinds[solid.surface.order]
 
     section = section_of(folding)
     if len(section.ends) == 0:
@@ -71,27 +73,36 @@ def fit_plan(
     if plug_pinholes(folding, section, solid.joined, plan.caps):
         section = section_of(folding)
 
-    values, pins = _pinned(folding, section, plan, engine, progress)
-    ends, shares = np.r_[folding.folds[0], pins.ends], np.r_[folding.folds[1], pins.shares]
-    values = np.r_[values, np.zeros(len(pins.ends))] + plan.lift
+    values, pins, margins = _placed(folding, section, plan, engine, progress)
+    on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)
+    on_surface[pins.crossings] = len(values) + np.arange(len(pins.ends))
+    on_surface[len(section.ends) :] = len(values) + len(pins.ends) + np.arange(len(margins.ends))
+    ends = np.concatenate([folding.folds[0], pins.ends, on_surface[margins.ends]])
+    shares = np.concatenate([folding.folds[1], pins.shares, margins.shares])
+    values = np.r_[values, np.zeros(len(pins.ends) + len(margins.ends))] + plan.lift
     field, outputs = _as_field(solid, frame, band, values, ends, shares)
-    return Fitted(field, section, band.keys, outputs, ends, pins.crossings)
+    return Fitted(field, section, band.keys, outputs, ends, on_surface, margins.ends)
 
 
-def _pinned(
+def _placed(
     folding: Folding, section: Section, plan: Plan, engine: Engine, progress: Progress
-) -> tuple[np.ndarray, Pins]:
-    """The vertices' last values, which away from the surface are distances; and the pins."""
+) -> tuple[np.ndarray, Pins, Margins]:
+    """The vertices' last values, which away from the surface are distances; and the last folds."""
     vertices, ends, turns = folding.vertices, section.ends, pin_order(section)
     lengths = edge_lengths(vertices.points, ends)
-    if plan.lift:
-        shares = level_shares(folding, section)
-    else:
+
+    def shares_on_edges() -> np.ndarray:
+        if plan.lift:
+            return level_shares(folding, section)
         target = folding.target
-        shares = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+        return regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+
+    # A flat face's crossings do not slide, so its margins need not wait.
+    shares, margins = together(shares_on_edges, lambda: margins_for(section, turns, plan.margin))
     values = np.copysign(off_zero(vertices.distances), vertices.values)
     values[ends] = vertices.values[ends]
-    return values, pins_for(ends, values, clear_of_ends(ends, lengths, shares, len(values)), turns)
+    shares = clear_of_ends(ends, lengths, shares, len(values))
+    return values, pins_for(ends, values, shares, turns, margins.held), margins
 
 
 def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import group_by
 from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.section import Section
@@ -34,6 +34,17 @@ def pin_order(section: Section) -> np.ndarray:
     gains, points = np.zeros(len(section.polygons)), section.points
     in_chunks(lambda *span: _compare(section.polygons, points, gains, *span), len(gains), 1 << 14)
     return _turns(section.polygons, gains, len(points))
+
+
+@inlined_leaf
+def first_diagonal(turns: np.ndarray, polygon: np.ndarray) -> int:
+    """Corner 0 or 1: that at which a quadrilateral's diagonal starts, if all four are pinned."""
+    a, b, c, d = polygon[0], polygon[1], polygon[2], polygon[3]
+    even, odd = (
+        min(turns[a] << 31 | a, turns[c] << 31 | c),
+        min(turns[b] << 31 | b, turns[d] << 31 | d),
+    )
+    return 1 if odd < even else 0
 
 
 @leaf
@@ -81,12 +92,15 @@ def clear_of_ends(
 
 
 @kernel
-def pins_for(ends: np.ndarray, values: np.ndarray, shares: np.ndarray, turns: np.ndarray) -> Pins:
-    """For the crossings on these edges that the values do not put at their shares."""
+def pins_for(
+    ends: np.ndarray, values: np.ndarray, shares: np.ndarray, turns: np.ndarray, held: np.ndarray
+) -> Pins:
+    """For the crossings on these edges that are `held`, or that the values do not put at their
+    shares."""
     turns = turns.copy()
     for crossing, share in enumerate(shares):
         outer, inner = values[ends[crossing, 0]], values[ends[crossing, 1]]
-        if abs(outer + share * (inner - outer)) <= NEAR_ENOUGH:
+        if abs(outer + share * (inner - outer)) <= NEAR_ENOUGH and not held[crossing]:
             turns[crossing] = TURNS
     starts, order = group_by(turns, TURNS + 1)
     count = starts[TURNS]

@@ -27,6 +27,7 @@ FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
 CREASE_WEIGHT, CREASE_FACES = 60.0, 0.3
+MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
 
@@ -40,6 +41,7 @@ class Plan(NamedTuple):
     seed: int
     caps: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
+    margin: float = 0.0  # the width of the faces beside creases; see `margins.py`
     remedy: str = ""  # for what is lost at the hard limit
 
 
@@ -62,9 +64,9 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     caps = settings.holes != "keep" and not settings.close
     most_faces, remedy = _limit(budget, settings)
     creases = CREASE_WEIGHT if settings.simplifies else 1.0
-    return Plan(
-        cell, budget, most_faces, _fitted(lift, cell), reach, settings.seed, caps, creases, remedy
-    )
+    lift = _fitted(lift, cell)
+    margin = 0.0 if settings.simplifies or settings.quads or lift else MARGIN * cell
+    return Plan(cell, budget, most_faces, lift, reach, settings.seed, caps, creases, margin, remedy)
 
 
 def _light_faces(settings: Settings) -> int | None:
@@ -79,7 +81,7 @@ def _limit(budget: float, settings: Settings) -> tuple[float, str]:
         useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 2 * budget)
         if useful < most:
             return useful, "A larger budget or --keep-topology raises the limit."
-    if most < max(MOST_MADE_FACES, 16 * budget):
+    if most < _hard_limit(budget):
         return most, "Free memory raises the limit."
     return most, "A finer preset or a higher --resolution raises the limit."
 
@@ -113,8 +115,11 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
 
 
 def _most_faces(budget: float) -> float:
-    fitting = free_memory() / BYTES_A_MADE_FACE
-    return max(min(max(MOST_MADE_FACES, 16 * budget), fitting), 2 * budget)
+    return max(min(_hard_limit(budget), free_memory() / BYTES_A_MADE_FACE), 2 * budget)
+
+
+def _hard_limit(budget: float) -> float:
+    return max(MOST_MADE_FACES, 16 * budget)
 
 
 def _fitted(lift: float, cell: float) -> float:

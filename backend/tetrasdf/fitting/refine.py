@@ -1,14 +1,12 @@
 """Which cells are folded: first the worst, as far as the preset goes, and then all that must be."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE, MADE
+from tetrasdf.source.surface import LOOSE
 
 # Errors are in cubic cells. A fold must be worth its price, which is PRICE when the budget is just
 # spent and grows with the fourth power of the faces, but never beyond the ACCURACY.
@@ -25,29 +23,21 @@ PATIENCE = 4
 
 def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
     """Returns where detail was lost at the hard limit."""
-    _lessen_errors(folding, solid, plan, progress)
+    _lessen_errors(folding, plan, progress)
     _keep_volume(folding, solid, plan, progress)
-    return _untangle(folding, solid, plan, progress)
+    return _untangle(folding, plan, progress)
 
 
-def with_firm_shells(solid: Solid, plan: Plan) -> Solid:
-    """Where holes in shells are not to be plugged, they must pass the test while that is cheap."""
-    loose = solid.kinds == LOOSE
-    if plan.caps:
-        return solid
-    return replace(solid, kinds=np.where(loose, MADE, solid.kinds).astype(np.uint8))
-
-
-def _loosen_dear_shells(folding: Folding, solid: Solid, plan: Plan) -> None:
+def _loosen_dear_shells(folding: Folding, plan: Plan) -> None:
     if _faces_to_come(folding) > max(1.5 * plan.budget, CHEAP_FACES):
-        folding.target.kinds[:] = np.maximum(folding.target.kinds, solid.kinds[solid.surface.order])
+        folding.loosen_shells()
 
 
-def _lessen_errors(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
+def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
     accuracy = np.inf if plan.lift else ACCURACY
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
-        _loosen_dear_shells(folding, solid, plan)
+        _loosen_dear_shells(folding, plan)
         faces = _faces_to_come(folding)
         ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, accuracy))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
@@ -68,6 +58,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
     volume = mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
     for _ in range(ROUNDS):
         progress("Folding", ROUNDS / (ROUNDS + 4))
+        _loosen_dear_shells(folding, plan)
         errors = folding.errors_above(0.0)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > plan.most_faces / 2:
@@ -81,7 +72,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
             return
 
 
-def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
+def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
     """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limit.
 
     It ends. The stubborn triangles only grow in number, so at some time they stop. Then the pair
@@ -91,7 +82,7 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
     lost, done = np.zeros((0, 3)), 0
     while folding.tangled:
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
-        _loosen_dear_shells(folding, solid, plan)
+        _loosen_dear_shells(folding, plan)
         if _faces_to_come(folding) > plan.most_faces and len(lost) == 0:
             lost = folding.loosen()
         if done >= PATIENCE:

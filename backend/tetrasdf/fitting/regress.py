@@ -13,6 +13,7 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.problems import Regression
 from tetrasdf.fitting.cells import FLAT, Corners, Target
+from tetrasdf.fitting.pins import first_diagonal
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.vectors import (
     Vector,
@@ -125,9 +126,9 @@ def _assemble(
     for index, t in enumerate(chosen):
         polygon, span = section.polygons[t], section.cells.spans[t]
         near, quad = section.cells.triangles[span[0] : span[1]], polygon[2] != polygon[3]
-        first = quad and _first_turn(turns, polygon, 1) < _first_turn(turns, polygon, 0)
+        first = first_diagonal(turns, polygon) if quad else 0
         for half in range(1 + quad if len(near) else 0):
-            slots = first + 0, first + half + 1, (first + half + 2) & 3
+            slots = first, first + half + 1, (first + half + 2) & 3
             face = polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]
             a, b, c = row(points, face[0]), row(points, face[1]), row(points, face[2])
             u, v, w = row(directions, face[0]), row(directions, face[1]), row(directions, face[2])
@@ -150,12 +151,6 @@ def _assemble(
             for axis in range(3):
                 rises = i[axis], j[axis], m[axis]
                 _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)
-
-
-@inlined_leaf
-def _first_turn(turns: np.ndarray, polygon: np.ndarray, diagonal: int) -> int:
-    a, b = polygon[diagonal], polygon[diagonal + 2]
-    return min(turns[a] << 31 | a, turns[b] << 31 | b)
 
 
 @inlined_leaf

@@ -4,7 +4,7 @@ Extraction would find those cells again. This repeats only its arithmetic, so th
 same bits, and the polygons are the same.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
 from tetrasdf.engines.numba.vertices import crossing_share
+from tetrasdf.field.folds import PLAIN, earliest_edge, list_edges
 from tetrasdf.field.public import Field
 from tetrasdf.field.zero import zero_band
-from tetrasdf.fitting.section import Section
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.model import MeshData, Polygons, Surface
 from tetrasdf.mesh.ordering import in_order
 from tetrasdf.mesh.triangulate import triangulate
+
+if TYPE_CHECKING:  # extracting a stored field need not load the fit
+    from tetrasdf.fitting.section import Section
 
 VALUE = 3
 NO_PIN = 2**62
@@ -28,11 +31,12 @@ class Fitted(NamedTuple):
     """A field, with what its fit knew. The vertices are the band's, and then the folds'."""
 
     field: Field
-    section: Section
+    section: "Section"
     keys: np.ndarray  # of the band's vertices
     outputs: np.ndarray  # the levels' sum there
     ends: np.ndarray  # (folds, 2) vertices
-    pinned: np.ndarray  # the crossing of each of the last folds
+    pins: np.ndarray  # the vertex of each crossing, or NO_PIN; and then those of the margins
+    margins: np.ndarray  # (n, 2) their ends, as places in `pins`
 
 
 def exact_mesh(
@@ -48,15 +52,13 @@ def exact_mesh(
 
 def surface_of(fitted: Fitted, offset: float) -> Surface | None:
     """None if the field's signs at this offset are not the fit's, or its pins are not at zero."""
-    field, section, keys, outputs, ends, pinned = fitted
+    field, section, keys, outputs, ends, pins, margins = fitted
     assert field.folds
     if not section.closed:
         return None
     table = _lattice_vertices(keys, field.finest + 1, outputs - offset / field.scale, len(ends))
     _replay(table, ends, field.folds.shares, field.folds.rises, zero_band(field))
-    pins = np.full(len(section.ends), NO_PIN)
-    pins[pinned] = np.arange(len(table) - len(pinned), len(table))
-    to_space, points = np.linalg.inv(field.matrix) / field.finest, np.empty_like(section.points)
+    to_space, points = np.linalg.inv(field.matrix) / field.finest, np.empty((len(pins), 3))
 
     def place(start: int, stop: int) -> bool:
         places = np.empty((stop - start, 3))
@@ -66,7 +68,7 @@ def surface_of(fitted: Fitted, offset: float) -> Surface | None:
 
     if not all(in_chunks(place, len(points), 1 << 14)):
         return None
-    return Surface(points, Polygons(*_polygons(section.polygons, pins)))
+    return Surface(points, _polygons(section.polygons, pins, margins))
 
 
 @kernel
@@ -96,25 +98,25 @@ def _replay(
 def _place(table: np.ndarray, ends: np.ndarray, pins: np.ndarray, places: np.ndarray) -> bool:
     """Returns whether the signs are as the section has them."""
     agrees = True
-    for crossing in range(len(ends)):
-        up, down = ends[crossing, 0], ends[crossing, 1]
-        agrees &= table[up, VALUE] > 0 > table[down, VALUE]
-        share = crossing_share(table[up, VALUE], table[down, VALUE])
-        if pins[crossing] != NO_PIN:
-            up = down = pins[crossing]
-            agrees &= table[up, VALUE] == 0
+    for crossing, pin in enumerate(pins):
+        up, down, share = pin, pin, 0.0
+        if crossing < len(ends):
+            outer, inner = ends[crossing, 0], ends[crossing, 1]
+            agrees &= table[outer, VALUE] > 0 > table[inner, VALUE]
+            if pin == NO_PIN:
+                up, down = outer, inner
+                share = crossing_share(table[up, VALUE], table[down, VALUE])
+        agrees &= pin == NO_PIN or table[pin, VALUE] == 0
         for axis in range(3):
             places[crossing, axis] = table[up, axis] + share * (table[down, axis] - table[up, axis])
     return agrees
 
 
 @kernel
-def _polygons(sections: np.ndarray, pins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A quadrilateral is halved from its first pin."""
-    corners, starts = (
-        np.empty(6 * len(sections), np.int64),
-        np.empty(2 * len(sections) + 1, np.int64),
-    )
+def _polygons(sections: np.ndarray, pins: np.ndarray, margins: np.ndarray) -> Polygons:
+    """A quadrilateral is halved from its first pin. Margins then halve triangles, in order."""
+    most = 2 * (len(sections) + len(margins))
+    corners, starts = np.empty(3 * most, np.int64), np.empty(most + 1, np.int64)
     count = at = 0
     for t in range(len(sections)):
         a, b, c, d = sections[t, 0], sections[t, 1], sections[t, 2], sections[t, 3]
@@ -128,4 +130,27 @@ def _polygons(sections: np.ndarray, pins: np.ndarray) -> tuple[np.ndarray, np.nd
             starts[count], count, at = at + 3, count + 1, at + 2
         at += 3 + is_quad
     starts[count] = at
-    return corners[:at], starts[: count + 1]
+    count = _split(Polygons(corners, starts), count, margins, len(pins))
+    return Polygons(corners[: starts[count]], starts[: count + 1])
+
+
+@kernel
+def _split(polygons: Polygons, count: int, margins: np.ndarray, vertices: int) -> int:
+    """Returns how many polygons there are then."""
+    (corners, starts), (firsts, listed) = polygons, list_edges(margins, vertices)
+    is_end, own, done = np.zeros(vertices, np.int64), np.full(4, PLAIN), 0
+    for v in margins.ravel():
+        is_end[v] = 1
+    while done < count and len(margins):
+        at = starts[done]
+        own[0], own[1], own[2] = corners[at], corners[at + 1], corners[at + 2]
+        may_split = is_end[own[0]] + is_end[own[1]] + is_end[own[2]] > 1
+        fold, a, b = earliest_edge(firsts, listed, own) if may_split else (-1, 0, 0)
+        if fold < 0:
+            done += 1
+            continue
+        new = starts[count]
+        corners[new], corners[new + 1], corners[new + 2] = own[0], own[1], own[2]
+        corners[at + a] = corners[new + b] = vertices - len(margins) + fold
+        starts[count + 1], count = new + 3, count + 1
+    return count

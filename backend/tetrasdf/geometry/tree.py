@@ -15,6 +15,7 @@ from tetrasdf.geometry.vectors import (
     corners_of,
     dot,
     gap_squared,
+    lies_beyond,
     minus,
     put,
     row,
@@ -191,6 +192,8 @@ def search_nearest(
             continue
         for t in range(links[node, 0], links[node, 0] + links[node, 1]):
             a, b, c = corners_of(triangles, t)
+            if lies_beyond(p, a, b, c, bound):
+                continue
             point, within = closest_on_triangle(p, a, b, c)
             gap = gap_squared(p, point)
             if not gap <= bound:

@@ -98,6 +98,21 @@ def closest_on_triangle(p: Vector, a: Vector, b: Vector, c: Vector) -> tuple[Vec
 
 
 @inlined_leaf
+def lies_beyond(p: Vector, a: Vector, b: Vector, c: Vector, bound: float) -> bool:
+    """Whether the triangle's plane and one of its edges show that its squared distance exceeds the
+    bound. That takes no division and no branch, and allows for rounding."""
+    u, v, w, across = minus(b, a), minus(c, a), minus(p, a), minus(c, b)
+    normal = cross(u, v)
+    area, at_b, at_c = dot(normal, normal), dot(cross(w, v), normal), dot(cross(u, w), normal)
+    room = (bound * (1 + 1e-6) + 1e-12 * dot(w, w)) * area - dot(w, normal) ** 2
+    return (area > 1e-12 * dot(u, u) * dot(v, v)) & (
+        (min(at_c, 0.0) ** 2 > room * dot(u, u))
+        | (min(at_b, 0.0) ** 2 > room * dot(v, v))
+        | (min(area - at_b - at_c, 0.0) ** 2 > room * dot(across, across))
+    )
+
+
+@inlined_leaf
 def weights_on_triangle(p: Vector, a: Vector, b: Vector, c: Vector) -> Vector:
     """The barycentric weights of a point on a triangle. With no area, its nearest corner."""
     normal = cross(minus(b, a), minus(c, a))

@@ -48,17 +48,34 @@ def whole(side: Side, mirrors: np.ndarray) -> MeshData:
     return MeshData(vertices, faces.reshape(-1, 3), polygons)
 
 
+def sides_of(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
+    """For each face, a bit for each plane that it lies behind."""
+    sides = np.zeros(len(faces), np.uint8)
+    for bit, plane in enumerate(mirrors):
+        sides[heights_above(vertices, plane)[faces].sum(axis=1) <= 0] |= 1 << bit
+    return sides
+
+
+def on_planes(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
+    """The seams of a symmetric mesh whose edges run along the planes: a vertex lies on a plane if
+    it has faces on both sides."""
+    sides, (behind, ahead) = (
+        sides_of(vertices, faces, mirrors),
+        np.zeros((2, len(vertices)), np.uint8),
+    )
+    for bit in range(len(mirrors)):
+        is_behind = sides >> bit & 1 == 1
+        behind[faces[is_behind]] |= 1 << bit
+        ahead[faces[~is_behind]] |= 1 << bit
+    return behind & ahead
+
+
 def kept_side(
     vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The vertices, faces and seams, of a symmetric mesh whose edges run along the planes."""
-    kept, seams = np.ones(len(faces), bool), np.zeros(len(vertices), np.uint8)
-    for bit, plane in enumerate(mirrors):
-        above = heights_above(vertices, plane)[faces].sum(axis=1) > 0
-        seams[faces[kept & ~above]] |= 1 << bit
-        kept &= above
-    used, faces = renumbered(faces[kept], len(vertices))
-    return vertices[used], faces, seams[used]
+    used, kept = renumbered(faces[sides_of(vertices, faces, mirrors) == 0], len(vertices))
+    return vertices[used], kept, on_planes(vertices, faces, mirrors)[used]
 
 
 def mirrored(

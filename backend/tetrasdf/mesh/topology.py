@@ -24,6 +24,17 @@ def as_polygons(faces: np.ndarray | Polygons) -> Polygons:
     return Polygons(np.require(faces, np.int64, ["C", "W"]).ravel(), np.arange(len(faces) + 1) * 3)
 
 
+@leaf
+def after(h: int) -> int:
+    """The next half-edge of a triangle."""
+    return h - 2 if h % 3 == 2 else h + 1
+
+
+@leaf
+def before(h: int) -> int:
+    return h + 2 if h % 3 == 0 else h - 1
+
+
 def next_corners(polygons: Polygons) -> np.ndarray:
     following = np.arange(1, len(polygons.corners) + 1)
     following[polygons.starts[1:] - 1] = polygons.starts[:-1]

@@ -73,13 +73,13 @@ def after_rounding(rounded: np.ndarray, faces: np.ndarray, every_face: bool = Fa
     return points.astype(np.float32)
 
 
-def touching_faces(
+def touching_pairs(
     points: np.ndarray, faces: np.ndarray, suspects: np.ndarray, margin: float
 ) -> np.ndarray:
-    """Both faces of every pair that has a suspect, and crosses or comes within `margin`."""
+    """(n, 2): the faces that cross or come within `margin`, of which the first is a suspect."""
     tree = TriangleTree(gather(points, faces))
     tangle = Tangle(points, faces, tree.nodes, tree.order, margin / TOUCH)
-    return _touching(tangle, suspects, float(margin))
+    return _pairs(tangle, suspects, float(margin))
 
 
 def _faces_at(stars: tuple[np.ndarray, np.ndarray], vertices: np.ndarray) -> np.ndarray:
@@ -89,9 +89,17 @@ def _faces_at(stars: tuple[np.ndarray, np.ndarray], vertices: np.ndarray) -> np.
 
 def _touching(tangle: Tangle, suspects: np.ndarray, slack: float) -> np.ndarray:
     """Both faces of every touching pair that has a suspect."""
-    found = np.zeros(len(tangle.faces), bool)
-    in_chunks(lambda a, b: _mark(tangle, suspects[a:b], slack, found), len(suspects), 4096)
-    return np.flatnonzero(found)
+    return np.unique(_pairs(tangle, suspects, slack))
+
+
+def _pairs(tangle: Tangle, suspects: np.ndarray, slack: float) -> np.ndarray:
+    is_suspect = np.zeros(len(tangle.faces), bool)
+    is_suspect[suspects] = True
+
+    def work(start: int, stop: int) -> np.ndarray:
+        return _find_pairs(tangle, suspects[start:stop], is_suspect, slack)
+
+    return np.concatenate(in_chunks(work, len(suspects), 1024))
 
 
 @kernel
@@ -120,13 +128,19 @@ def _add_near(
 
 
 @kernel
-def _mark(tangle: Tangle, suspects: np.ndarray, slack: float, found: np.ndarray) -> None:
+def _find_pairs(
+    tangle: Tangle, suspects: np.ndarray, is_suspect: np.ndarray, slack: float
+) -> np.ndarray:
+    """Each once. A few for each face are enough to part it."""
     points, faces = tangle.points, tangle.faces
     waiting, near = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
+    pairs, count = np.empty((8 * len(suspects) + 1024, 2), np.int64), 0
     for t in suspects:
         for other in near[: _add_near(tangle, t, slack, waiting, near, np.int64(0))]:
-            if faces_touch(points, row(faces, t), row(faces, other), TOUCH * tangle.step):
-                found[t] = found[other] = True
+            new = (other > t or not is_suspect[other]) and count < len(pairs)
+            if new and faces_touch(points, row(faces, t), row(faces, other), TOUCH * tangle.step):
+                pairs[count, 0], pairs[count, 1], count = t, other, count + 1
+    return pairs[:count]
 
 
 @leaf

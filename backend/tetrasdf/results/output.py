@@ -11,7 +11,7 @@ def as_asked(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
 
         return as_quads(exact, settings.quads, progress)
     if settings.simplifies:
-        from tetrasdf.mesh.simplify import lighten
+        from tetrasdf.mesh.simplify import simplify
 
-        return lighten(exact, settings, progress)
+        return simplify(exact, settings.faces, settings.tolerance, progress, settings.keep_topology)
     return exact

@@ -9,17 +9,8 @@ from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.progress import Progress
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
-from tetrasdf.mesh.simplify.table import (
-    GONE,
-    MOST_RIM,
-    MOVED,
-    Table,
-    after,
-    before,
-    collapse,
-    collapse_rim,
-)
-from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, MOVED, Table, collapse, collapse_rim
+from tetrasdf.mesh.topology import after, before, twins
 from tetrasdf.source.stitch import weld
 from tetrasdf.source.surface import FINEST, Faces
 

@@ -10,15 +10,8 @@ from tetrasdf.core.key_table import number_rows
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.mesh.look.matching import has_area
-from tetrasdf.mesh.simplify.table import (
-    GONE,
-    Table,
-    after,
-    collapse,
-    collapse_rim,
-    editable,
-    remaining,
-)
+from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, editable, remaining
+from tetrasdf.mesh.topology import after
 from tetrasdf.mesh.untangle import after_rounding
 
 SHORTEST_EDGE = 4  # in steps of float32

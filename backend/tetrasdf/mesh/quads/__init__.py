@@ -17,17 +17,19 @@ from tetrasdf.core.limits import MEMORY_VARIABLE, free_memory
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
+from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.mesh.quads.apart import crossing_pairs, parted
+from tetrasdf.mesh.quads.apart import parted
 from tetrasdf.mesh.quads.edits import without_small_parts
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.fit import BRISK, FINISHING, THOROUGH, Goal, fitted
 from tetrasdf.mesh.quads.layout import laid_out
 from tetrasdf.mesh.quads.net import Net, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
-from tetrasdf.mesh.quads.symmetry import made_whole, sides_of
+from tetrasdf.mesh.quads.symmetry import made_whole
 from tetrasdf.mesh.quads.table import Editable, table_of
 from tetrasdf.mesh.topology import topology
+from tetrasdf.mesh.untangle import touching_pairs
 
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 MOST_LAID_OUT = 60_000  # more quads come from subdividing
@@ -95,9 +97,9 @@ def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -
         side /= 2
         net = fitted(subdivided(net), goal, side, FINISHING)
         net, crossed = parted(net, goal, side, crossed.repeat(4))
-    suspects = (crossed & (net.sides == 0)).repeat(2)
+    suspects = np.flatnonzero((crossed & (net.sides == 0)).repeat(2))
     faces = triangles_of(net.quads)
-    return net, bool(suspects.any() and len(crossing_pairs(net.points, faces, suspects, 0.0)))
+    return net, bool(len(suspects) and len(touching_pairs(net.points, faces, suspects, 0.0)))
 
 
 def _notes(exact: Editable, quads: np.ndarray, count: int, crosses: bool) -> list[str]:

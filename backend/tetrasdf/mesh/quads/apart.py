@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel
-from tetrasdf.geometry.touching import faces_touch
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
-from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dots, gather
-from tetrasdf.geometry.vectors import box_around, corners_of, row
+from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dots
 from tetrasdf.mesh.quads.fit import REACH, Goal
 from tetrasdf.mesh.quads.net import Net, triangles_of
 from tetrasdf.mesh.quads.symmetry import keep_to_planes, seam_vertices
+from tetrasdf.mesh.untangle import touching_pairs
 
 ROUNDS, MOST_WORK = 30, 2_000_000  # each round builds a tree, so a large mesh gets fewer
 PUSH = 0.015  # in sides of a quad, in each round
@@ -29,7 +26,7 @@ def parted(net: Net, goal: Goal, side: float, suspects: np.ndarray) -> tuple[Net
     chosen = suspects.repeat(2)
     for _ in range(min(ROUNDS, max(MOST_WORK // len(faces), 4)) if suspects.any() else 0):
         goal.report(1.0)
-        pairs = crossing_pairs(net.points, faces, chosen, TOUCH * side)
+        pairs = touching_pairs(net.points, faces, np.flatnonzero(chosen), TOUCH * side)
         crossed[pairs // 2] = True
         if len(pairs) < fewest:
             best, fewest = net.points.copy(), len(pairs)
@@ -63,38 +60,3 @@ def _smooth(net: Net, chosen: np.ndarray) -> None:
     tails, heads = net.quads.ravel(), np.roll(net.quads, -1, axis=1).ravel()
     sums = np.column_stack([np.bincount(tails, x[heads])[chosen] for x in net.points.T])
     net.points[chosen] += SMOOTHING * (sums / np.bincount(tails)[chosen, None] - net.points[chosen])
-
-
-def crossing_pairs(
-    points: np.ndarray, faces: np.ndarray, chosen: np.ndarray, margin: float
-) -> np.ndarray:
-    """(pairs, 2): the faces that cross or touch, of which at least one is chosen."""
-    tree = TriangleTree(gather(points, faces))
-    mesh = points, faces[tree.order], chosen[tree.order]
-    parts = in_chunks(lambda *span: _pairs(tree.nodes, *mesh, margin, *span), len(faces), 4096)
-    return tree.order[np.concatenate(parts)]
-
-
-@kernel
-def _pairs(
-    nodes: Nodes,
-    points: np.ndarray,
-    faces: np.ndarray,
-    chosen: np.ndarray,
-    margin: float,
-    start: int,
-    stop: int,
-) -> np.ndarray:
-    """A few for each face are enough to part it."""
-    waiting, near = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
-    pairs, count = np.empty((8 * (stop - start), 2), np.int64), 0
-    for t in range(start, stop):
-        if not chosen[t]:
-            continue
-        a, b, c = corners_of(nodes.triangles, t)
-        low, high = box_around(a, b, c, margin)
-        for other in near[: triangles_in_box(nodes, low, high, waiting, near)]:
-            new = (other > t or not chosen[other]) and count < len(pairs)
-            if new and faces_touch(points, row(faces, t), row(faces, other), margin):
-                pairs[count, 0], pairs[count, 1], count = t, other, count + 1
-    return pairs[:count]

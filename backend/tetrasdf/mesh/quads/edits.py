@@ -12,7 +12,6 @@ from tetrasdf.mesh.quads.table import (
     GONE,
     VERTICES,
     Editable,
-    before,
     collapse,
     edge_lengths,
     edge_to,
@@ -32,6 +31,7 @@ from tetrasdf.mesh.quads.table import (
     tail_point,
     vector_of,
 )
+from tetrasdf.mesh.topology import before
 
 SCRAP = 25  # the area of a severed piece that goes, in squares of the least part's span
 DOUBT = 0.2  # a flat loop could ring a slit or a ribbon, and is taken for the ribbon

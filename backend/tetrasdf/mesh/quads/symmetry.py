@@ -12,14 +12,6 @@ from tetrasdf.mesh.topology import twins
 CLEARANCE = 0.02  # from a plane, in sides of a quad, of the vertices that are not on it
 
 
-def sides_of(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
-    """For each face, a bit for each plane that it lies behind."""
-    sides = np.zeros(len(faces), np.uint8)
-    for bit, plane in enumerate(mirrors):
-        sides[heights_above(vertices, plane)[faces].sum(axis=1) <= 0] |= 1 << bit
-    return sides
-
-
 def seam_edges(net: Net) -> np.ndarray:
     """(n, 4): the bit of the plane that the edge from each corner lies on, or 0."""
     if not net.sides.any():

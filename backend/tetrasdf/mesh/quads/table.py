@@ -11,7 +11,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect, renumbered
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step, unit_normal
-from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.topology import after, before, twins
 
 GONE = -1
 VERTICES, TRIANGLES = 0, 1
@@ -84,16 +84,6 @@ def edge_lengths(table: Editable) -> np.ndarray:
 def seams_of(table: Editable) -> np.ndarray:
     """For each half-edge, the bits of the mirror planes that it lies on."""
     return table.sides.repeat(3) ^ table.sides[table.opposite // 3]
-
-
-@inlined_leaf
-def after(h: int) -> int:
-    return h - 2 if h % 3 == 2 else h + 1
-
-
-@inlined_leaf
-def before(h: int) -> int:
-    return h + 2 if h % 3 == 0 else h - 1
 
 
 @inlined_leaf

@@ -11,16 +11,15 @@ from typing import TypeVar
 import numpy as np
 
 from tetrasdf.core.progress import Progress
-from tetrasdf.core.settings import Settings
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import bounds_of, gather
-from tetrasdf.mesh.mirror import kept_side, mirrored, onto
+from tetrasdf.mesh.mirror import kept_side, mirrored, on_planes, onto
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.features import Losses
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
 from tetrasdf.mesh.simplify.rounds import reduced
-from tetrasdf.mesh.simplify.seams import seams_of
+from tetrasdf.mesh.simplify.seams import Seams
 from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, short_edges, without_short_edges
 from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.simplify.tolerance import envelope
@@ -31,10 +30,6 @@ AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 # Up to this many sizes from the origin, float32 holds a mesh to a millionth of its size.
 FLOAT32_REACH = 16
 PAINTED_WEIGHT = 64.0  # faces follow its cube root
-
-
-def lighten(mesh: AnyMesh, settings: Settings, progress: Progress) -> AnyMesh:
-    return simplify(mesh, settings.faces, settings.tolerance, progress, settings.keep_topology)
 
 
 def simplify(
@@ -81,7 +76,7 @@ def _first_stage(mesh: MeshData, centre: np.ndarray, size: float, tolerance: flo
     quadrics = vertex_quadrics(points, faces.ravel(), twins(faces))
     if mesh.field and (painted := painted_at(mesh.field, mesh.vertices)) is not None:
         quadrics *= (PAINTED_WEIGHT**painted)[:, None]
-    seams = seams_of(mesh.vertices, faces, _mirrors(mesh))
+    seams = Seams(np.array(_mirrors(mesh), float), on_planes(mesh.vertices, faces, _mirrors(mesh)))
     seams.planes[:, 3] = (seams.planes[:, 3] - seams.planes[:, :3] @ centre) / size
     return Stage(
         points, faces, quadrics, seams, envelope(points, faces, tolerance and tolerance / size)

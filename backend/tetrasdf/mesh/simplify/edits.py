@@ -35,14 +35,13 @@ from tetrasdf.mesh.simplify.table import (
     GONE,
     MOVED,
     Table,
-    after,
-    before,
     collapse,
     collapse_rim,
     flip,
     may_flip,
     vertex_rim,
 )
+from tetrasdf.mesh.topology import after, before
 
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such triangles
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early

@@ -8,8 +8,9 @@ from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.geometry.vectors import Vector, put, row
 from tetrasdf.mesh.simplify.obstacles import Obstacles, in_zone, stays_clear
 from tetrasdf.mesh.simplify.seams import Seams, keeps_side
-from tetrasdf.mesh.simplify.table import GONE, Table, after, before
+from tetrasdf.mesh.simplify.table import GONE, Table
 from tetrasdf.mesh.simplify.tolerance import Envelope, hand_over, is_within
+from tetrasdf.mesh.topology import after, before
 
 
 class Limits(NamedTuple):

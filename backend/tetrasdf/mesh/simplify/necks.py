@@ -8,9 +8,8 @@ from tetrasdf.core.grouping import connect, root_of
 from tetrasdf.geometry.triangles import areas_and_normals, gather
 from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import Stage
-from tetrasdf.mesh.simplify.table import after, before
-from tetrasdf.mesh.topology import twins
-from tetrasdf.mesh.untangle import touching_faces
+from tetrasdf.mesh.topology import after, before, twins
+from tetrasdf.mesh.untangle import touching_pairs
 
 GAP = 5e-6  # from the ring to each cap, so that float32 holds them apart
 FROM_A_HANDLE = 4  # the collapses that its loss allows
@@ -29,7 +28,7 @@ def without_necks(stage: Stage, level: float, most: int) -> tuple[Stage, int]:
         moved = np.full(len(cut.points), -1)
         moved[cut.faces[len(stage.faces) :]] = np.tile(np.arange(len(rings)), 2)[:, None]
         changed = np.flatnonzero((moved[cut.faces] >= 0).any(axis=1))
-        crossing = moved[cut.faces[touching_faces(cut.points, cut.faces, changed, GAP / 8)]]
+        crossing = moved[cut.faces[touching_pairs(cut.points, cut.faces, changed, GAP / 8)]]
         if (crossing < 0).all():
             return cut, len(rings)
         rings = np.delete(rings, crossing[crossing >= 0], axis=0)

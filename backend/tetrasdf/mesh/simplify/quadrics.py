@@ -15,7 +15,7 @@ from tetrasdf.geometry.vectors import (
     times,
     unit_normal,
 )
-from tetrasdf.mesh.simplify.table import after, before
+from tetrasdf.mesh.topology import after, before
 
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.

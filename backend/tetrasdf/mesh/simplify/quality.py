@@ -12,7 +12,8 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
-from tetrasdf.mesh.simplify.table import Table, after, before
+from tetrasdf.mesh.simplify.table import Table
+from tetrasdf.mesh.topology import after, before
 
 SLIVER = np.sin(np.radians(5.5)) ** 2
 # Cosines between a triangle's normals before and after an edit.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.progress import Progress
+from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.simplify.edits import (
     Pace,
     collapse_edges,
@@ -74,10 +75,7 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
 def _count(stage: Stage) -> int:
     """Of the faces that the mesh will have when its kept side is mirrored."""
     planes = stage.seams.planes
-    if len(planes) == 0:
-        return len(stage.faces)
-    heights = np.einsum("na,ka->nk", stage.points, planes[:, :3]) - planes[:, 3]
-    return int((heights[stage.faces].sum(axis=1) > 0).all(axis=1).sum()) << len(planes)
+    return int((sides_of(stage.points, stage.faces, planes) == 0).sum()) << len(planes)
 
 
 def _passes(

@@ -8,23 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf
-from tetrasdf.field.mirrors import heights_above
 from tetrasdf.geometry.vectors import Vector, dot, row, step
-from tetrasdf.mesh.simplify.table import Table, after, before
+from tetrasdf.mesh.simplify.table import Table
+from tetrasdf.mesh.topology import after, before
 
 
 class Seams(NamedTuple):
     planes: np.ndarray  # (k, 4): the normal and the offset
     bits: np.ndarray  # (vertices,) uint8: on which of them each lies
-
-
-def seams_of(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> Seams:
-    """A vertex lies on a plane if it has faces on both sides."""
-    bits = np.zeros(len(vertices), np.uint8)
-    for bit, plane in enumerate(mirrors):
-        above = heights_above(vertices, plane)[faces].sum(axis=1) > 0
-        bits[np.intersect1d(faces[above], faces[~above])] |= 1 << bit
-    return Seams(np.array(mirrors, np.float64), bits)
 
 
 @inlined_leaf

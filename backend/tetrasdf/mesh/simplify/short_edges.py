@@ -10,7 +10,8 @@ from tetrasdf.mesh.simplify.limits import Limits, may_fan
 from tetrasdf.mesh.simplify.quality import worsening
 from tetrasdf.mesh.simplify.seams import onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.stage import Stage, Zones
-from tetrasdf.mesh.simplify.table import GONE, Table, after, collapse, collapse_rim, vertex_rim
+from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, vertex_rim
+from tetrasdf.mesh.topology import after
 
 # In the mesh's own units. QuadriFlow refuses an edge that spans no more along any axis.
 QUADRIFLOW_EDGE = 1e-4

@@ -10,7 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
-from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.topology import after, before, twins
 
 MOST_RIM = 96
 GONE = -1
@@ -35,16 +35,6 @@ def editable(points: np.ndarray, faces: np.ndarray) -> Table:
 def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """The vertices still in use, and the triangles in terms of those."""
     return renumbered(table.corners[table.corners != GONE].reshape(-1, 3), len(table.points))
-
-
-@leaf
-def after(h: int) -> int:
-    return h - 2 if h % 3 == 2 else h + 1
-
-
-@leaf
-def before(h: int) -> int:
-    return h + 2 if h % 3 == 0 else h - 1
 
 
 @leaf
