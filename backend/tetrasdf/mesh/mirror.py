@@ -59,10 +59,8 @@ def sides_of(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np
 def on_planes(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
     """The seams of a symmetric mesh whose edges run along the planes: a vertex lies on a plane if
     it has faces on both sides."""
-    sides, (behind, ahead) = (
-        sides_of(vertices, faces, mirrors),
-        np.zeros((2, len(vertices)), np.uint8),
-    )
+    sides = sides_of(vertices, faces, mirrors)
+    behind, ahead = np.zeros((2, len(vertices)), np.uint8)
     for bit in range(len(mirrors)):
         is_behind = sides >> bit & 1 == 1
         behind[faces[is_behind]] |= 1 << bit

@@ -11,7 +11,7 @@ from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.mesh.look.matching import has_area
 from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, editable, remaining
-from tetrasdf.mesh.topology import after
+from tetrasdf.mesh.topology import after, twins
 from tetrasdf.mesh.untangle import after_rounding
 
 SHORTEST_EDGE = 4  # in steps of float32
@@ -49,7 +49,7 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
             raise InputError(warning)
         return Rounded(points, faces, np.arange(len(points)), translation, (warning,))
 
-    table = editable(points, faces)
+    table = editable(points, faces, twins(faces))
     while _collapse_short(table, SHORTEST_EDGE * step):
         pass
     kept, faces = remaining(table)

@@ -73,13 +73,19 @@ def simplify(
 def _first_stage(mesh: MeshData, centre: np.ndarray, size: float, tolerance: float | None) -> Stage:
     """At unit size."""
     points, faces = (mesh.vertices - centre) / size, mesh.faces
-    quadrics = vertex_quadrics(points, faces.ravel(), twins(faces))
+    opposite = twins(faces)
+    quadrics = vertex_quadrics(points, faces.ravel(), opposite)
     if mesh.field and (painted := painted_at(mesh.field, mesh.vertices)) is not None:
         quadrics *= (PAINTED_WEIGHT**painted)[:, None]
     seams = Seams(np.array(_mirrors(mesh), float), on_planes(mesh.vertices, faces, _mirrors(mesh)))
     seams.planes[:, 3] = (seams.planes[:, 3] - seams.planes[:, :3] @ centre) / size
     return Stage(
-        points, faces, quadrics, seams, envelope(points, faces, tolerance and tolerance / size)
+        points,
+        faces,
+        quadrics,
+        seams,
+        envelope(points, faces, tolerance and tolerance / size),
+        opposite,
     )
 
 

@@ -25,8 +25,10 @@ from tetrasdf.mesh.simplify.quality import (
     SLIVER,
     edges_allow,
     normal_at,
+    pleats,
     smoothing,
     thinness,
+    thinning,
     triangle_at,
     worsening,
 )
@@ -149,7 +151,7 @@ def _collapse_to(
     """Whether every place would leave poor triangles; and the first that is allowed, or NaN. The
     place of least error is tried first, and then those near either end."""
     points, a, b, seams = table.points, table.corners[h], table.corners[after(h)], limits.seams
-    gain, bend = 1e9 if hasty or not strict else 1e-9, COLLAPSE_BEND if strict else np.inf
+    gain, bend, any_shape = 1e-9, COLLAPSE_BEND if strict else np.inf, hasty or not strict
     for side in (h, table.opposite[h]):
         u, v, w = triangle_at(table, side)
         gain += thinness(smallest_sine_squared(u, v, w))
@@ -162,9 +164,10 @@ def _collapse_to(
             )
             if _pair_error(quadrics, points, a, b, p) > allowed:
                 continue
-        if worsening(table, count, p, bend) <= gain or (
-            end == GONE and smoothing(table, h, count, p) > UNPLEATING
-        ):
+        sound = not pleats(table, count, p, bend) and (
+            any_shape or thinning(table, count, p) <= gain
+        )
+        if sound or (end == GONE and smoothing(table, h, count, p) > UNPLEATING):
             poor = False
             if may_fan(table, limits, h, count, p, np.bool_(True)):
                 return False, p

@@ -34,15 +34,15 @@ def rim_in_zone(table: Table, room: Obstacles, count: int) -> bool:
 
 
 @inner_leaf
-def _accept(table: Table, limits: Limits, old: int, new: int, v: int, p: Vector) -> bool:
+def _accept(table: Table, limits: Limits, old: int, new: int, moved: tuple, p: Vector) -> bool:
     within, room, _ = limits
     if within.reach == np.inf:
-        return stays_clear(table, room, old, new, v, p)
+        return stays_clear(table, room, old, new, moved, p)
     for index in range(new):
         for corner in range(3):
             u = room.new[index, corner]
-            put(within.new[index], corner, p if u == v else row(table.points, u))
-    if is_within(within, room.old[:old], new, p) and stays_clear(table, room, old, new, v, p):
+            put(within.new[index], corner, p if u == moved[0] else row(table.points, u))
+    if is_within(within, room.old[:old], new, p) and stays_clear(table, room, old, new, moved, p):
         hand_over(within, room.old[:old])
         return True
     return False
@@ -60,7 +60,7 @@ def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collaps
         room.old[index] = edge // 3
         put(room.new, index, (a, corners[edge], corners[after(edge)]))
     room.old[count], room.old[count + 1] = h // 3, table.opposite[h] // 3
-    return _accept(table, limits, count + 2 * collapsing, count, a, p)
+    return _accept(table, limits, count + 2 * collapsing, count, (a, b), p)
 
 
 @inlined_leaf
@@ -71,4 +71,4 @@ def may_turn(table: Table, limits: Limits, h: int) -> bool:
     room.old[0], room.old[1] = h // 3, twin // 3
     put(room.new, 0, (far, near, corners[h]))
     put(room.new, 1, (near, far, corners[twin]))
-    return _accept(table, limits, np.int64(2), np.int64(2), near, row(table.points, near))
+    return _accept(table, limits, np.int64(2), np.int64(2), (near, near), row(table.points, near))

@@ -17,7 +17,7 @@ FROM_A_HANDLE = 4  # the collapses that its loss allows
 
 def without_necks(stage: Stage, level: float, most: int) -> tuple[Stage, int]:
     """Cut up to `most` necks that cost less than keeping them. Returns how many."""
-    corners, opposite = stage.faces.ravel(), twins(stage.faces)
+    corners, opposite = stage.faces.ravel(), stage.opposite
     rings = _rings(corners, opposite)
     costs = _costs(stage, opposite, rings)
     allowed = (costs < FROM_A_HANDLE * level) & ~stage.seams.bits[corners[rings]].any(axis=1)
@@ -117,7 +117,9 @@ def _cut(stage: Stage, opposite: np.ndarray, rings: np.ndarray) -> Stage:
     cut.points[rights] -= away[:, None]
     faces = np.r_[corners.reshape(-1, 3), lefts[:, ::-1], rights]
     return cut._replace(
-        faces=faces, within=cut.within._replace(first=np.full(len(faces), -1, np.int32))
+        faces=faces,
+        within=cut.within._replace(first=np.full(len(faces), -1, np.int32)),
+        opposite=twins(faces),
     )
 
 

@@ -26,6 +26,7 @@ from tetrasdf.geometry.vectors import (
 from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, Table
 
 TOUCH = 1e-13  # of the mesh's size, for rounding
+FLAT = 1e-8  # an edit that sweeps less, as on a flat face, leaves the surface where it is
 # With their opposites, the 26 ways in which a face may look. Each has a bit.
 _AXES = np.array(list(np.ndindex(3, 3, 3))[14:]) - 1.0
 _AXES /= np.linalg.norm(_AXES, axis=1, keepdims=True)
@@ -40,8 +41,11 @@ class Obstacles(NamedTuple):
     boxes: np.ndarray
     nodes: np.ndarray  # (nodes, 4)
     leaves: np.ndarray  # the node of each triangle that lies within a zone; all zones share it
+    ways: np.ndarray  # of each triangle, shared too
     old: np.ndarray  # scratch: the triangles of an edit's patch; the first ones are reused for
     new: np.ndarray  # (MOST_RIM, 3) the vertices of its new triangles
+    new_shapes: np.ndarray  # (MOST_RIM, 3, 3) their lowest and highest corners, and their normals
+    new_ways: np.ndarray
     near: np.ndarray  # scratch: waiting nodes, and from DEPTH on the triangles found
 
 
@@ -54,13 +58,24 @@ class Hull(NamedTuple):
     top: float
 
 
-def obstacles(table: Table, zone: np.ndarray, faces: np.ndarray, leaves: np.ndarray) -> Obstacles:
+def obstacles(table: Table, zone: np.ndarray, faces: np.ndarray, shared: np.ndarray) -> Obstacles:
+    """`shared` is (2, triangles) int32, for the leaves and the ways."""
     tree = TriangleTree(gather(table.points, table.corners.reshape(-1, 3).take(faces, axis=0)))
     nodes = np.zeros((len(tree.nodes.links), 4), np.int32)
     nodes[:, :2] = tree.nodes.links
-    shapes = MOST_RIM + 2, (MOST_RIM, 3), DEPTH + len(faces)
-    scratch = (np.empty(shape, np.int64) for shape in shapes)
-    room = Obstacles(zone, faces[tree.order], tree.nodes.boxes, nodes, leaves, *scratch)
+    room = Obstacles(
+        zone,
+        faces[tree.order],
+        tree.nodes.boxes,
+        nodes,
+        leaves=shared[0],
+        ways=shared[1],
+        old=np.empty(MOST_RIM + 2, np.int64),
+        new=np.empty((MOST_RIM, 3), np.int64),
+        new_shapes=np.empty((MOST_RIM, 3, 3)),
+        new_ways=np.empty(MOST_RIM, np.int64),
+        near=np.empty(DEPTH + len(faces), np.int64),
+    )
     _link(table, room)
     return room
 
@@ -75,7 +90,8 @@ def _link(table: Table, room: Obstacles) -> None:
             ways = nodes[first, WAYS] & nodes[first + 1, WAYS]
         for t in room.faces[first : first + size]:
             (low, high), normal = _box_and_normal(table.points, face_of(table, t))
-            ways &= _ways(normal)
+            room.ways[t] = _ways(normal)
+            ways &= room.ways[t]
             if in_zone(room.zone, low) and in_zone(room.zone, high):
                 room.leaves[t] = node
         nodes[node, WAYS] = ways
@@ -108,28 +124,28 @@ def _ways(normal: Vector) -> int:
 
 
 @inlined_leaf
-def _nearest_way(normal: Vector) -> int:
+def _nearest_way(normal: Vector, among: int) -> int:
     most, way = 0.0, 0
     for axis in range(13):
         along = dot(normal, row(_AXES, axis))
-        if abs(along) > most:
-            most, way = abs(along), 1 << (axis + 13 * (along < 0))
+        bit = 1 << (axis + 13 * (along < 0))
+        if (abs(along) > most) & (bit & among != 0):
+            most, way = abs(along), bit
     return way
 
 
 @inlined_leaf
-def _hull(table: Table, old: np.ndarray, p: Vector) -> Hull:
-    low, high, facing = p, p, (0.0, 0.0, 0.0)
-    for t in old:
-        (least, most), normal = _box_and_normal(table.points, face_of(table, t))
-        low, high = box_around(low, least, least, 0.0)[0], box_around(high, most, most, 0.0)[1]
-        facing = step(facing, 1.0, normal)
+def _hull(table: Table, room: Obstacles, new: int, facing: Vector, ends: tuple) -> Hull:
+    """Of the new triangles' rim, and of the `ends`: the old and new places of what lies within."""
     facing = times(facing, 1 / np.sqrt(dot(facing, facing) + 1e-300))
-    bottom = top = dot(p, facing)
-    for t in old:
-        for v in face_of(table, t):
-            height = dot(row(table.points, v), facing)
-            bottom, top = min(bottom, height), max(top, height)
+    low, high = box_around(ends[0], ends[1], ends[2], 0.0)
+    heights = dot(ends[0], facing), dot(ends[1], facing), dot(ends[2], facing)
+    bottom, top = min(heights), max(heights)
+    for index in range(new):
+        a, b = row(table.points, room.new[index, 1]), row(table.points, room.new[index, 2])
+        low, high = box_around(low, a, b, 0.0)[0], box_around(high, a, b, 0.0)[1]
+        one, other = dot(a, facing), dot(b, facing)
+        bottom, top = min(bottom, one, other), max(top, one, other)
     return Hull(box_around(low, high, high, TOUCH), facing, bottom - TOUCH, top + TOUCH)
 
 
@@ -152,8 +168,8 @@ def _meets_face(hull: Hull, points: np.ndarray, face: Face) -> bool:
 
 @inner_leaf
 def _search(table: Table, room: Obstacles, hull: Hull, way: int) -> tuple[int, int]:
-    """List the faces in the hull, but pass over the nodes that look this `way`. Returns how many
-    are listed, and the ways in which all look that were passed over."""
+    """List the faces in the hull, but pass over all that looks this `way`. Returns how many are
+    listed, and the ways in which they and those passed over all look."""
     nodes, boxes, near = room.nodes, room.boxes, room.near
     near[0], top, found, ways = 0, 1, DEPTH, -1
     while top:
@@ -168,50 +184,66 @@ def _search(table: Table, room: Obstacles, hull: Hull, way: int) -> tuple[int, i
         if size == 0:
             near[top], near[top + 1], top = first, first + 1, top + 2
         for t in room.faces[first : first + size]:
-            if table.corners[3 * t] != GONE and _meets_face(hull, table.points, face_of(table, t)):
-                near[found], found = t, found + 1
+            if table.corners[3 * t] == GONE:
+                continue
+            if room.ways[t] & way:
+                ways &= room.ways[t]
+            elif _meets_face(hull, table.points, face_of(table, t)):
+                near[found], found, ways = t, found + 1, ways & room.ways[t]
     return found - DEPTH, ways
 
 
 @inner_leaf
-def stays_clear(table: Table, room: Obstacles, old: int, new: int, v: int, p: Vector) -> bool:
-    """Whether `room.new[:new]`, with vertex v at p, may replace the triangles `room.old[:old]`."""
-    points, here = table.points, row(table.points, v)
-    hull = _hull(table, room.old[:old], p)
-    found, ways = _search(table, room, hull, _nearest_way(hull.facing))
-    for t in room.near[DEPTH : DEPTH + found]:
-        ways &= _ways(_box_and_normal(points, face_of(table, t))[1])
+def stays_clear(table: Table, room: Obstacles, old: int, new: int, moved: tuple, p: Vector) -> bool:
+    """Whether `room.new[:new]` may replace the triangles `room.old[:old]`. Both `moved` vertices
+    go to p, and the new triangles know them by the first."""
+    points, v = table.points, moved[0]
+    here, there, own_ways, facing = row(points, v), row(points, moved[1]), -1, (0.0, 0.0, 0.0)
     put(points, v, p)
-    for index in range(new if ways else 0):
-        ways &= _ways(_box_and_normal(points, row(room.new, index))[1])
-    clear = ways != 0 or not _any_touch(table, room, old, new, hull)
-    for index in range(new if clear else 0):
-        box, normal = _box_and_normal(points, row(room.new, index))
-        _grow(room, room.leaves[room.old[index]], box, _ways(normal))
+    for index in range(new):
+        (low, high), normal = _box_and_normal(points, row(room.new, index))
+        put(room.new_shapes[index], 0, low)
+        put(room.new_shapes[index], 1, high)
+        put(room.new_shapes[index], 2, normal)
+        room.new_ways[index] = _ways(normal)
+        own_ways, facing = own_ways & room.new_ways[index], step(facing, 1.0, normal)
     put(points, v, here)
+    hull, ways = _hull(table, room, new, facing, (here, there, p)), own_ways
+    for t in room.old[:old]:
+        ways &= room.ways[t]
+    if ways and hull.top - hull.bottom > FLAT:
+        ways &= _search(table, room, hull, _nearest_way(hull.facing, ways))[1]
+    clear = ways != 0
+    if not clear:
+        put(points, v, p)
+        clear = not _any_touch(table, room, old, new, hull)
+        put(points, v, here)
+    for index in range(new if clear else 0):
+        t, shape = room.old[index], room.new_shapes[index]
+        room.ways[t] = room.new_ways[index]
+        _grow(room, room.leaves[t], (row(shape, 0), row(shape, 1)), room.new_ways[index])
     return clear
 
 
 @inlined_leaf
 def _any_touch(table: Table, room: Obstacles, old: int, new: int, hull: Hull) -> bool:
-    points, found = table.points, 0
-    for t in room.near[DEPTH : DEPTH + _search(table, room, hull, np.int64(0))[0]]:
-        replaced = False
-        for gone in room.old[:old]:
+    points, found = table.points, _search(table, room, hull, np.int64(0))[0]
+    for at in range(-new, found):  # the new triangles themselves, and then those that stay
+        t, replaced = room.near[DEPTH + max(at, 0)], False
+        for gone in room.old[: old if at >= 0 else 0]:
             replaced |= t == gone
-        room.near[DEPTH + found], found = t, found + (not replaced)
-    for index in range(new):
-        face = row(room.new, index)
-        (low, high), normal = _box_and_normal(points, face)
-        box = box_around(low, high, high, TOUCH)
-        if dot(normal, normal) == 0:
+        if replaced:
+            continue
+        other = row(room.new, new + at) if at < 0 else face_of(table, t)
+        (low, high), its_normal = _box_and_normal(points, other)
+        if at < 0 and dot(its_normal, its_normal) == 0:
             return True
-        for at in range(-index, found):
-            other = row(room.new, index + at) if at < 0 else face_of(table, room.near[DEPTH + at])
-            around, its_normal = _box_and_normal(points, other)
+        around = box_around(low, high, high, TOUCH)
+        for index in range(new + min(at, 0)):
+            face, shape = row(room.new, index), room.new_shapes[index]
             if (
-                boxes_meet(box, around)
-                and not _keeps_off(points, face, normal, other)
+                boxes_meet((row(shape, 0), row(shape, 1)), around)
+                and not _keeps_off(points, face, row(shape, 2), other)
                 and not _keeps_off(points, other, its_normal, face)
                 and faces_touch(points, face, other, TOUCH)
             ):
@@ -224,22 +256,24 @@ def _keeps_off(points: np.ndarray, face: Face, normal: Vector, other: Face) -> b
     """Whether the face's plane, or an upright one through an edge, parts it from the other."""
     (u, v, w), (a, b, c) = face, triangle_of(points, face)
     return (
-        _lies_beyond(points, other, face, a, normal)
-        or _lies_beyond(points, other, face, a, times(normal, -1.0))
-        or _lies_beyond(points, other, (u, v, v), a, cross(minus(b, a), normal))
-        or _lies_beyond(points, other, (v, w, w), b, cross(minus(c, b), normal))
-        or _lies_beyond(points, other, (w, u, u), c, cross(minus(a, c), normal))
+        _lies_aside(points, other, face, a, normal) != 0
+        or _lies_aside(points, other, (u, v, v), a, cross(minus(b, a), normal)) > 0
+        or _lies_aside(points, other, (v, w, w), b, cross(minus(c, b), normal)) > 0
+        or _lies_aside(points, other, (w, u, u), c, cross(minus(a, c), normal)) > 0
     )
 
 
 @inlined_leaf
-def _lies_beyond(points: np.ndarray, face: Face, on: Face, origin: Vector, normal: Vector) -> bool:
-    """Whether all its corners do, but for those `on` the plane, and it has others."""
-    least = np.inf
+def _lies_aside(points: np.ndarray, face: Face, on: Face, origin: Vector, normal: Vector) -> int:
+    """1 if all its corners lie beyond a plane, but for those `on` it; -1 if behind; or else 0."""
+    least, most = np.inf, -np.inf
     for u in face:
         height = dot(minus(row(points, u), origin), normal)
-        least = least if (u == on[0]) | (u == on[1]) | (u == on[2]) else min(least, height)
-    return (0 < least < np.inf) & (least * least > TOUCH**2 * dot(normal, normal))
+        shared = (u == on[0]) | (u == on[1]) | (u == on[2])
+        least, most = least if shared else min(least, height), most if shared else max(most, height)
+    gap = max(least, -most)
+    apart = (0 < gap < np.inf) & (gap * gap > TOUCH**2 * dot(normal, normal))
+    return apart * (1 if least > 0 else -1)
 
 
 @inlined_leaf

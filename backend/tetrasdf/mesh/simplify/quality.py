@@ -47,28 +47,41 @@ def edges_allow(old: float, new: float, bend: float) -> bool:
 
 
 @inner_leaf
+def thinning(table: Table, count: int, p: Vector) -> float:
+    """How much thinner the fan from p to the rim is than today's."""
+    change = 0.0
+    for edge in table.rim[:count]:
+        a, b, c = triangle_at(table, edge)
+        change += thinness(smallest_sine_squared(a, b, p))
+        change -= thinness(smallest_sine_squared(a, b, c))
+    return change
+
+
+@inlined_leaf
 def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
-    """How much thinner the fan from p to the rim is than today's; infinite if it would pleat."""
-    old_cosine, new_cosine, change = 1.0, 1.0, 0.0
+    """The thinning, but infinite if the fan would pleat."""
+    return np.inf if pleats(table, count, p, bend) else thinning(table, count, p)
+
+
+@inner_leaf
+def pleats(table: Table, count: int, p: Vector, bend: float) -> bool:
+    old_cosine, new_cosine = 1.0, 1.0
     a, b, c = triangle_at(table, table.rim[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
     for edge in table.rim[:count]:
         a, b, c = triangle_at(table, edge)
         old, new = unit_normal(a, b, c), unit_normal(a, b, p)
-        shape = smallest_sine_squared(a, b, c)
         if dot(old, new) < (GOOD_ALIGNMENT if bend < np.inf else LEAST_ALIGNMENT):
             before_it, after_it = cross(minus(b, a), minus(c, a)), cross(minus(b, a), minus(p, a))
             if dot(before_it, before_it) > NEGLIGIBLE**2 * dot(after_it, after_it):
-                return np.inf
+                return True
         outer = normal_at(table, table.opposite[edge])
-        change += thinness(smallest_sine_squared(a, b, p))
-        change -= thinness(shape)
         old_cosine = min(old_cosine, dot(old, outer), dot(old, old_before))
         new_cosine = min(new_cosine, dot(new, outer), dot(new, new_before))
         old_before, new_before = old, new
     if edges_allow(old_cosine, new_cosine, bend):
-        return change
-    return change if bend > LEAST_BEND and _has_two_sides(table, count) else np.inf
+        return False
+    return not (bend > LEAST_BEND and _has_two_sides(table, count))
 
 
 @inlined_leaf

@@ -56,7 +56,9 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
         level = _passes(zones, wanted, now.level, count > NEAR * budget > 0, may_lose, report)
         now = Reduction(zones.stage(), level, now.losses)
         removed = len(earlier[-1].stage.faces) - len(now.stage.faces)
-        if may_lose and (surplus := _count(now.stage) - budget) > 0:
+        # While many collapses are left, features are not worth looking for.
+        thinning = count > 4 * NEAR * budget and 2 * removed > wanted
+        if may_lose and not thinning and (surplus := _count(now.stage) - budget) > 0:
             lighter, losses = without_cheap_features(now.stage, level, surplus)
             now = Reduction(lighter, level, now.losses.plus(losses))
         count = _count(now.stage)

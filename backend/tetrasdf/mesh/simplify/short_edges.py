@@ -16,6 +16,7 @@ from tetrasdf.mesh.topology import after
 # In the mesh's own units. QuadriFlow refuses an edge that spans no more along any axis.
 QUADRIFLOW_EDGE = 1e-4
 ROUNDS, TRIES = 24, 48
+PATIENCE = 5  # rounds that gain nothing
 MOST_SHARE = 0.02  # of the faces that may go for it
 
 
@@ -34,10 +35,11 @@ def without_short_edges(stage: Stage, shortest: float) -> Stage:
 
 
 def _remove(table: Table, limits: Limits, shortest: float) -> None:
-    rng = np.random.default_rng(0)
+    rng, counts = np.random.default_rng(0), []
     for done in range(ROUNDS):
         edges = short_edges(table.points, table.corners, shortest)
-        if len(edges) == 0:
+        counts.append(len(edges))
+        if len(edges) == 0 or counts[-PATIENCE:].count(len(edges)) == PATIENCE:
             return
         _collapse(table, limits, edges, shortest, done > 1)
         if done > 2:

@@ -10,18 +10,17 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
-from tetrasdf.core.grouping import renumbered
 from tetrasdf.geometry.touching import boxes_meet, triangle_of
 from tetrasdf.geometry.vectors import box_around, row
 from tetrasdf.mesh.simplify.limits import Limits
-from tetrasdf.mesh.simplify.obstacles import obstacles
+from tetrasdf.mesh.simplify.obstacles import in_zone, obstacles
 from tetrasdf.mesh.simplify.seams import Seams
 from tetrasdf.mesh.simplify.table import GONE, Table, editable
 from tetrasdf.mesh.simplify.tolerance import Envelope
 
 Result = TypeVar("Result")
 # With fewer faces in a zone, too many lie on its border and must wait for another round.
-ZONE_FACES, MOST_ZONES = 4000, 64
+ZONE_FACES, MOST_ZONES = 2000, 32
 
 
 class Stage(NamedTuple):
@@ -30,12 +29,13 @@ class Stage(NamedTuple):
     quadrics: np.ndarray
     seams: Seams
     within: Envelope
+    opposite: np.ndarray  # the `twins` of the faces
 
     def where(self, chosen: np.ndarray) -> "Stage":
-        """With only these faces, and their vertices."""
-        used, faces = renumbered(self.faces.compress(chosen, axis=0), len(self.points))
+        """With only these faces, which are closed, and their vertices."""
+        used, faces, opposite = _compacted(self.faces, self.opposite, chosen, len(self.points))
         within = self.within._replace(first=self.within.first[chosen])
-        return self.with_vertices(used)._replace(faces=faces, within=within)
+        return self.with_vertices(used)._replace(faces=faces, within=within, opposite=opposite)
 
     def with_vertices(self, chosen: np.ndarray) -> "Stage":
         return self._replace(
@@ -49,16 +49,20 @@ class Zones:
     """A stage that is being edited. Another `turn` gives other borders."""
 
     def __init__(self, stage: Stage, turn: int = 0, most: int = MOST_ZONES) -> None:
-        self.table, self.quadrics = editable(stage.points, stage.faces), stage.quadrics.copy()
+        self.table, self.quadrics = (
+            editable(stage.points, stage.faces, stage.opposite),
+            stage.quadrics.copy(),
+        )
         seams, self._stage = stage.seams._replace(bits=stage.seams.bits.copy()), stage
-        self._seams, leaves = seams, np.zeros(len(stage.faces), np.int32)
+        self._seams, shared = seams, np.zeros((2, len(stage.faces)), np.int32)
         halvings = max(min(len(stage.faces) // ZONE_FACES, most), 1).bit_length() - 1
         sample = stage.points[:: len(stage.points) // 4096 + 1]
         boxes = _divided(np.array([[-np.inf] * 3, [np.inf] * 3]), sample, halvings, turn)
+        met = _zones_met(stage.points, stage.faces, np.array(boxes))
 
         def prepare(index: int, _: int) -> tuple[Table, Limits]:
             table, box = self.table._replace(rim=self.table.rim.copy()), boxes[index]
-            room = obstacles(table, box, _faces_meeting(stage.points, stage.faces, box), leaves)
+            room = obstacles(table, box, _with_bit(met, index), shared)
             return table, Limits(stage.within.for_a_thread(), room, seams)
 
         self._zones = in_chunks(prepare, len(boxes), 1)
@@ -71,7 +75,8 @@ class Zones:
 
     def stage(self) -> Stage:
         faces = self.table.corners.reshape(-1, 3)
-        edited = Stage(self.table.points, faces, self.quadrics, self._seams, self._stage.within)
+        within, opposite = self._stage.within, self.table.opposite
+        edited = Stage(self.table.points, faces, self.quadrics, self._seams, within, opposite)
         return edited.where(faces[:, 0] != GONE)
 
 
@@ -93,10 +98,40 @@ def _divided(box: np.ndarray, points: np.ndarray, halvings: int, turn: int) -> l
 
 
 @kernel
-def _faces_meeting(points: np.ndarray, faces: np.ndarray, box: np.ndarray) -> np.ndarray:
-    found, count = np.empty(len(faces) + 1, np.int64), 0
+def _zones_met(points: np.ndarray, faces: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """For each face, a bit for each box that it may meet. Most lie in the last face's."""
+    met, last = np.zeros(len(faces), np.int64), 0
     for t in range(len(faces)):
         a, b, c = triangle_of(points, row(faces, t))
-        found[count] = t
-        count += boxes_meet(box_around(a, b, c, 0.0), (row(box, 0), row(box, 1)))
-    return found[:count]
+        low, high = box_around(a, b, c, 0.0)
+        if in_zone(boxes[last], low) and in_zone(boxes[last], high):
+            met[t] = 1 << last
+            continue
+        for zone in range(len(boxes)):
+            if boxes_meet((low, high), (row(boxes[zone], 0), row(boxes[zone], 1))):
+                met[t], last = met[t] | 1 << zone, zone
+    return met
+
+
+def _with_bit(masks: np.ndarray, bit: int) -> np.ndarray:
+    return np.flatnonzero(masks & 1 << bit != 0)
+
+
+@kernel
+def _compacted(
+    faces: np.ndarray, opposite: np.ndarray, chosen: np.ndarray, vertices: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The vertices in use, in the order of their first faces; the faces; and their twins."""
+    places, count = np.empty(len(faces), np.int64), 0
+    for t in range(len(faces)):
+        places[t], count = count, count + chosen[t]
+    kept, twins = np.empty((count, 3), np.int64), np.empty(3 * count, np.int64)
+    numbers, used, total = np.full(vertices, -1), np.empty(vertices, np.int64), 0
+    for t in range(len(faces)):
+        for corner in range(3 if chosen[t] else 0):
+            v, twin = faces[t, corner], opposite[3 * t + corner]
+            if numbers[v] < 0:
+                numbers[v], used[total], total = total, v, total + 1
+            kept[places[t], corner] = numbers[v]
+            twins[3 * places[t] + corner] = 3 * places[twin // 3] + twin % 3
+    return used[:total], kept, twins

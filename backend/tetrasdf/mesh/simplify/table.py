@@ -10,7 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
-from tetrasdf.mesh.topology import after, before, twins
+from tetrasdf.mesh.topology import after, before
 
 MOST_RIM = 96
 GONE = -1
@@ -27,9 +27,9 @@ class Table(NamedTuple):
 BESIDE, MOVED = 1, 2
 
 
-def editable(points: np.ndarray, faces: np.ndarray) -> Table:
+def editable(points: np.ndarray, faces: np.ndarray, opposite: np.ndarray) -> Table:
     changed, rim = np.full(len(points), MOVED, np.uint8), np.empty(MOST_RIM, np.int64)
-    return Table(points.copy(), faces.astype(np.int64).ravel(), twins(faces), changed, rim)
+    return Table(points.copy(), faces.astype(np.int64).ravel(), opposite.copy(), changed, rim)
 
 
 def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
