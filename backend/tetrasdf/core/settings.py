@@ -24,7 +24,7 @@ class Preset(NamedTuple):
 
 PRESETS = {
     "draft": Preset(3_000, 3 / 64),
-    "standard": Preset(12_000, 3 / 128),
+    "standard": Preset(10_000, 3 / 128),
     "fine": Preset(48_000, 3 / 256),
     "paper-small": Preset(paper_levels=(2, 5, 12, 32)),
     "paper-medium": Preset(paper_levels=(4, 10, 25, 64)),

@@ -9,10 +9,13 @@ from tetrasdf.source.surface import FINEST
 # Planes that differ by less than this on a cell count as one there. With more, walls at the limit
 # of thinness tear; with less, faces get too narrow for float32.
 GRAIN = FINEST / 8
+# A cell this low asks for no cut. Where many hinges meet in a line, as round a tube, cells would
+# get lower than rounding. Much more gives sound solids false handles.
+CRUSHED = GRAIN / 32
 # What inspection says of a cell:
 FLAT = 0  # it passes the test of `plain.py`, and holds a single plane
 PLAIN = 1  # it passes
-STUCK = 2  # it fails, but only within the GRAIN, so no fold can help
+STUCK = 2  # it fails, but only within the GRAIN or because it is CRUSHED, so no fold can help
 ROUGH = 3  # it fails, and need not pass, since a shell or a seam is near
 TORN = 4  # the same, but an edge passes through the solid unnoticed, so it must be folded
 TANGLED = 5  # it fails, and must be folded

@@ -26,6 +26,7 @@ from tetrasdf.fitting.fragments import (
     clip,
     extent_of,
     four,
+    is_crushed,
     room_for_fragments,
     tetrahedron_at,
     weight_gradients,
@@ -114,7 +115,7 @@ def _inspect_all(
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
-            if not loose:
+            if not loose and not is_crushed(x):
                 rank = _part(target, found, count, plain, shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED

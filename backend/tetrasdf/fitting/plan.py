@@ -26,7 +26,7 @@ FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
-CREASE_WEIGHT, CREASE_FACES = 60.0, 0.3
+CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
 MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
@@ -78,7 +78,7 @@ def _limit(budget: float, settings: Settings) -> tuple[float, str]:
     """The hard limit of faces, and how to raise it."""
     most, light = _most_faces(budget), _light_faces(settings)
     if light and not settings.keep_topology:
-        useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 2 * budget)
+        useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 1.4 * budget)
         if useful < most:
             return useful, "A larger budget or --keep-topology raises the limit."
     if most < _hard_limit(budget):

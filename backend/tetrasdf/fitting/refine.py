@@ -42,7 +42,7 @@ def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
         ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, accuracy))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
         worth = ranked > np.minimum(PRICE * (spent / plan.budget) ** 4, accuracy)
-        count = int((worth & (spent < plan.most_faces / 2)).sum())
+        count = int((worth & (spent < _most_for_accuracy(plan))).sum())
         if (count == 0 and not folding.tangled) or faces > plan.most_faces:
             return
         if folding.fold(0.999 * ranked[count - 1] if count else np.inf) < FEW_FOLDS * faces:
@@ -61,7 +61,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
         _loosen_dear_shells(folding, plan)
         errors = folding.errors_above(0.0)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
-        if errors.sum() <= allowed or _faces_to_come(folding) > plan.most_faces / 2:
+        if errors.sum() <= allowed or _faces_to_come(folding) > _most_for_accuracy(plan):
             return
         # A fold takes off less than half of a cell's error.
         ranked = np.sort(errors)[::-1]
@@ -91,6 +91,11 @@ def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
             break
         done += 1
     return lost
+
+
+def _most_for_accuracy(plan: Plan) -> float:
+    """The rest of the hard limit is kept for the topology."""
+    return max(plan.most_faces / 2, plan.budget)
 
 
 def _faces_to_come(folding: Folding) -> float:

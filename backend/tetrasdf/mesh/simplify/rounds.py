@@ -28,6 +28,9 @@ from tetrasdf.mesh.simplify.visibility import weighted_by_visibility
 # The cheapest share of the edges that a pass tries. Less follows the costs' order more closely,
 # which matters only from NEAR times the budget on.
 SHARE_A_PASS, SHARE_WHEN_FAR, NEAR = 0.12, 0.3, 4
+# The most faces that may lie on the zones' borders. Cheap edges wait there, and with too many of
+# them waiting, dear ones would be collapsed in their place.
+BORDER, NEAR_BORDER = 0.08, 0.04
 LEAP = 4.0  # the most by which the level rises at once
 HIGHEST_LEVEL = 1e6  # above the cost of anything in a mesh of unit size
 
@@ -48,12 +51,14 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
         if not weighted and count <= NEAR * budget:
             now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
         earlier.append(now)
-        last = count < 1.2 * budget
-        zones = Zones(now.stage, len(earlier), 1 if last else most_zones)
+        last, far = count < 1.2 * budget, count > NEAR * budget > 0
+        zones = Zones(
+            now.stage, len(earlier), 1 if last else most_zones, BORDER if far else NEAR_BORDER
+        )
         wanted = count - (budget if last else int(max(count / 2, (count * budget) ** 0.5)))
         # The kept side of a symmetric mesh may get more than its share of the last collapses.
         wanted = wanted // (1 + len(stage.seams.planes) * last) or 1
-        level = _passes(zones, wanted, now.level, count > NEAR * budget > 0, may_lose, report)
+        level = _passes(zones, wanted, now.level, far, may_lose, report)
         now = Reduction(zones.stage(), level, now.losses)
         removed = len(earlier[-1].stage.faces) - len(now.stage.faces)
         # While many collapses are left, features are not worth looking for.

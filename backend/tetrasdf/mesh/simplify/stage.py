@@ -46,19 +46,19 @@ class Stage(NamedTuple):
 
 
 class Zones:
-    """A stage that is being edited. Another `turn` gives other borders."""
+    """A stage that is being edited. Another `turn` gives other borders, on which at most the
+    share `border` of the faces lies."""
 
-    def __init__(self, stage: Stage, turn: int = 0, most: int = MOST_ZONES) -> None:
+    def __init__(
+        self, stage: Stage, turn: int = 0, most: int = MOST_ZONES, border: float = 1.0
+    ) -> None:
         self.table, self.quadrics = (
             editable(stage.points, stage.faces, stage.opposite),
             stage.quadrics.copy(),
         )
         seams, self._stage = stage.seams._replace(bits=stage.seams.bits.copy()), stage
         self._seams, shared = seams, np.zeros((2, len(stage.faces)), np.int32)
-        halvings = max(min(len(stage.faces) // ZONE_FACES, most), 1).bit_length() - 1
-        sample = stage.points[:: len(stage.points) // 4096 + 1]
-        boxes = _divided(np.array([[-np.inf] * 3, [np.inf] * 3]), sample, halvings, turn)
-        met = _zones_met(stage.points, stage.faces, np.array(boxes))
+        boxes, met = _zones_of(stage, turn, most, border)
 
         def prepare(index: int, _: int) -> tuple[Table, Limits]:
             table, box = self.table._replace(rim=self.table.rim.copy()), boxes[index]
@@ -78,6 +78,18 @@ class Zones:
         within, opposite = self._stage.within, self.table.opposite
         edited = Stage(self.table.points, faces, self.quadrics, self._seams, within, opposite)
         return edited.where(faces[:, 0] != GONE)
+
+
+def _zones_of(stage: Stage, turn: int, most: int, border: float) -> tuple[np.ndarray, np.ndarray]:
+    """Their boxes, and for each face those that it meets."""
+    halvings = max(min(len(stage.faces) // ZONE_FACES, most), 1).bit_length() - 1
+    sample = stage.points[:: len(stage.points) // 4096 + 1]
+    while True:
+        boxes = np.array(_divided(np.array([[-np.inf] * 3, [np.inf] * 3]), sample, halvings, turn))
+        met = _zones_met(stage.points, stage.faces, boxes)
+        if np.count_nonzero(met & met - 1) <= border * len(met):
+            return boxes, met
+        halvings -= 1
 
 
 def _divided(box: np.ndarray, points: np.ndarray, halvings: int, turn: int) -> list[np.ndarray]:
