@@ -6,7 +6,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.field.lattice import SECTIONS
-from tetrasdf.fitting.cells import CRUSHED, Corners, Target
+from tetrasdf.fitting.cells import Corners, Target
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step, times
 
 Four = tuple[float, float, float, float]
@@ -67,15 +67,6 @@ def weight_gradients(x: Tetrahedron) -> Tetrahedron:
     scale = 1 / volume if volume != 0 else 0.0
     b, c, d = times(cross(v, w), scale), times(cross(w, u), scale), times(cross(u, v), scale)
     return minus(minus(times(b, -1.0), c), d), b, c, d
-
-
-@inlined_leaf
-def is_crushed(x: Tetrahedron) -> bool:
-    """Whether it is lower than CRUSHED, over its largest face."""
-    u, v, w = minus(x[1], x[0]), minus(x[2], x[0]), minus(x[3], x[0])
-    a, b, c = cross(v, w), cross(w, u), cross(u, v)
-    d = step(step(a, 1.0, b), 1.0, c)
-    return dot(u, a) ** 2 < CRUSHED**2 * max(dot(a, a), dot(b, b), dot(c, c), dot(d, d))
 
 
 @inlined_leaf

@@ -5,6 +5,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.fitting.cells import (
     BLOCKING,
+    CRUSHED,
     FLAT,
     GRAIN,
     PLAIN,
@@ -26,7 +27,6 @@ from tetrasdf.fitting.fragments import (
     clip,
     extent_of,
     four,
-    is_crushed,
     room_for_fragments,
     tetrahedron_at,
     weight_gradients,
@@ -44,7 +44,7 @@ from tetrasdf.fitting.hinges import (
 )
 from tetrasdf.fitting.plain import is_plain
 from tetrasdf.fitting.stretches import block_edges, keep_doubled, open_gaps
-from tetrasdf.geometry.vectors import Vector, dot, gap_squared, row, step, times
+from tetrasdf.geometry.vectors import Vector, dot, gap_squared, is_lower, row, step, times
 from tetrasdf.source.surface import SHUT
 
 # A wrong normal counts as lying this many cells away, for each radian.
@@ -115,7 +115,7 @@ def _inspect_all(
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
-            if not loose and not is_crushed(x):
+            if not loose and not is_lower(x[0], x[1], x[2], x[3], CRUSHED):
                 rank = _part(target, found, count, plain, shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED

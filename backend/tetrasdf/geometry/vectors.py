@@ -71,6 +71,15 @@ def smallest_sine_squared(a: Vector, b: Vector, c: Vector) -> float:
 
 
 @inlined_leaf
+def is_lower(p: Vector, a: Vector, b: Vector, c: Vector, height: float) -> bool:
+    """Whether a tetrahedron is at most this high, over its largest face."""
+    u, v, w = minus(a, p), minus(b, p), minus(c, p)
+    x, y, z = cross(v, w), cross(w, u), cross(u, v)
+    far = step(step(x, 1.0, y), 1.0, z)
+    return dot(u, x) ** 2 <= height**2 * max(dot(x, x), dot(y, y), dot(z, z), dot(far, far))
+
+
+@inlined_leaf
 def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
     along = minus(b, a)
     length = dot(along, along)

@@ -5,12 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
-from tetrasdf.geometry.vectors import Vector, put, row
-from tetrasdf.mesh.simplify.obstacles import Obstacles, in_zone, stays_clear
+from tetrasdf.geometry.vectors import Vector, cross, dot, is_lower, minus, put, row
+from tetrasdf.mesh.simplify.obstacles import (
+    Edit,
+    Obstacles,
+    in_zone,
+    measure_new,
+    stays_clear,
+    take_in,
+)
+from tetrasdf.mesh.simplify.quality import triangle_at
 from tetrasdf.mesh.simplify.seams import Seams, keeps_side
 from tetrasdf.mesh.simplify.table import GONE, Table
 from tetrasdf.mesh.simplify.tolerance import Envelope, hand_over, is_within
 from tetrasdf.mesh.topology import after, before
+
+IN_PLACE = 3e-8  # of the size: the noise of a flat face in an exact mesh
 
 
 class Limits(NamedTuple):
@@ -34,33 +44,51 @@ def rim_in_zone(table: Table, room: Obstacles, count: int) -> bool:
 
 
 @inner_leaf
-def _accept(table: Table, limits: Limits, old: int, new: int, moved: tuple, p: Vector) -> bool:
+def _accept(table: Table, limits: Limits, edit: Edit) -> bool:
     within, room, _ = limits
-    if within.reach == np.inf:
-        return stays_clear(table, room, old, new, moved, p)
-    for index in range(new):
+    old, limited = room.old[: edit.old], within.reach < np.inf
+    for index in range(edit.new if limited else 0):
         for corner in range(3):
             u = room.new[index, corner]
-            put(within.new[index], corner, p if u == moved[0] else row(table.points, u))
-    if is_within(within, room.old[:old], new, p) and stays_clear(table, room, old, new, moved, p):
-        hand_over(within, room.old[:old])
-        return True
-    return False
+            put(within.new[index], corner, edit.place if u == edit.kept else row(table.points, u))
+    if limited and not is_within(within, old, edit.new, edit.place, edit.in_place):
+        return False
+    measure_new(table, room, edit)
+    if not (edit.in_place or stays_clear(table, room, edit)):
+        return False
+    take_in(room, edit.new)
+    if limited:
+        hand_over(within, old)
+    return True
+
+
+@inlined_leaf
+def _slides(a: Vector, b: Vector, old: Vector, new: Vector) -> bool:
+    """Whether a triangle on the edge ab stays in its plane, and on its side of that edge."""
+    along = minus(b, a)
+    same_side = dot(cross(along, minus(old, a)), cross(along, minus(new, a))) > 0
+    return same_side & is_lower(a, b, old, new, IN_PLACE)
 
 
 @inner_leaf
 def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collapsing: bool) -> bool:
     """For the fan from the tail of h, moved to p, to the rim. If it may, the edit must follow."""
     corners, room, a = table.corners, limits.room, table.corners[h]
-    b = corners[after(h)] if collapsing else a
+    b, in_place = corners[after(h)] if collapsing else a, True
     if not (in_zone(room.zone, p) and keeps_side(table, limits.seams, a, b, p)):
         return False
     for index in range(count):
         edge = table.rim[index]
         room.old[index] = edge // 3
         put(room.new, index, (a, corners[edge], corners[after(edge)]))
+        if in_place:
+            u, v, w = triangle_at(table, edge)
+            in_place = _slides(u, v, w, p)
+    for side in (h, table.opposite[h]):
+        u, v, w = triangle_at(table, side)
+        in_place &= not collapsing or is_lower(u, v, w, p, IN_PLACE)
     room.old[count], room.old[count + 1] = h // 3, table.opposite[h] // 3
-    return _accept(table, limits, count + 2 * collapsing, count, (a, b), p)
+    return _accept(table, limits, Edit(count + 2 * collapsing, count, a, b, p, in_place))
 
 
 @inlined_leaf
@@ -71,4 +99,6 @@ def may_turn(table: Table, limits: Limits, h: int) -> bool:
     room.old[0], room.old[1] = h // 3, twin // 3
     put(room.new, 0, (far, near, corners[h]))
     put(room.new, 1, (near, far, corners[twin]))
-    return _accept(table, limits, np.int64(2), np.int64(2), (near, near), row(table.points, near))
+    (a, b, c), d = triangle_at(table, h), row(table.points, far)
+    in_place = _slides(c, a, b, d) & _slides(b, c, a, d) & _slides(a, d, b, c)
+    return _accept(table, limits, Edit(2, 2, near, near, c, in_place))

@@ -26,7 +26,6 @@ from tetrasdf.geometry.vectors import (
 from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, Table
 
 TOUCH = 1e-13  # of the mesh's size, for rounding
-FLAT = 1e-8  # an edit that sweeps less, as on a flat face, leaves the surface where it is
 # With their opposites, the 26 ways in which a face may look. Each has a bit.
 _AXES = np.array(list(np.ndindex(3, 3, 3))[14:]) - 1.0
 _AXES /= np.linalg.norm(_AXES, axis=1, keepdims=True)
@@ -47,6 +46,17 @@ class Obstacles(NamedTuple):
     new_shapes: np.ndarray  # (MOST_RIM, 3, 3) their lowest and highest corners, and their normals
     new_ways: np.ndarray
     near: np.ndarray  # scratch: waiting nodes, and from DEPTH on the triangles found
+
+
+class Edit(NamedTuple):
+    """`room.new[:new]` replace the triangles `room.old[:old]`."""
+
+    old: int
+    new: int
+    kept: int  # the vertex that goes to the place
+    merged: int  # another that does, or the same
+    place: Vector
+    in_place: bool  # the new triangles cover the same surface as the old, as on a flat face
 
 
 class Hull(NamedTuple):
@@ -193,36 +203,47 @@ def _search(table: Table, room: Obstacles, hull: Hull, way: int) -> tuple[int, i
     return found - DEPTH, ways
 
 
-@inner_leaf
-def stays_clear(table: Table, room: Obstacles, old: int, new: int, moved: tuple, p: Vector) -> bool:
-    """Whether `room.new[:new]` may replace the triangles `room.old[:old]`. Both `moved` vertices
-    go to p, and the new triangles know them by the first."""
-    points, v = table.points, moved[0]
-    here, there, own_ways, facing = row(points, v), row(points, moved[1]), -1, (0.0, 0.0, 0.0)
-    put(points, v, p)
-    for index in range(new):
+@inlined_leaf
+def measure_new(table: Table, room: Obstacles, edit: Edit) -> None:
+    """Write the new triangles' shapes and ways."""
+    points, here = table.points, row(table.points, edit.kept)
+    put(points, edit.kept, edit.place)
+    for index in range(edit.new):
         (low, high), normal = _box_and_normal(points, row(room.new, index))
         put(room.new_shapes[index], 0, low)
         put(room.new_shapes[index], 1, high)
         put(room.new_shapes[index], 2, normal)
         room.new_ways[index] = _ways(normal)
-        own_ways, facing = own_ways & room.new_ways[index], step(facing, 1.0, normal)
-    put(points, v, here)
-    hull, ways = _hull(table, room, new, facing, (here, there, p)), own_ways
-    for t in room.old[:old]:
+    put(points, edit.kept, here)
+
+
+@inlined_leaf
+def stays_clear(table: Table, room: Obstacles, edit: Edit) -> bool:
+    """After `measure_new`: whether the new triangles keep off each other, and off all that stay."""
+    points, here, ways, facing = table.points, row(table.points, edit.kept), -1, (0.0, 0.0, 0.0)
+    for index in range(edit.new):
+        ways, facing = (
+            ways & room.new_ways[index],
+            step(facing, 1.0, row(room.new_shapes[index], 2)),
+        )
+    for t in room.old[: edit.old]:
         ways &= room.ways[t]
-    if ways and hull.top - hull.bottom > FLAT:
-        ways &= _search(table, room, hull, _nearest_way(hull.facing, ways))[1]
-    clear = ways != 0
-    if not clear:
-        put(points, v, p)
-        clear = not _any_touch(table, room, old, new, hull)
-        put(points, v, here)
-    for index in range(new if clear else 0):
+    hull = _hull(table, room, edit.new, facing, (here, row(points, edit.merged), edit.place))
+    if ways and ways & _search(table, room, hull, _nearest_way(hull.facing, ways))[1]:
+        return True
+    put(points, edit.kept, edit.place)
+    clear = not _any_touch(table, room, edit.old, edit.new, hull)
+    put(points, edit.kept, here)
+    return clear
+
+
+@inlined_leaf
+def take_in(room: Obstacles, new: int) -> None:
+    """After `measure_new`: the new triangles take the places of the first old ones."""
+    for index in range(new):
         t, shape = room.old[index], room.new_shapes[index]
         room.ways[t] = room.new_ways[index]
         _grow(room, room.leaves[t], (row(shape, 0), row(shape, 1)), room.new_ways[index])
-    return clear
 
 
 @inlined_leaf

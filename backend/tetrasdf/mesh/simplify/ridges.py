@@ -6,6 +6,7 @@ from tetrasdf.geometry.triangles import areas_and_normals, gather
 from tetrasdf.mesh.topology import twins
 
 MOST_ON_AN_EDGE = 4
+FLAT_BEND, ONE_IN_FLAT = 1e-4, 8  # within a flat face, few vertices say as much as all
 
 
 def vertices_and_ridges(
@@ -27,4 +28,5 @@ def vertices_and_ridges(
     holders = np.empty(len(points), np.int64)
     holders[corners] = np.arange(len(corners)) // 3
     ridges = points[tails[owners]] + shares[:, None] * along[owners]
-    return np.r_[points, ridges], np.r_[holders, edges[owners] // 3]
+    held = np.flatnonzero((sharpness > FLAT_BEND) | (np.arange(len(points)) % ONE_IN_FLAT == 0))
+    return np.r_[points[held], ridges], np.r_[holders[held], edges[owners] // 3]

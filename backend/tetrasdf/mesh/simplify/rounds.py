@@ -21,6 +21,7 @@ from tetrasdf.mesh.simplify.edits import (
 )
 from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
 from tetrasdf.mesh.simplify.limits import Limits
+from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
 from tetrasdf.mesh.simplify.table import Table
 from tetrasdf.mesh.simplify.visibility import weighted_by_visibility
@@ -51,7 +52,7 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
         if not weighted and count <= NEAR * budget:
             now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
         earlier.append(now)
-        last, far = count < 1.2 * budget, count > NEAR * budget > 0
+        last, far = count < 1.2 * budget, count > NEAR * budget and _far_within(now)
         zones = Zones(
             now.stage, len(earlier), 1 if last else most_zones, BORDER if far else NEAR_BORDER
         )
@@ -77,6 +78,12 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
         # The last halving would crush the shape, and still miss the budget.
         now = next(each for each in [*earlier, now] if _count(each.stage) <= 2 * count)
     return now._replace(stage=_without_slivers(now.stage, now.level))
+
+
+def _far_within(now: Reduction) -> bool:
+    """Whether the errors so far are small beside the tolerance, if there is one."""
+    error = (now.level / weights_of(now.stage.quadrics).mean()) ** 0.5
+    return bool(NEAR**2 * error < now.stage.within.reach)
 
 
 def _count(stage: Stage) -> int:

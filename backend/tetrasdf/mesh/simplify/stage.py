@@ -87,7 +87,7 @@ def _zones_of(stage: Stage, turn: int, most: int, border: float) -> tuple[np.nda
     while True:
         boxes = np.array(_divided(np.array([[-np.inf] * 3, [np.inf] * 3]), sample, halvings, turn))
         met = _zones_met(stage.points, stage.faces, boxes)
-        if np.count_nonzero(met & met - 1) <= border * len(met):
+        if len(boxes) == 1 or np.count_nonzero(met & met - 1) <= border * len(met):
             return boxes, met
         halvings -= 1
 

@@ -97,7 +97,7 @@ def _gap(within: Envelope, p: Vector) -> float:
 
 
 @inner_leaf
-def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector) -> bool:
+def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: bool) -> bool:
     """Whether `within.new[:new]`, whose moved vertex is at p, may replace the `old` triangles."""
     worst = 0.0
     for index in range(len(old)):
@@ -107,6 +107,8 @@ def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector) -> bool:
             if gap > within.reach**2:
                 return False
             v, worst = within.links[v, NEXT], max(worst, gap)
+    if in_place:
+        return True
     own = _gap(within, p)
     if own >= 1:
         return False
