@@ -28,8 +28,8 @@ from tetrasdf.mesh.simplify.ridges import vertices_and_ridges
 from tetrasdf.mesh.simplify.table import MOST_RIM
 
 SAFETY = 0.8  # leaves room for a peak between two probes
-CLOSE = 0.25  # of the reach
-LEAST_PROBES, MOST_PROBES = 10.0, 24.0
+CLOSE, DOUBTFUL = 0.25, 0.5  # of the reach
+LEAST_PROBES, SMOOTH_PROBES = 10.0, 4.0  # on a crease, and on another edge
 CREASE = 0.9  # a cosine
 NEXT, HOLDER = range(2)
 
@@ -112,7 +112,7 @@ def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: 
     own = _gap(within, p)
     if own >= 1:
         return False
-    doubtful = max(own, np.sqrt(worst) / within.reach) >= CLOSE
+    doubtful = max(own, np.sqrt(worst) / within.reach) >= DOUBTFUL
     a, b, c = corners_of(within.new, new - 1)
     normal = unit_normal(a, b, c)
     for index in range(new):
@@ -121,7 +121,7 @@ def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: 
         probes = max(gap_squared(a, b) ** 0.5 / within.spacing, LEAST_PROBES)
         # A crease may pass over a nick in the exact one, whose corners all lie on its faces.
         if dot(last, normal) > CREASE:
-            probes = min(probes, MOST_PROBES) if doubtful else 0.0
+            probes = min(probes, SMOOTH_PROBES) if doubtful else 0.0
         if doubtful and _gap(within, times(step(step(a, 1.0, b), 1.0, c), 1 / 3)) >= 1:
             return False
         share = (1.2 - own) / probes
