@@ -18,6 +18,8 @@ TORCH = "torch==2.13.0"
 # Each bpy is built for one Python.
 BPY = {"4.2": ("3.11", "numpy<2"), "4.5": ("3.11", "numpy<2"), "5.2": ("3.13", "numpy")}
 WARM_UP = "from tetrasdf.service.setup.warm_up import warm_up; warm_up(lambda *step: None)"
+# Several processes share the cores, so OpenMP's threads must sleep while they wait.
+SHARING = {"OMP_WAIT_POLICY": "PASSIVE"}
 OLDEST_AND_NEWEST = ["4.2", "5.2"]
 
 
@@ -49,7 +51,7 @@ def environment(name: str, pythons: tuple[str, ...], *requirements: str) -> Path
     if not (python.exists() and stamp.exists() and stamp.read_bytes() == wanted):
         print(f"Installing {' '.join(requirements)}", flush=True)
         call(find_python(*pythons), "-m", "venv", "--clear", folder)
-        call(python, "-m", "pip", "install", "--quiet", *requirements)
+        call(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements)
         stamp.write_bytes(wanted)
     return python
 
@@ -85,7 +87,19 @@ def test(versions: list[str]) -> None:
         python = backend(development=True)
         call(python, "-c", WARM_UP)  # or each process of the tests would compile the same
         rest = beside.submit(test_in_blender, versions, "not test_set_up", python)
-        call(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", "--durations", "15")
+        call(
+            python,
+            "-m",
+            "pytest",
+            "-q",
+            "-n",
+            "2",
+            "--dist",
+            "loadfile",
+            "--durations",
+            "15",
+            **SHARING,
+        )
         for waiting in (set_up, rest):
             waiting.result()
 
@@ -95,7 +109,7 @@ def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
         needed, numpy = BPY[version]
         blender = environment(f"bpy-{version}", (needed,), f"bpy=={version}.*", numpy, "pytest")
         tests = ["tests/blender", "--confcutdir", "tests/blender", "-k", chosen]
-        call(blender, "-m", "pytest", "-q", *tests, TETRASDF_PYTHON=str(python))
+        call(blender, "-m", "pytest", "-q", *tests, TETRASDF_PYTHON=str(python), **SHARING)
 
 
 if __name__ == "__main__":

@@ -3,17 +3,19 @@
 import numpy as np
 import pytest
 import trimesh
-from manifold3d import CrossSection, Manifold, OpType
+from hypothesis import assume, given, settings
+from hypothesis.strategies import sampled_from
+from manifold3d import Manifold
 
 import tetrasdf
+from benchmarks.flaws import pinholes
 from broken import BALL, at, refaced
+from crowds import dendrites, hair, honeycomb, mail, struts, union
 from shapes import rotated_box, shared_file
-from test_solids import arrays, parts_and_genus, random_piece
+from test_extraction import seeds
+from test_solids import arrays, is_above_the_limit, parts_and_genus, random_piece
 from tetrasdf.mesh.handles import at_small_handles
-
-
-def union(solids):
-    return Manifold.batch_boolean(list(solids), OpType.Add)
+from tetrasdf.mesh.topology import topology
 
 
 def assert_topology(source, parts, genus, preset="draft"):
@@ -23,21 +25,7 @@ def assert_topology(source, parts, genus, preset="draft"):
     return found
 
 
-def honeycomb():
-    cell = CrossSection.circle(2.63, 6).extrude(18).translate((0, 0, 1))
-    places = [(4 + 4.33 * i, 4 + 5 * j + 2.5 * (i % 2), 0) for i, j in np.ndindex(6, 4)]
-    return Manifold.cube((30, 26, 20)) - union(map(cell.translate, places))
-
-
-def mail():
-    ring = CrossSection.circle(0.6, 8).translate((4, 0)).revolve(16)
-    return union(
-        ring.rotate((0, 32 * (-1) ** j, 0)).translate((5.4 * i + 2.7 * (j % 2), 4.7 * j, 0))
-        for i, j in np.ndindex(4, 3)
-    )
-
-
-@pytest.mark.parametrize("make", [honeycomb, mail])
+@pytest.mark.parametrize("make", [honeycomb, mail, struts, dendrites])
 def test_a_crowded_solid_keeps_its_topology_and_volume(make):
     solid = make()
     found = assert_topology(arrays(solid), *parts_and_genus(solid))
@@ -49,6 +37,47 @@ def test_tens_of_plates_rods_and_boxes_keep_their_topology(seed):
     rng = np.random.default_rng(seed)
     solid = union(random_piece(rng).translate(rng.normal(0, 0.3, 3).tolist()) for _ in range(20))
     assert_topology(arrays(solid), *parts_and_genus(solid))
+
+
+@settings(max_examples=6)
+@given(seed=seeds, preset=sampled_from(["draft", "standard"]))
+def test_random_crowds_keep_their_topology_at_any_preset(seed, preset):
+    rng = np.random.default_rng(seed)
+    pieces = [random_piece(rng).translate(rng.normal(0, 0.3, 3).tolist()) for _ in range(16)]
+    cube = Manifold.cube((0.125, 0.125, 0.125))  # a wall of boxes that touch on whole faces
+    pieces += [union(cube.translate((i / 8, j / 8, 0)) for i, j in np.ndindex(4, 3))]
+    adding = [True] * len(pieces)
+    assume(is_above_the_limit(pieces, adding, rng))
+    assert_topology(arrays(union(pieces)), *parts_and_genus(union(pieces)), preset)
+
+
+@pytest.mark.parametrize("options", [{}, {"thickness": 0.04, "cavities": "fill"}])
+def test_crossing_hair_cards_are_one_part_with_few_pinholes(options):
+    mesh = tetrasdf.remesh(hair(), "draft", **options)
+    assert topology(mesh.faces)[:3] == (True, True, 1)
+    assert pinholes((mesh.vertices, mesh.faces)) <= 2
+
+
+@pytest.mark.parametrize("make", [honeycomb, struts])
+def test_a_result_keeps_its_topology_when_it_is_remeshed_again(make):
+    first = tetrasdf.remesh(arrays(make()), "draft")
+    assert_topology((first.vertices, first.faces), *parts_and_genus(make()))
+
+
+def test_hinges_that_meet_in_a_tubes_axis_leave_no_face_below_rounding():
+    mesh = tetrasdf.remesh(shared_file("models/shapenet/radiator.obj"), resolution=64)
+    result = trimesh.Trimesh(mesh.vertices / mesh.field.size, mesh.faces, process=False)
+    longest = np.linalg.norm(result.triangles - np.roll(result.triangles, 1, 1), axis=2).max(1)
+    assert (2 * result.area_faces / longest).min() > 1e-15
+
+
+def test_under_smooth_shading_a_flat_face_is_flat_up_to_its_creases():
+    mesh = tetrasdf.remesh(rotated_box(), "draft")
+    result = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+    cosines = np.einsum("nka,na->nk", result.vertex_normals[mesh.faces], result.face_normals)
+    bent = result.area_faces[cosines.min(axis=1) < np.cos(np.radians(15))].sum()
+    creases = 4 * rotated_box().bounding_box_oriented.primitive.extents.sum()
+    assert bent / (2 * creases) < 0.15 * mesh.field.cell_size
 
 
 def test_boxes_that_meet_along_edges_on_a_plate_get_no_handle():

@@ -83,5 +83,5 @@ def test_a_stray_sliver_in_the_boundary_grows_no_blob():
     solid = repair(ball.vertices, ball.faces, Settings(), silent)
     sliver = Faces(np.array([[0.45, 0.45, 0.45]]) + 1e-4 * np.eye(3), np.array([[0, 1, 2]] * 2))
     solid = solid.bounded_by(solid.mesh.plus(sliver))
-    field = fit_nested(solid, Settings(preset="draft"), None, numba_engine, silent)
+    field = fit_nested(solid, Settings(preset="draft"), None, numba_engine, silent).field
     assert volume(tetrasdf.extract(field)) == pytest.approx(CASES["buried"][3], rel=1e-3)

@@ -13,6 +13,8 @@ from shapes import rotated_box
 from test_crossings import crossings
 from test_extraction import seeds
 from test_solids import arrays
+from tetrasdf.mesh.simplify import _first_stage
+from tetrasdf.mesh.simplify.stage import Zones
 from tetrasdf.mesh.topology import topology
 
 
@@ -115,6 +117,12 @@ def test_a_light_mesh_stays_symmetric(symmetry, options):
         }
     assert topology(mesh.faces) == (True, True, 1, 1) and crossings(mesh.vertices, mesh.faces) == 0
     assert 1100 < len(mesh.faces) <= 1200 or "tolerance" in options
+
+
+def test_long_faces_get_fewer_zones_so_that_cheap_edges_do_not_wait():
+    tube = trimesh.creation.cylinder(0.05, 1, sections=8000)
+    stage = _first_stage(tetrasdf.Mesh(np.array(tube.vertices), np.array(tube.faces)), 0, 1, None)
+    assert len(Zones(stage)) > 4 and len(Zones(stage, border=0.04)) == 1
 
 
 def test_the_threads_do_not_change_a_light_mesh(riddled):

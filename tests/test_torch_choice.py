@@ -68,21 +68,21 @@ def test_small_jobs_start_the_card_once_they_have_lost_what_that_costs():
 
 
 @pytest.mark.parametrize(("extracts", "device"), [(True, "cuda"), (False, "cpu")])
-def test_a_fit_and_its_extraction_pay_for_the_start_together(extracts, device):
-    """Each saves 20 s or more of the 30."""
+def test_a_training_counts_on_the_subdivision_that_follows_it(extracts, device):
+    field, problem = small_training(0, count=5)
+    timings.store(replace(TIMED, start=60, rows=(*TIMED.rows, Timing("a", "training", 10, 21, 1))))
+    engine = choice.choose_engine(Settings(), extracts)
+    engine.descend(field, problem)  # saves 20 s, and then 48
+    assert engine.device == device
+
+
+def test_a_regression_does_not_count_on_an_extraction_that_the_shortcut_spares():
+    """Each would save 20 s or more of the 30."""
     problem = Regression(np.arange(4, dtype="i4")[None], np.eye(4, dtype="f4")[None], ONES, ONES, 1)
     rows = Timing("a", "regression", 28, 21, 1), Timing("a", "extraction", 500, 21, 1)
     timings.store(replace(TIMED, rows=rows))
-    engine = choice.choose_engine(Settings(), extracts)
-    assert engine.solve(problem) == pytest.approx(ONES) and engine.device == device
-
-
-def test_a_training_counts_on_the_subdivision_that_follows_it():
-    field, problem = small_training(0, count=5)
-    timings.store(replace(TIMED, start=60, rows=(*TIMED.rows, Timing("a", "training", 10, 21, 1))))
     engine = choice.choose_engine(Settings())
-    engine.descend(field, problem)  # saves 20 s, and then 48
-    assert engine.device == "cuda"
+    assert engine.solve(problem) == pytest.approx(ONES) and engine.device == "cpu"
 
 
 def test_a_waiting_process_starts_only_a_card_that_helps(monkeypatch):

@@ -12,6 +12,7 @@ from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells, Cor
 from tetrasdf.fitting.inspection import empty_cells
 from tetrasdf.geometry.vectors import dot, row
 
+CREASE_RANK = 0.5  # that of two planes at 30°
 # Appends what is worth keeping of the candidates to the cells, of which so many are used.
 Inspect = Callable[[Candidates, Cells, tuple[int, int]], tuple[int, int]]
 
@@ -23,6 +24,13 @@ class Round(NamedTuple):
     starts: np.ndarray  # these two are the `list_edges` of the ends' numbers
     listed: np.ndarray
     first: int  # the first fold's own vertex
+
+
+class Weights(NamedTuple):
+    """Factors on the cells' errors."""
+
+    vertices: np.ndarray  # a cell takes its corners' greatest; empty if there are none
+    creases: float  # for a cell that holds a sharp one
 
 
 class Wishes(NamedTuple):
@@ -54,10 +62,10 @@ class Block:
         room, span = self._room, slice(self._first_new, self._used[0])
         return Cells(*(c if c is room.triangles else c[span] for c in room))
 
-    def errors_above(self, price: float, weights: np.ndarray) -> np.ndarray:
+    def errors_above(self, price: float, weights: Weights) -> np.ndarray:
         return _errors_above(self._room, self._used[0], price, weights)
 
-    def wishes(self, price: float, weights: np.ndarray) -> Wishes:
+    def wishes(self, price: float, weights: Weights) -> Wishes:
         """The folds of the tangled cells, and of those whose weighted error exceeds the price."""
         return _wishes(
             self._room, 0 if price < np.inf else self._first_new, self._used[0], price, weights
@@ -113,21 +121,24 @@ def _tally(cells: Cells, start: int, stop: int, values: np.ndarray) -> tuple[int
 
 
 @inlined_leaf
-def _weighted_error(cells: Cells, t: int, weights: np.ndarray) -> np.float64:
+def _weighted_error(cells: Cells, t: int, weights: Weights) -> np.float64:
     error = np.float64(cells.errors[t])
-    if len(weights) and error > 0:
+    if cells.ranks[t] > CREASE_RANK:
+        error *= weights.creases
+    if len(weights.vertices) and error > 0:
         a, b, c, d = (
             cells.corners[t, 0],
             cells.corners[t, 1],
             cells.corners[t, 2],
             cells.corners[t, 3],
         )
-        error *= max(weights[a], weights[b], weights[c], weights[d])
+        painted = weights.vertices
+        error *= max(painted[a], painted[b], painted[c], painted[d])
     return error
 
 
 @kernel
-def _errors_above(cells: Cells, count: int, price: float, weights: np.ndarray) -> np.ndarray:
+def _errors_above(cells: Cells, count: int, price: float, weights: Weights) -> np.ndarray:
     errors, total = np.empty(count + 1, np.float32), 0
     for t in range(count):
         errors[total] = error = _weighted_error(cells, t, weights)
@@ -136,7 +147,7 @@ def _errors_above(cells: Cells, count: int, price: float, weights: np.ndarray) -
 
 
 @kernel
-def _wishes(cells: Cells, start: int, stop: int, price: float, weights: np.ndarray) -> Wishes:
+def _wishes(cells: Cells, start: int, stop: int, price: float, weights: Weights) -> Wishes:
     chosen, total = np.empty(stop - start, np.int32), 0
     for t in range(start, stop):
         chosen[total] = t

@@ -9,7 +9,7 @@ from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.key_table import empty_key_table, slot_of
 from tetrasdf.field.folds import list_edges
 from tetrasdf.fitting.band import Band
-from tetrasdf.fitting.blocks import Block, Round, Wishes
+from tetrasdf.fitting.blocks import Block, Round, Weights, Wishes
 from tetrasdf.fitting.cells import (
     BLOCKING,
     GRAIN,
@@ -36,7 +36,6 @@ from tetrasdf.source.surface import LOOSE, OWN, SHUT
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = GRAIN / 32
-CREASE_RANK = 0.5  # that of two planes at 30°
 BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
@@ -116,8 +115,9 @@ class Folding:
     def each_block(self, work: Callable[[Block], Result]) -> list[Result]:
         return _each(self._blocks, work)
 
-    def errors_above(self, price: float) -> np.ndarray:
-        (weights,) = self._weights.arrays
+    def errors_above(self, price: float, weighted: bool = True) -> np.ndarray:
+        """Painting and creases weigh on them, or else they are volumes."""
+        weights = self._weights_for(weighted)
         return np.concatenate([block.errors_above(float(price), weights) for block in self._blocks])
 
     def insist(self) -> None:
@@ -144,11 +144,11 @@ class Folding:
         corners = np.concatenate(thin)
         return self.vertices.points[corners]
 
-    def fold(self, price: float) -> int:
+    def fold(self, price: float, weighted: bool = True) -> int:
         """Cut the cells that must be, and those with an error above the price. How many folds?"""
         asked = [block for block in self._blocks if block.tangled or price < np.inf]
         wishes = _each(
-            asked or self._blocks[:1], lambda b: b.wishes(float(price), self._weights.arrays[0])
+            asked or self._blocks[:1], lambda b: b.wishes(float(price), self._weights_for(weighted))
         )
         ends, shares, ranks = _granted(
             Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points
@@ -219,11 +219,11 @@ class Folding:
         if self.lift:
             nodes = self.tree.nodes
             return inspect_offset(nodes, self.vertices, parts, (self.cell, self.lift), cells, used)
-        now = inspect(self.target, self.vertices, parts, self.cell, cells, used)
-        if self._crease_weight != 1:
-            new = slice(used[0], now[0])
-            cells.errors[new][cells.ranks[new] > CREASE_RANK] *= self._crease_weight
-        return now
+        return inspect(self.target, self.vertices, parts, self.cell, cells, used)
+
+    def _weights_for(self, weighted: bool) -> Weights:
+        (painted,) = self._weights.arrays
+        return Weights(painted, self._crease_weight) if weighted else Weights(painted[:0], 1.0)
 
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift

@@ -27,6 +27,7 @@ FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
 CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
+TOLERANCE_FACES = 0.6  # in place of those: a tolerance must keep every nick that it cannot span
 MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
@@ -59,7 +60,8 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         cell, budget = cell_for(area, cells), FACES_A_CELL * cells
         cell *= LIFTED_CELL if _fitted(lift, cell) else 1
         reach = max(3 * cell, preset.reach)
-    budget *= 1 + PAINTED_FACES * painted + CREASE_FACES * settings.simplifies
+    for_creases = TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
+    budget *= 1 + PAINTED_FACES * painted + for_creases
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
     most_faces, remedy = _limit(budget, settings)

@@ -59,7 +59,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
     for _ in range(ROUNDS):
         progress("Folding", ROUNDS / (ROUNDS + 4))
         _loosen_dear_shells(folding, plan)
-        errors = folding.errors_above(0.0)
+        errors = folding.errors_above(0.0, weighted=False)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > _most_for_accuracy(plan):
             return
@@ -68,7 +68,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
         count = np.searchsorted(
             ranked.cumsum(), min(2.5 * (errors.sum() - allowed), 0.6 * errors.sum())
         )
-        if folding.fold(0.999 * ranked[count]) == 0:
+        if folding.fold(0.999 * ranked[count], weighted=False) == 0:
             return
 
 

@@ -68,6 +68,8 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
             lighter, losses = without_cheap_features(now.stage, level, surplus)
             now = Reduction(lighter, level, now.losses.plus(losses))
         count = _count(now.stage)
+        if stage.within.reach < np.inf and not far and 30 * removed < wanted:
+            break  # the tolerance is used up, and each further round would try every edge again
         if len(zones) > 1:
             most_zones = len(zones) // 2 if 8 * removed < wanted else most_zones
         elif not may_lose and 100 * removed < wanted:
