@@ -121,7 +121,9 @@ def test_a_light_mesh_stays_symmetric(symmetry, options):
 
 def test_long_faces_get_fewer_zones_so_that_cheap_edges_do_not_wait():
     tube = trimesh.creation.cylinder(0.05, 1, sections=8000)
-    stage = _first_stage(tetrasdf.Mesh(np.array(tube.vertices), np.array(tube.faces)), 0, 1, None)
+    stage = _first_stage(
+        tetrasdf.Mesh(np.array(tube.vertices), np.array(tube.faces)), np.zeros(3), 1, None
+    )
     assert len(Zones(stage)) > 4 and len(Zones(stage, border=0.04)) == 1
 
 

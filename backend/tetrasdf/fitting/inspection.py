@@ -43,7 +43,7 @@ from tetrasdf.fitting.hinges import (
     weightiest_pair,
 )
 from tetrasdf.fitting.plain import is_plain
-from tetrasdf.fitting.stretches import block_edges, keep_doubled, open_gaps
+from tetrasdf.fitting.stretches import block_edges, doubled_edges, keep_doubled, open_gaps
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, is_lower, row, step, times
 from tetrasdf.source.surface import SHUT
 
@@ -115,7 +115,7 @@ def _inspect_all(
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
-            if not loose and not is_lower(x[0], x[1], x[2], x[3], CRUSHED):
+            if not loose and not _is_crushed(found, count, x):
                 rank = _part(target, found, count, plain, shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED
@@ -129,6 +129,13 @@ def _inspect_all(
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
         kept, listed = kept + 1, listed + count
     return kept, listed
+
+
+@inlined_leaf
+def _is_crushed(found: Fragments, count: int, x: Tetrahedron) -> bool:
+    """However low, a cell counts if it has an edge through a wall or across a gap."""
+    low = is_lower(x[0], x[1], x[2], x[3], CRUSHED)
+    return low and doubled_edges(found, count, np.int64(0b111111)) == 0
 
 
 @inlined_leaf

@@ -25,10 +25,9 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     if count == 1:
         return False
     vertices, of_cells = folding.vertices, labels[section.polygons[:, 0]]
-    false = np.bincount(of_cells[section.cells.verdicts >= STUCK], minlength=count) > 0
-    if not false.any():
+    if section.cells.verdicts.max() < STUCK:
         return False
-    parts = find_parts(solid.mesh)
+    false, parts = np.ones(count, bool), find_parts(solid.mesh)
     on = parts.labels[folding.tree.order][vertices.nearest[section.ends[:, 1]]]
     # The union can leave scraps that are not welded to the rest. They enclose nothing.
     enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
@@ -41,7 +40,8 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     volumes, areas = mesh.volumes(owners, count), np.bincount(owners, mesh.areas, count)
     small = spans_by_label(points, labels, count) < LONGEST_SPECK * folding.cell
     shallow = np.abs(volumes) < DEEPEST_BUBBLE * folding.cell * areas
-    false &= small | (shallow & (volumes < 0))
+    thin = np.abs(volumes) < FINEST * areas / 2  # as the tip of a needle is, however long
+    false &= small | thin | (shallow & (volumes < 0))
     if not false.any():
         return False
     _turn_within(mesh.where(false[owners]), vertices)

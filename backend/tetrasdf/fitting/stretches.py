@@ -68,14 +68,23 @@ def open_gaps(found: Fragments, count: int, values: Four, shares: np.ndarray) ->
     return widest
 
 
-@inlined_leaf
-def keep_doubled(found: Fragments, count: int, shares: np.ndarray) -> None:
-    """Where some of the edges to be folded are crossed twice, folding those alone often does."""
+@leaf
+def doubled_edges(found: Fragments, count: int, among: int) -> int:
+    """A bit for each of these edges that the surface crosses twice."""
     doubled = 0
     for edge in range(6):
         for side in (-1.0, 1.0):
-            if shares[edge] and deepest_stretch(found, count, edge, side)[0]:
+            if (among & ~doubled) >> edge & 1 and deepest_stretch(found, count, edge, side)[0]:
                 doubled |= 1 << edge
-                break
+    return doubled
+
+
+@inlined_leaf
+def keep_doubled(found: Fragments, count: int, shares: np.ndarray) -> None:
+    """Where some of the edges to be folded are crossed twice, folding those alone often does."""
+    folded = 0
+    for edge in range(6):
+        folded |= (shares[edge] != 0) << edge
+    doubled = doubled_edges(found, count, folded)
     for edge in range(6 if doubled else 0):
         shares[edge] *= doubled >> edge & 1

@@ -128,9 +128,12 @@ def _measure(nodes: Nodes, points: np.ndarray, found: Signed) -> None:
         for guess in (found.faces[index], found.faces[max(index - 1, 0)]):
             a, b, c = corners_of(nodes.triangles, guess)
             bound = min(bound, gap_squared(p, closest_on_triangle(p, a, b, c)[0]))
-        nearest, (low, low_face), (high, high_face), sure = search_nearest(
-            nodes, p, bound, _TIE, waiting, gaps
-        )
+        for limit in (bound, np.inf):  # on a sliver, rounding can hide even the guess
+            nearest, (low, low_face), (high, high_face), sure = search_nearest(
+                nodes, p, limit, _TIE, waiting, gaps
+            )
+            if nearest[1] >= 0:
+                break
         least = nearest[0]
         outside = low > 0 if sure and low * high > 0 else _votes_outside(nodes, p, waiting)
         distance = np.sqrt(least) if outside else -np.sqrt(least)

@@ -55,7 +55,7 @@ def _with_handles(faces: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, int
     _add_rims(faces, straddling[:count], boxes, pieces, euler)
     handles = 0
     for v in range(len(boxes)):
-        handles += max(1 - euler[v] // 2, 0) * (pieces[v] == v)
+        handles += max((2 - euler[v]) // 2, 0) * (pieces[v] == v)
         pieces[v] = pieces[v] if euler[pieces[v]] <= 0 else -1
     return pieces, handles
 

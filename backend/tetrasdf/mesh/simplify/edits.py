@@ -1,4 +1,4 @@
-"""Passes of collapses and flips, each allowed only if it leaves sound triangles and no pleat."""
+"""Passes of collapses and slides, each allowed only if it leaves sound triangles and no pleat."""
 
 from typing import NamedTuple
 
@@ -7,24 +7,19 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import (
     Vector,
-    cross,
-    dot,
     gap_squared,
     minus,
     row,
     smallest_sine_squared,
     step,
-    unit_normal,
 )
-from tetrasdf.mesh.simplify.limits import Limits, may_fan, may_turn, rim_in_zone, starts_in_zone
-from tetrasdf.mesh.simplify.obstacles import Obstacles, face_of
-from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift, weight_of
+from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.obstacles import Obstacles
+from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
 from tetrasdf.mesh.simplify.quality import (
     COLLAPSE_BEND,
     LEAST_BEND,
     SLIVER,
-    edges_allow,
-    normal_at,
     pleats,
     smoothing,
     thinness,
@@ -32,20 +27,17 @@ from tetrasdf.mesh.simplify.quality import (
     triangle_at,
     worsening,
 )
-from tetrasdf.mesh.simplify.seams import Seams, onto_planes, seam_may_collapse, seam_may_flip
+from tetrasdf.mesh.simplify.seams import Seams, onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.table import (
     GONE,
     MOVED,
     Table,
     collapse,
     collapse_rim,
-    flip,
-    may_flip,
     vertex_rim,
 )
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.topology import after
 
-WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried between two such triangles
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
 UNPLEATING = 0.02  # a collapse that smooths this much, as an edge of 30° is sharp, is always sound
@@ -201,59 +193,3 @@ def _spread(table: Table, quadrics: np.ndarray, limits: Limits, h: int, level: f
             shift(quadrics, points, v, p)
             table.changed[v] = MOVED
             return
-
-
-@leaf
-def flip_edges(
-    table: Table, quadrics: np.ndarray, limits: Limits, level: float, hasty: bool
-) -> None:
-    """Flip edges for better triangles, where that adds little to the `level` of error."""
-    for t in limits.room.faces:
-        if table.corners[3 * t] == GONE:
-            continue
-        first, second, third = face_of(table, t)
-        if not table.changed[first] | table.changed[second] | table.changed[third]:
-            continue
-        a, b, c = triangle_at(table, 3 * t)
-        if smallest_sine_squared(a, b, c) >= (SLIVER if hasty else WELL_SHAPED):
-            continue
-        u, v, w = gap_squared(a, b), gap_squared(b, c), gap_squared(c, a)
-        h, inside = 3 * t + (0 if u >= max(v, w) else 1 if v >= w else 2), True
-        for corner in range(3):
-            inside &= starts_in_zone(table, limits.room, 3 * t + corner)
-        if (
-            inside
-            and starts_in_zone(table, limits.room, before(table.opposite[h]))
-            and _flip_improves(table, quadrics, h, level)
-            and may_flip(table, h)
-            and seam_may_flip(table, limits.seams, h)
-            and may_turn(table, limits, h)
-        ):
-            flip(table, h)
-
-
-@inlined_leaf
-def _flip_improves(table: Table, quadrics: np.ndarray, h: int, level: float) -> bool:
-    (a, b, c), twin = triangle_at(table, h), table.opposite[h]
-    old, d = smallest_sine_squared(a, b, c), row(table.points, table.corners[before(twin)])
-    new = min(smallest_sine_squared(a, d, c), smallest_sine_squared(b, c, d))
-    if new <= 1.05 * min(old, smallest_sine_squared(b, a, d)):
-        return False
-    across = cross(minus(b, a), minus(d, c))
-    gap = dot(across, minus(c, a)) ** 2 / (dot(across, across) + 1e-300)
-    if gap * weight_of(quadrics, table.corners[before(h)]) > level * (
-        4.0 if old < SLIVER else 0.02
-    ):
-        return False
-    one, other = unit_normal(a, d, c), unit_normal(b, c, d)
-    cosine, old_cosine = dot(one, other), dot(normal_at(table, h), normal_at(table, twin))
-    for edge, inner in (
-        (after(twin), one),
-        (before(h), one),
-        (after(h), other),
-        (before(twin), other),
-    ):
-        outer = normal_at(table, table.opposite[edge])
-        old_cosine = min(old_cosine, dot(normal_at(table, edge), outer))
-        cosine = min(cosine, dot(inner, outer))
-    return edges_allow(old_cosine, cosine, LEAST_BEND)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
+from tetrasdf.geometry.triangles import areas_and_normals, dots, even_samples, gather
 from tetrasdf.geometry.vectors import corners_of, cross, dot, minus, put, row
 from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.quadrics import XX, X, settle
@@ -20,6 +20,7 @@ SAMPLES_A_FACE = 12
 LEAST_REDUCTION = 4
 MATCHES, MOVES_A_MATCH = 3, 3  # finding the faces nearest to the samples costs the most
 RESTRAINT = 3e-4
+ALIKE = 0.3  # the least cosine between a sample and the face that it pulls
 
 
 def polished(stage: Stage, exact: np.ndarray) -> Stage:
@@ -27,14 +28,19 @@ def polished(stage: Stage, exact: np.ndarray) -> Stage:
     if len(exact) < LEAST_REDUCTION * len(stage.faces):
         return stage
     count = max(SAMPLES_A_FACE * len(stage.faces), min(len(exact), 50_000))
-    samples = even_samples(exact, areas_and_normals(exact)[0], count)[0]
+    areas, normals = areas_and_normals(exact)
+    everywhere, owners = even_samples(exact, areas, count)
     for turn in range(MATCHES if stage.within.reach == np.inf else 1):
         zones, faces = Zones(stage, turn), stage.faces
-        nearest = TriangleTree(gather(stage.points, faces)).closest(samples)
-        scale = float(nearest.distances.mean()) + 1e-12
+        triangles = gather(stage.points, faces)
+        nearest = TriangleTree(triangles).closest(everywhere)
+        # What was lost, such as the wall of a hole, must not pull the rest after it.
+        alike = dots(areas_and_normals(triangles)[1][nearest.faces], normals[owners]) > ALIKE
+        samples, matched = everywhere[alike], nearest.faces[alike]
+        scale = float(nearest.distances.mean(where=alike if alike.any() else True)) + 1e-12
         for _ in range(MOVES_A_MATCH):
             triangles, zones.table.changed[:] = gather(zones.table.points, faces), 0
-            pulls = _pulls(triangles, faces, nearest.faces, samples, len(stage.points), scale)
+            pulls = _pulls(triangles, faces, matched, samples, len(stage.points), scale)
             zones.each(partial(_move, quadrics=pulls))
         stage = zones.stage()
     return stage

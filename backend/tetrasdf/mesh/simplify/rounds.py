@@ -15,11 +15,11 @@ from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.simplify.edits import (
     Pace,
     collapse_edges,
-    flip_edges,
     spread_slivers,
     update_costs,
 )
 from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
+from tetrasdf.mesh.simplify.flips import flip_edges, flip_pleats
 from tetrasdf.mesh.simplify.limits import Limits
 from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
@@ -151,6 +151,7 @@ def _without_slivers(stage: Stage, level: float) -> Stage:
             for _ in range(2):
                 spread_slivers(table, quadrics, limits, _for_shape(level, limits))
                 flip_edges(table, quadrics, limits, _for_shape(level, limits), False)
+                flip_pleats(table, quadrics, limits, _for_shape(level, limits))
 
         zones.each(work)
         stage = zones.stage()

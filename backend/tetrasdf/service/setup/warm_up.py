@@ -38,7 +38,7 @@ def warm_up(progress: Progress) -> None:
         tetrasdf.remesh(box(), resolution=12, faces=100, tolerance=tolerance, engine="numba")
     pierced = _pierced_sheet()
     tetrasdf.remesh(
-        (pierced[0] / 500, pierced[1]), resolution=12, holes="keep", faces=200, engine="numba"
+        (pierced[0] / 30, pierced[1]), resolution=12, holes="keep", faces=200, engine="numba"
     )
     progress("Compiling the quads", 0.75)
     tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")

@@ -1,0 +1,117 @@
+"""Passes of flips, for better triangles and against pleats, where they add little error."""
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
+from tetrasdf.geometry.vectors import (
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    row,
+    smallest_sine_squared,
+    unit_normal,
+)
+from tetrasdf.mesh.simplify.limits import Limits, may_turn, starts_in_zone
+from tetrasdf.mesh.simplify.obstacles import face_of
+from tetrasdf.mesh.simplify.quadrics import weight_of
+from tetrasdf.mesh.simplify.quality import LEAST_BEND, SLIVER, edges_allow, normal_at, triangle_at
+from tetrasdf.mesh.simplify.seams import seam_may_flip
+from tetrasdf.mesh.simplify.table import GONE, Table, flip, may_flip
+from tetrasdf.mesh.topology import after, before
+
+WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried for the shape of such a triangle
+LEAST_SMOOTHING = 0.02  # what a flip against a pleat must add to the sharpest edge's cosine
+
+
+@leaf
+def flip_edges(
+    table: Table, quadrics: np.ndarray, limits: Limits, level: float, hasty: bool
+) -> None:
+    """For better triangles. `level` is that of the errors so far."""
+    for t in limits.room.faces:
+        if table.corners[3 * t] == GONE:
+            continue
+        first, second, third = face_of(table, t)
+        if not table.changed[first] | table.changed[second] | table.changed[third]:
+            continue
+        a, b, c = triangle_at(table, 3 * t)
+        shape = smallest_sine_squared(a, b, c)
+        if shape >= (SLIVER if hasty else WELL_SHAPED):
+            continue
+        u, v, w = gap_squared(a, b), gap_squared(b, c), gap_squared(c, a)
+        h = 3 * t + (0 if u >= max(v, w) else 1 if v >= w else 2)
+        if not _is_in_zone(table, limits, h):
+            continue
+        old, new = _shapes(table, h)
+        allowed = level * (4.0 if shape < SLIVER else 0.02)
+        if new > 1.05 * old and _cost(table, quadrics, h) <= allowed:
+            old, new = _least_cosines(table, h)
+            if edges_allow(old, new, LEAST_BEND):
+                _try_flip(table, limits, h)
+
+
+@leaf
+def flip_pleats(table: Table, quadrics: np.ndarray, limits: Limits, level: float) -> None:
+    """A crease of the shape stays, since flipping it would cost more than the `level`."""
+    for t in limits.room.faces:
+        for h in range(3 * t, 3 * t + 3):
+            if not _is_in_zone(table, limits, h) or _cost(table, quadrics, h) > level:
+                continue
+            (old_shape, new_shape), (old, new) = _shapes(table, h), _least_cosines(table, h)
+            if new > old + LEAST_SMOOTHING and new_shape >= min(old_shape, SLIVER):
+                _try_flip(table, limits, h)
+
+
+@inlined_leaf
+def _is_in_zone(table: Table, limits: Limits, h: int) -> bool:
+    room = limits.room
+    own = starts_in_zone(table, room, h) and starts_in_zone(table, room, after(h))
+    own = own and starts_in_zone(table, room, before(h))
+    return own and starts_in_zone(table, room, before(table.opposite[h]))
+
+
+@inner_leaf
+def _try_flip(table: Table, limits: Limits, h: int) -> None:
+    if may_flip(table, h) and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
+        flip(table, h)
+
+
+@inlined_leaf
+def _corners(table: Table, h: int) -> tuple:
+    """The triangles abc and bad would become adc and bcd."""
+    a, b, c = triangle_at(table, h)
+    return a, b, c, row(table.points, table.corners[before(table.opposite[h])])
+
+
+@inner_leaf
+def _shapes(table: Table, h: int) -> tuple[float, float]:
+    """Of the worse triangle, before and after."""
+    a, b, c, d = _corners(table, h)
+    old = min(smallest_sine_squared(a, b, c), smallest_sine_squared(b, a, d))
+    return old, min(smallest_sine_squared(a, d, c), smallest_sine_squared(b, c, d))
+
+
+@inner_leaf
+def _cost(table: Table, quadrics: np.ndarray, h: int) -> float:
+    a, b, c, d = _corners(table, h)
+    across = cross(minus(b, a), minus(d, c))
+    gap = dot(across, minus(c, a)) ** 2 / (dot(across, across) + 1e-300)
+    return gap * weight_of(quadrics, table.corners[before(h)])
+
+
+@inner_leaf
+def _least_cosines(table: Table, h: int) -> tuple[float, float]:
+    """Between neighbours at the five edges, before and after."""
+    (a, b, c, d), twin = _corners(table, h), table.opposite[h]
+    one, other = unit_normal(a, d, c), unit_normal(b, c, d)
+    old, new = dot(normal_at(table, h), normal_at(table, twin)), dot(one, other)
+    for edge, inner in (
+        (after(twin), one),
+        (before(h), one),
+        (after(h), other),
+        (before(twin), other),
+    ):
+        outer = normal_at(table, table.opposite[edge])
+        old, new = min(old, dot(normal_at(table, edge), outer)), min(new, dot(inner, outer))
+    return old, new
