@@ -1,7 +1,6 @@
 # mypy: disable-error-code="valid-type"
 """The operators, which only gather their settings and call a task."""
 
-import os
 from typing import Any
 
 import bpy
@@ -12,16 +11,15 @@ from . import (
     colours,
     field_tasks,
     in_place,
-    process,
     records,
     remeshing,
     results,
     runner,
     settings,
-    setup,
+    setup_operators,
     viewport,
 )
-from .runner import Attending, Task, TaskOperator
+from .runner import Attending, Task, TaskOperator, go_on_in_background
 
 
 @bpy.app.handlers.persistent
@@ -88,16 +86,6 @@ class Measure(_WithSettings, Operator):
         return field_tasks.measure(context, self.field_object, self._scene is not None)
 
 
-def _go_on_in_background(operator: Any, **arguments: Any) -> set[str]:
-    """The run that opened a dialog must end with it, so a second one takes over."""
-    name = type(operator).bl_idname.partition(".")[2]
-    try:
-        getattr(bpy.ops.tetrasdf, name)("INVOKE_DEFAULT", True, **arguments)
-    except RuntimeError as error:
-        operator.report({"ERROR"}, str(error).removeprefix("Error: ").strip())
-    return {"CANCELLED"}
-
-
 class _FieldFile(TaskOperator):
     filepath: StringProperty(name="File", subtype="FILE_PATH", description="A field file")
     filter_glob: StringProperty(default="*.safetensors", options={"HIDDEN"})
@@ -113,7 +101,7 @@ class _FieldFile(TaskOperator):
     def execute(self, context: Any) -> set[str]:
         if not self._browsing:
             return super().execute(context)
-        return _go_on_in_background(self, **self.as_keywords())
+        return go_on_in_background(self, **self.as_keywords())
 
     def cancel(self, context: Any) -> None:
         if not self._browsing:
@@ -197,54 +185,6 @@ class BackToSource(Operator):
         return {"FINISHED"}
 
 
-class SetUp(TaskOperator, Operator):
-    """Make or repair the backend's private Python environment, and compile its kernels"""
-
-    bl_idname, bl_label, runs_as = "tetrasdf.setup", "Set Up", runner.setting_up
-    cuda: BoolProperty(name="CUDA", default=True, description="Add PyTorch for an NVIDIA card")
-
-    def make_task(self, context: Any) -> Task:
-        return setup.set_up(self.cuda)
-
-
-class Remove(TaskOperator, Operator):
-    """Delete the backend's private Python environment, with PyTorch. Results are kept"""
-
-    bl_idname, bl_label, runs_as = "tetrasdf.remove", "Remove", runner.setting_up
-
-    confirmed: BoolProperty(options={"HIDDEN"})
-    _asking = False
-
-    def make_task(self, context: Any) -> Task:
-        return setup.remove()
-
-    def invoke(self, context: Any, event: Any) -> set[str]:
-        if self.confirmed or bpy.app.background:
-            return super().invoke(context, event)
-        self._asking = True
-        return context.window_manager.invoke_confirm(
-            self, event, title="Delete TetraSDF's libraries?", confirm_text="Remove"
-        )
-
-    def execute(self, context: Any) -> set[str]:
-        if not self._asking:
-            return super().execute(context)
-        return _go_on_in_background(self, confirmed=True)
-
-    def cancel(self, context: Any) -> None:
-        if not self._asking:
-            super().cancel(context)
-
-
-class Check(TaskOperator, Operator):
-    """Ask the backend for its versions and its device"""
-
-    bl_idname, bl_label = "tetrasdf.check", "Check"
-
-    def make_task(self, context: Any) -> Task:
-        return setup.check()
-
-
 class Attend(Attending, Operator):
     """Bring a task that has waited for the backend to its end"""
 
@@ -277,30 +217,6 @@ class Cancel(Operator):
         return {"FINISHED"}
 
 
-class CancelSetUp(Operator):
-    """Stop the set-up. What it has finished is kept"""
-
-    bl_idname, bl_label, bl_options = "tetrasdf.cancel_setup", "Cancel Set-Up", {"INTERNAL"}
-
-    def execute(self, context: Any) -> set[str]:
-        runner.setting_up.stop()
-        runner.redraw()
-        return {"FINISHED"}
-
-
-class OpenLog(Operator):
-    """Open the backend's log of the last failure"""
-
-    bl_idname, bl_label, bl_options = "tetrasdf.open_log", "Open Log", {"INTERNAL"}
-
-    @classmethod
-    def poll(cls, context: Any) -> bool:
-        return process.log_path().exists()
-
-    def execute(self, context: Any) -> set[str]:
-        return bpy.ops.wm.path_open(filepath=os.fspath(process.log_path()))
-
-
 CLASSES = (
     Remesh,
     Reextract,
@@ -309,13 +225,9 @@ CLASSES = (
     ImportField,
     ShowColors,
     BackToSource,
-    SetUp,
-    Remove,
-    Check,
     Attend,
     Cancel,
-    CancelSetUp,
-    OpenLog,
+    *setup_operators.CLASSES,
 )
 
 # Blender would otherwise carry one call's arguments over to the next.

@@ -204,3 +204,13 @@ class TaskOperator(Attending):
         running.undoable = "UNDO" in getattr(self, "bl_options", ())
         running.advance()
         return True
+
+
+def go_on_in_background(operator: Any, **arguments: Any) -> set[str]:
+    """The run that opened a dialog must end with it, so a second one takes over."""
+    name = type(operator).bl_idname.partition(".")[2]
+    try:
+        getattr(bpy.ops.tetrasdf, name)("INVOKE_DEFAULT", True, **arguments)
+    except RuntimeError as error:
+        operator.report({"ERROR"}, str(error).removeprefix("Error: ").strip())
+    return {"CANCELLED"}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tetrasdf.core.compiled import together
 from tetrasdf.field.mirrors import heights_above
 from tetrasdf.mesh.look.edges import Edges, find_edges
 from tetrasdf.mesh.look.scene import Shape, join_geometry, join_look
@@ -45,11 +46,14 @@ class Delivery:
 
     def build(self, transfer: bool, own: list[Shape]) -> Arrays:
         """With the source's look, and as `own/NAME` that of the result's earlier mesh."""
-        edges = find_edges(self.polygons)
+        edges, look = together(
+            lambda: find_edges(self.polygons),
+            lambda: join_look(self.shapes) if transfer and self.source else None,
+        )
         arrays = {"vertices": self.vertices} | _connections(self.polygons, edges)
         result = self.mesh.vertices, self.polygons
-        if transfer and self.source:
-            arrays |= transfer_look(self.source, join_look(self.shapes), result, edges)
+        if look and self.source:
+            arrays |= transfer_look(self.source, look, result, edges)
         if own:
             kept = transfer_look(as_arrays(join_geometry(own)), join_look(own), result, edges)
             arrays |= {f"own/{name}": array for name, array in kept.items()}

@@ -9,10 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.core.grouping import connect
+from tetrasdf.core.compiled import in_chunks, kernel, leaf, together
+from tetrasdf.core.grouping import connect, group_by
+from tetrasdf.core.key_table import number_rows
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.vectors import closest_on_triangle, gap_squared, row, weights_on_triangle
+from tetrasdf.geometry.triangles import areas_and_normals, gather, weights_at
+from tetrasdf.geometry.vectors import (
+    closest_on_triangle,
+    gap_squared,
+    put,
+    row,
+    step,
+    times,
+    weights_on_triangle,
+)
 from tetrasdf.mesh.model import Polygons
 
 # Values may change this many times faster between two spots than on the first one's triangle and
@@ -62,16 +72,13 @@ class Matching:
     def __init__(
         self, source: tuple[np.ndarray, np.ndarray], vertices: np.ndarray, polygons: Polygons
     ) -> None:
-        self.points = np.ascontiguousarray(source[0][source[1]], np.float64)
+        self.points = gather(np.asarray(source[0], np.float64), source[1])
         self.vertices = np.array(vertices, np.float64, order="C")
         self.polygons = Polygons(*(np.array(part, np.int64) for part in polygons))
         self.sides = np.diff(polygons.starts)
-        sums = np.add.reduceat(np.take(self.vertices, polygons.corners, 0), polygons.starts[:-1])
-        self.centres = sums / self.sides[:, None]
-        tree = TriangleTree(self.points)
-        self.anchors = self._nearest(tree, self.centres)
-        self.vertex_spots = self._nearest(tree, self.vertices)
-        self._fans = _fans(*source)
+        self.centres = _centres(self.vertices, self.polygons)
+        spots, self._fans = together(self._nearest_spots, lambda: _fans(*source))
+        self.anchors, self.vertex_spots = spots
 
     def corner_spots(self, values: np.ndarray, tolerance: float) -> Spots:
         """A spot for each corner, for (m, 3, channels) values that jump by more than `tolerance`
@@ -87,24 +94,43 @@ class Matching:
         in_chunks(work, len(self.sides), _CHUNK)
         return spots
 
+    def _nearest_spots(self) -> tuple[Spots, Spots]:
+        tree = TriangleTree(self.points)
+        return self._nearest(tree, self.centres), self._nearest(tree, self.vertices)
+
     def _nearest(self, tree: TriangleTree, targets: np.ndarray) -> Spots:
-        triangles = tree.closest(targets).faces.astype(np.int64)
-        return Spots(triangles, _locate(self.points, triangles, targets))
+        nearest = tree.closest(targets)
+
+        def work(start: int, stop: int) -> np.ndarray:
+            triangles = self.points.take(nearest.faces[start:stop], axis=0)
+            return weights_at(nearest.points[start:stop], triangles)
+
+        return Spots(nearest.faces, np.concatenate(in_chunks(work, len(targets), _CHUNK)))
 
 
 def has_area(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    first = vertices[faces[:, 0]]
-    normals = np.cross(vertices[faces[:, 1]] - first, vertices[faces[:, 2]] - first)
-    return np.vecdot(normals, normals) > 0
+    return areas_and_normals(gather(np.asarray(vertices, np.float64), faces))[0] > 0
+
+
+@kernel
+def _centres(vertices: np.ndarray, polygons: Polygons) -> np.ndarray:
+    corners, starts = polygons
+    centres = np.empty((len(starts) - 1, 3))
+    for face in range(len(centres)):
+        total = (0.0, 0.0, 0.0)
+        for corner in range(starts[face], starts[face + 1]):
+            total = step(total, 1.0, row(vertices, corners[corner]))
+        put(centres, face, times(total, 1 / (starts[face + 1] - starts[face])))
+    return centres
 
 
 def _fans(vertices: np.ndarray, faces: np.ndarray) -> _Fans:
     # About one of them, or float32 would merge the vertices of a mesh far from the origin.
     local = vertices - vertices[faces[0, 0]]
     rows = np.ascontiguousarray(local, np.float32) + np.float32(0)  # -0 and 0 are one place
-    places = np.unique(rows.view("V12").ravel(), return_inverse=True)[1][faces.ravel()]
-    starts = np.concatenate([[0], np.bincount(places).cumsum()])
-    return _Fans(places, np.argsort(places, kind="stable"), starts)
+    places = number_rows(rows.view(np.uint32).astype(np.int64))[0][faces.ravel()]
+    starts, corners = group_by(places, len(rows))
+    return _Fans(places, corners, starts)
 
 
 def _charts(wedges: np.ndarray) -> np.ndarray:
@@ -123,14 +149,6 @@ def _wedges(fans: _Fans, values: np.ndarray, tolerance: float) -> np.ndarray:
                     wedges[corner] = wedges[earlier]
                     break
     return wedges
-
-
-@kernel
-def _locate(points: np.ndarray, triangles: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    weights = np.empty((len(targets), 3))
-    for index in range(len(targets)):
-        weights[index] = _closest(points[triangles[index]], targets[index])[1]
-    return weights
 
 
 @leaf

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from tetrasdf.core.compiled import together
 from tetrasdf.mesh.look.edges import Edges
 from tetrasdf.mesh.look.marks import transfer_marks
 from tetrasdf.mesh.look.matching import Matching, has_area
@@ -34,11 +35,20 @@ def transfer_look(
     matching = Matching(source, *result)
     anchors = matching.anchors.triangles
     arrays = {"materials": look.materials[anchors].astype(np.int32), "smooth": look.smooth[anchors]}
-    if look.smooth.any():
-        shading = transfer_normals(matching, look.normals, edges, arrays["smooth"])
-        arrays |= shading._asdict()
-    for name, values in look.layers.items():
-        arrays[name] = _layer(matching, source[1], name.partition(".")[0], values, edges)
+
+    def shading() -> dict[str, np.ndarray]:
+        if not look.smooth.any():
+            return {}
+        return transfer_normals(matching, look.normals, edges, arrays["smooth"])._asdict()
+
+    def layers() -> dict[str, np.ndarray]:
+        return {
+            name: _layer(matching, source[1], name.partition(".")[0], values, edges)
+            for name, values in look.layers.items()
+        }
+
+    for part in together(shading, layers):
+        arrays |= part
     if look.weights.nnz:
         arrays |= _weights(matching, source[1], look.weights)
     return arrays

@@ -21,6 +21,7 @@ from tetrasdf.mesh.simplify.quality import (
     LEAST_BEND,
     SLIVER,
     pleats,
+    retracts,
     smoothing,
     thinness,
     thinning,
@@ -159,6 +160,7 @@ def _collapse_to(
         sound = not pleats(table, count, p, bend) and (
             any_shape or thinning(table, count, p) <= gain
         )
+        sound = sound or (not strict and retracts(table, h, count, p))
         if sound or (end == GONE and smoothing(table, h, count, p) > UNPLEATING):
             poor = False
             if may_fan(table, limits, h, count, p, np.bool_(True)):

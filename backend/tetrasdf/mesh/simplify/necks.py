@@ -6,7 +6,7 @@ import numpy as np
 from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect, root_of
 from tetrasdf.geometry.triangles import areas_and_normals, gather
-from tetrasdf.mesh.simplify.quadrics import weights_of
+from tetrasdf.mesh.simplify.quadrics import vertex_quadrics, weights_of
 from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.topology import after, before, twins
 from tetrasdf.mesh.untangle import touching_pairs
@@ -111,16 +111,22 @@ def _cut(stage: Stage, opposite: np.ndarray, rings: np.ndarray) -> Stage:
     _rename_left(corners, opposite, rings, lefts)
     cut = stage.with_vertices(np.r_[: len(stage.points), rights.ravel()])
     normals = areas_and_normals(gather(stage.points, rights))[1]
-    cut.quadrics[np.r_[rights, lefts]] /= 2
     away = normals * np.where(_beside(stage, opposite, rings)[0], GAP, -GAP)[:, None]
     cut.points[lefts] += away[:, None]
     cut.points[rights] -= away[:, None]
     faces = np.r_[corners.reshape(-1, 3), lefts[:, ::-1], rights]
-    return cut._replace(
-        faces=faces,
-        within=cut.within._replace(first=np.full(len(faces), -1, np.int32)),
-        opposite=twins(faces),
-    )
+    within = cut.within._replace(first=np.full(len(faces), -1, np.int32))
+    cut = cut._replace(faces=faces, within=within, opposite=twins(faces))
+    _forget_other_side(cut, np.r_[rights, lefts].ravel(), len(stage.faces))
+    return cut
+
+
+def _forget_other_side(stage: Stage, vertices: np.ndarray, uncapped: int) -> None:
+    """A cut at one mouth of a hole leaves a pit. With the planes round that mouth, its floor would
+    stay down for ever, so these vertices get only the planes of their faces, but the caps."""
+    fresh = vertex_quadrics(stage.points, stage.faces.ravel(), stage.opposite, uncapped)[vertices]
+    scales = np.minimum(weights_of(stage.quadrics[vertices]) / weights_of(fresh), 1)
+    stage.quadrics[vertices] = fresh * scales[:, None]
 
 
 @kernel

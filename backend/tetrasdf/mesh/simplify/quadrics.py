@@ -25,14 +25,17 @@ XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 
 @kernel
-def vertex_quadrics(points: np.ndarray, corners: np.ndarray, opposite: np.ndarray) -> np.ndarray:
-    """(n, 10). Each is held about its own vertex, so that small errors are not rounded away.
+def vertex_quadrics(
+    points: np.ndarray, corners: np.ndarray, opposite: np.ndarray, faces: int
+) -> np.ndarray:
+    """(n, 10), from the first `faces`. Each is held about its own vertex, so that small errors are
+    not rounded away.
 
     A convex edge weighs as much as if it were rounded with the radius RIM. By area alone, leaves
     and wires could shrink along themselves for nearly nothing.
     """
     quadrics = np.zeros((len(points), 10))
-    for first in range(0, len(corners), 3):
+    for first in range(0, 3 * faces, 3):
         a, b, c = triangle_of(points, (corners[first], corners[first + 1], corners[first + 2]))
         normal = cross(minus(b, a), minus(c, a))
         area = np.sqrt(dot(normal, normal)) + 1e-100

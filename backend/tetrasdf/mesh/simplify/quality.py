@@ -15,7 +15,7 @@ from tetrasdf.geometry.vectors import (
 from tetrasdf.mesh.simplify.table import Table
 from tetrasdf.mesh.topology import after, before
 
-SLIVER = np.sin(np.radians(5.5)) ** 2
+SLIVER = np.sin(np.radians(6.5)) ** 2
 # Cosines between a triangle's normals before and after an edit.
 GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
 NEGLIGIBLE = 0.05  # a triangle with this share of its new area may turn: its normal was noise
@@ -117,3 +117,21 @@ def smoothing(table: Table, h: int, count: int, p: Vector) -> float:
         total -= (1 - dot(new, outer)) ** 2 + (1 - dot(new, last)) ** 2
         last = new
     return total
+
+
+@inner_leaf
+def retracts(table: Table, h: int, count: int, p: Vector) -> bool:
+    """Whether a collapse draws in a spike or a pit: no face takes over its triangles' area."""
+    gained = 0.0
+    for edge in table.rim[:count]:
+        a, b, c = triangle_at(table, edge)
+        gained += _area(a, b, p) - _area(a, b, c)
+    a, b, c = triangle_at(table, h)
+    far = row(table.points, table.corners[before(table.opposite[h])])
+    return gained < (_area(a, b, c) + _area(a, b, far)) / 4
+
+
+@inlined_leaf
+def _area(a: Vector, b: Vector, c: Vector) -> float:
+    normal = cross(minus(b, a), minus(c, a))
+    return np.sqrt(dot(normal, normal)) / 2

@@ -32,6 +32,7 @@ SHARE_A_PASS, SHARE_WHEN_FAR, NEAR = 0.12, 0.3, 4
 # The most faces that may lie on the zones' borders. Cheap edges wait there, and with too many of
 # them waiting, dear ones would be collapsed in their place.
 BORDER, NEAR_BORDER = 0.08, 0.04
+SEEN_FACES = 30_000  # visibility is judged while narrow holes still have walls
 LEAP = 4.0  # the most by which the level rises at once
 HIGHEST_LEVEL = 1e6  # above the cost of anything in a mesh of unit size
 
@@ -49,7 +50,7 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
     while count > budget and now.level < HIGHEST_LEVEL:
         done = min(np.log(start / count) / np.log(start / (budget or 1)), 1.0)
         report = partial(progress, "Simplifying", done)
-        if not weighted and count <= NEAR * budget:
+        if not weighted and count <= max(NEAR * budget, SEEN_FACES):
             now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
         earlier.append(now)
         last, far = count < 1.2 * budget, count > NEAR * budget and _far_within(now)
@@ -151,8 +152,15 @@ def _without_slivers(stage: Stage, level: float) -> Stage:
             for _ in range(2):
                 spread_slivers(table, quadrics, limits, _for_shape(level, limits))
                 flip_edges(table, quadrics, limits, _for_shape(level, limits), False)
-                flip_pleats(table, quadrics, limits, _for_shape(level, limits))
 
         zones.each(work)
         stage = zones.stage()
     return stage
+
+
+def without_pleats(stage: Stage, level: float) -> Stage:
+    zones = Zones(stage)
+    zones.each(
+        lambda table, limits: flip_pleats(table, zones.quadrics, limits, _for_shape(level, limits))
+    )
+    return zones.stage()
