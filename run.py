@@ -71,6 +71,19 @@ def demo() -> None:
     call(python, "build.py")
 
 
+def blender_environment(version: str) -> Path:
+    needed, numpy = BPY[version]
+    return environment(f"bpy-{version}", (needed,), f"bpy=={version}.*", numpy, "pytest")
+
+
+def install(versions: list[str]) -> None:
+    """All that `lint` and `test` need, side by side."""
+    with ThreadPoolExecutor(1) as beside:
+        blenders = beside.map(blender_environment, versions)
+        backend(development=True)
+        list(blenders)
+
+
 def lint() -> None:
     python = backend(development=True)
     call(python, "-m", "ruff", "check", ".")
@@ -106,18 +119,17 @@ def test(versions: list[str]) -> None:
 
 def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
     for version in versions:
-        needed, numpy = BPY[version]
-        blender = environment(f"bpy-{version}", (needed,), f"bpy=={version}.*", numpy, "pytest")
+        blender = blender_environment(version)
         tests = ["tests/blender", "--confcutdir", "tests/blender", "-k", chosen]
         call(blender, "-m", "pytest", "-q", *tests, TETRASDF_PYTHON=str(python), **SHARING)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Try or test TetraSDF from this checkout.")
-    parser.add_argument("command", choices=("demo", "test", "lint"))
+    parser.add_argument("command", choices=("demo", "test", "lint", "install"))
     parser.add_argument("--bpy", nargs="*", choices=BPY, default=OLDEST_AND_NEWEST)
     arguments = parser.parse_args()
-    if arguments.command == "test":
-        test(arguments.bpy)
+    if arguments.command in ("test", "install"):
+        {"test": test, "install": install}[arguments.command](arguments.bpy)
     else:
         {"demo": demo, "lint": lint}[arguments.command]()

@@ -36,6 +36,8 @@ from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
 
+CROWDED = 2.5  # times its budget. The faces of such a fit are narrow enough without margins.
+
 
 def fit_nested(
     solid: Solid, settings: Settings, painting: Painting | None, engine: Engine, progress: Progress
@@ -97,8 +99,9 @@ def _placed(
         target = folding.target
         return regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
 
+    margin = plan.margin if folding.faces < CROWDED * plan.budget else 0.0
     # A flat face's crossings do not slide, so its margins need not wait.
-    shares, margins = together(shares_on_edges, lambda: margins_for(section, turns, plan.margin))
+    shares, margins = together(shares_on_edges, lambda: margins_for(section, turns, margin))
     values = np.copysign(off_zero(vertices.distances), vertices.values)
     values[ends] = vertices.values[ends]
     shares = clear_of_ends(ends, lengths, shares, len(values))

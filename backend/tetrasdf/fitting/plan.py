@@ -14,6 +14,7 @@ from tetrasdf.core.limits import (
 )
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.source.solid import Solid
+from tetrasdf.source.surface import LOOSE
 
 # Faces for each square cell. The lattice alone gives about 8, and folds take the rest.
 FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
@@ -28,6 +29,7 @@ FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 # The faces for that come on top, so that the rest of the surface loses none.
 CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
 TOLERANCE_FACES = 0.6  # in place of those: a tolerance must keep every nick that it cannot span
+SHELL_FACES = 0.25  # more for a shell, where no test asks for folds and creases get nicks
 MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
@@ -62,6 +64,8 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         reach = max(3 * cell, preset.reach)
     for_creases = TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
     budget *= 1 + PAINTED_FACES * painted + for_creases
+    if not settings.simplifies:
+        budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
     most_faces, remedy = _limit(budget, settings)
