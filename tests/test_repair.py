@@ -111,6 +111,19 @@ def test_lost_detail_is_reported_with_its_place(monkeypatch):
     assert dict(field.places)["lost"][:, 2].min() > 0.5
 
 
+def test_past_the_limit_hidden_detail_goes_first(monkeypatch):
+    monkeypatch.setattr("tetrasdf.fitting.plan.free_memory", lambda: 2 * 10**8)
+    slit = inverted(box((0.8, 0.8, 0.001)))
+    slits = [at(slit, 0, 0, 0.01 * page - 0.4) for page in range(60)]
+    grille = [at(box((0.3, 0.3, 0.002)), 0, 0, 0.6 + 0.003 * bar) for bar in range(4)]
+    mesh = tetrasdf.remesh(sum(slits + grille, box()), resolution=24)
+    assert "Lost detail" in mesh.notes[-1] and dict(mesh.field.places)["lost"][:, 2].max() < 0.5
+    outside = tetrasdf.measure(
+        (mesh.vertices, mesh.faces[mesh.vertices[mesh.faces[:, 0], 2] > 0.55])
+    )
+    assert (outside.parts, outside.genus) == (4, 0)
+
+
 def test_a_small_flap_does_not_become_a_pimple():
     mesh = tetrasdf.remesh(box() + at(flag(0.01, 0.003), 0, 0, 0.5), "draft")
     assert mesh.vertices[:, 2].max() < 0.505

@@ -31,7 +31,7 @@ from tetrasdf.geometry.triangles import areas_and_normals, edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE, OWN, SHUT
+from tetrasdf.source.surface import LOOSE, SHUT
 
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
@@ -75,8 +75,8 @@ class Folding:
         triangles, kinds = self.tree.nodes.triangles, solid.kinds[self.tree.order]
         normals, stubborn = areas_and_normals(triangles)[1], np.zeros(len(triangles), bool)
         # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-        self._loose_from = LOOSE if plan.caps else SHUT
-        self.target = Target(triangles, normals, kinds, kinds >= self._loose_from, stubborn)
+        loose = kinds >= (LOOSE if plan.caps else SHUT)
+        self.target = Target(triangles, normals, kinds, loose, stubborn)
         self._vertices = Columns(*self._vertices_at(band.points, band.signed))
         self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
         self._weights = Columns(np.zeros(0) if weights is None else weights)
@@ -127,22 +127,17 @@ class Folding:
                 cells = block.newest
                 self.target.stubborn[cells.pairs[cells.verdicts == TANGLED]] = True
 
-    def loosen_shells(self) -> None:
-        self._loosen_from(LOOSE)
+    def loosen(self, triangles: np.ndarray) -> None:
+        """From now on, a new cell that meets one of these need not pass the test."""
+        self.target.loose[triangles] = True
 
-    def _loosen_from(self, kind: int) -> None:
-        if kind < self._loose_from:
-            self._loose_from, self.target.loose[:] = kind, self.target.kinds >= kind
-
-    def loosen(self) -> np.ndarray:
-        """From now on, no new cell must pass the test. Returns where opposed faces are tangled."""
-        self._loosen_from(OWN)
-        held = (block.cells for block in self._blocks)
-        thin = [
-            c.corners[(c.verdicts == TANGLED) & (c.ranks % STUBBORN_RANK > 1.9), 0] for c in held
-        ]
-        corners = np.concatenate(thin)
-        return self.vertices.points[corners]
+    def unresolved(self) -> np.ndarray:
+        """Where opposed faces are tangled in cells that need not pass."""
+        corners = []
+        for cells in (block.newest for block in self._blocks if block.tangled):
+            thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
+            corners.append(cells.corners[thin[self.target.loose[cells.pairs[thin]].any(axis=1)], 0])
+        return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
 
     def fold(self, price: float, weighted: bool = True) -> int:
         """Cut the cells that must be, and those with an error above the price. How many folds?"""

@@ -3,8 +3,11 @@
 import numpy as np
 
 from tetrasdf.core.progress import Progress
+from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.plan import Plan
+from tetrasdf.geometry.rays import around, first_hits
+from tetrasdf.source.shells import NEAR_CORNERS
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE
 
@@ -19,6 +22,7 @@ ROUNDS = 12
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
 PATIENCE = 4
+RAYS_A_CORNER = 3
 
 
 def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
@@ -30,7 +34,7 @@ def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np
 
 def _loosen_dear_shells(folding: Folding, plan: Plan) -> None:
     if _faces_to_come(folding) > max(1.5 * plan.budget, CHEAP_FACES):
-        folding.loosen_shells()
+        folding.loosen(folding.target.kinds >= LOOSE)
 
 
 def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
@@ -73,24 +77,41 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
 
 
 def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
-    """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limit.
+    """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limits,
+    of which the first gives up only what is hidden.
 
     It ends. The stubborn triangles only grow in number, so at some time they stop. Then the pair
     of the highest rank wins all its edges, and no part of a cell that was cut between them meets
     their hinge again; and so on down the ranks. Blocking an edge makes no edge to be blocked.
     """
-    lost, done = np.zeros((0, 3)), 0
+    lost, done = [np.zeros((0, 3))], 0
+    limits = [(plan.most_faces, _hidden)] if plan.last_faces > plan.most_faces else []
+    limits.append((max(plan.last_faces, plan.most_faces), _every))
     while folding.tangled:
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
         _loosen_dear_shells(folding, plan)
-        if _faces_to_come(folding) > plan.most_faces and len(lost) == 0:
-            lost = folding.loosen()
+        if limits and _faces_to_come(folding) > limits[0][0]:
+            folding.loosen(limits.pop(0)[1](folding))
+            lost.append(folding.unresolved())
         if done >= PATIENCE:
             folding.insist()
         if folding.fold(np.inf) == 0:
             break
         done += 1
-    return lost
+    return np.concatenate(lost)
+
+
+def _every(folding: Folding) -> np.ndarray:
+    return np.ones(len(folding.target.triangles), bool)
+
+
+def _hidden(folding: Folding) -> np.ndarray:
+    """The triangles from which no ray gets away."""
+    triangles, hidden = folding.target.triangles, np.arange(len(folding.target.triangles))
+    for seed, weights in enumerate(np.tile(NEAR_CORNERS, (RAYS_A_CORNER, 1))):
+        rays = around(folding.target.normals[hidden], 0.9, seed)
+        hidden = hidden[first_hits(folding.tree, weights @ triangles[hidden], rays, GRAIN)[1] >= 0]
+    return hidden
 
 
 def _most_for_accuracy(plan: Plan) -> float:
