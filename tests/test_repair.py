@@ -115,7 +115,7 @@ def test_past_the_limit_hidden_detail_goes_first(monkeypatch):
     monkeypatch.setattr("tetrasdf.fitting.plan.free_memory", lambda: 2 * 10**8)
     slit = inverted(box((0.8, 0.8, 0.001)))
     slits = [at(slit, 0, 0, 0.01 * page - 0.4) for page in range(60)]
-    grille = [at(box((0.3, 0.3, 0.002)), 0, 0, 0.6 + 0.003 * bar) for bar in range(4)]
+    grille = [at(box((0.002, 0.2, 0.2)), 0.3 * bar - 0.45, 0, 0.8) for bar in range(4)]
     mesh = tetrasdf.remesh(sum(slits + grille, box()), resolution=24)
     assert "Lost detail" in mesh.notes[-1] and dict(mesh.field.places)["lost"][:, 2].max() < 0.5
     outside = tetrasdf.measure(

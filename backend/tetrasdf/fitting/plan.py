@@ -30,7 +30,6 @@ FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
 TOLERANCE_FACES = 0.6  # in place of those: a tolerance must keep every nick that it cannot span
 SHELL_FACES = 0.25  # more for a shell, where no test asks for folds and creases get nicks
-SEEN_BEYOND = 1.2  # times the hard limit
 MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
@@ -46,7 +45,7 @@ class Plan(NamedTuple):
     caps: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
     margin: float = 0.0  # the width of the faces beside creases; see `margins.py`
-    last_faces: float = 0.0  # up to this, only hidden detail is lost past the hard limit
+    hidden_first: bool = True  # whether at the hard limit hidden detail is lost before the rest
     remedy: str = ""  # for what is lost at the hard limit
 
 
@@ -70,7 +69,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
-    most_faces, last_faces, remedy = _limit(budget, settings)
+    most_faces, hidden_first, remedy = _limit(budget, settings)
     creases = CREASE_WEIGHT if settings.simplifies else 1.0
     lift = _fitted(lift, cell)
     margin = 0.0 if settings.simplifies or settings.quads or lift else MARGIN * cell
@@ -84,7 +83,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         caps,
         creases,
         margin,
-        last_faces,
+        hidden_first,
         remedy,
     )
 
@@ -94,16 +93,16 @@ def _light_faces(settings: Settings) -> int | None:
     return None if settings.tolerance else 2 * settings.quads if settings.quads else settings.faces
 
 
-def _limit(budget: float, settings: Settings) -> tuple[float, float, str]:
-    """The hard limit of faces, that for what can be seen, and how to raise them."""
+def _limit(budget: float, settings: Settings) -> tuple[float, bool, str]:
+    """The hard limit of faces, whether hidden detail goes first there, and how to raise it."""
     most, light = _most_faces(budget), _light_faces(settings)
     if light and not settings.keep_topology:
         useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 1.4 * budget)
         if useful < most:
-            return useful, useful, "A larger budget or --keep-topology raises the limit."
+            return useful, False, "A larger budget or --keep-topology raises the limit."
     if most < _hard_limit(budget):
-        return most, SEEN_BEYOND * most, "Free memory raises the limit."
-    return most, SEEN_BEYOND * most, "A finer preset or a higher --resolution raises the limit."
+        return most, True, "Free memory raises the limit."
+    return most, True, "A finer preset or a higher --resolution raises the limit."
 
 
 def _cells_that_show(cells: int, faces: int | None, solid: Solid) -> int:

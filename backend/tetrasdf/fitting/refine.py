@@ -22,7 +22,8 @@ ROUNDS = 12
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds in which tangled cells may be cut in part. That often does, but need not end.
 PATIENCE = 4
-RAYS_A_CORNER = 3
+SEEN_BEYOND = 1.2  # once hidden detail is given up, the faces may grow by this for the rest
+RAYS_A_CORNER = 3  # that tell whether a triangle is hidden
 
 
 def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
@@ -85,14 +86,16 @@ def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
     their hinge again; and so on down the ranks. Blocking an edge makes no edge to be blocked.
     """
     lost, done = [np.zeros((0, 3))], 0
-    limits = [(plan.most_faces, _hidden)] if plan.last_faces > plan.most_faces else []
-    limits.append((max(plan.last_faces, plan.most_faces), _every))
+    limit, given_up = plan.most_faces, [_hidden, _every] if plan.hidden_first else [_every]
     while folding.tangled:
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
         _loosen_dear_shells(folding, plan)
-        if limits and _faces_to_come(folding) > limits[0][0]:
-            folding.loosen(limits.pop(0)[1](folding))
+        if given_up and _faces_to_come(folding) > limit:
+            folding.loosen(given_up.pop(0)(folding))
             lost.append(folding.unresolved())
+            limit = np.inf
+        elif limit == np.inf:  # a round later, when what was given up has had its last cuts
+            limit = SEEN_BEYOND * _faces_to_come(folding)
         if done >= PATIENCE:
             folding.insist()
         if folding.fold(np.inf) == 0:
@@ -109,7 +112,7 @@ def _hidden(folding: Folding) -> np.ndarray:
     """The triangles from which no ray gets away."""
     triangles, hidden = folding.target.triangles, np.arange(len(folding.target.triangles))
     for seed, weights in enumerate(np.tile(NEAR_CORNERS, (RAYS_A_CORNER, 1))):
-        rays = around(folding.target.normals[hidden], 0.9, seed)
+        rays = around(folding.target.normals[hidden], 0.99, seed)
         hidden = hidden[first_hits(folding.tree, weights @ triangles[hidden], rays, GRAIN)[1] >= 0]
     return hidden
 

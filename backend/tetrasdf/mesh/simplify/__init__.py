@@ -18,7 +18,7 @@ from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.features import Losses
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
-from tetrasdf.mesh.simplify.rounds import reduced, without_pleats
+from tetrasdf.mesh.simplify.rounds import reduced
 from tetrasdf.mesh.simplify.seams import Seams
 from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, short_edges, without_short_edges
 from tetrasdf.mesh.simplify.stage import Stage
@@ -49,7 +49,7 @@ def simplify(
     exact = _first_stage(mesh, centre, size, tolerance)
     light = reduced(exact, faces or 0, not (keep_topology or tolerance), progress)
     stage = polished(light.stage, gather(exact.points, exact.faces))
-    stage = without_short_edges(without_pleats(stage, light.level), 1.1 * QUADRIFLOW_EDGE / size)
+    stage = without_short_edges(stage, 1.1 * QUADRIFLOW_EDGE / size)
     vertices, triangles = _made_symmetric(stage.points * size + centre, stage.faces, _mirrors(mesh))
     if np.abs(vertices).max() < FLOAT32_REACH * min(size, 1e5 * (tolerance or np.inf)) < 1e30:
         vertices = untangled(vertices, triangles, every_face=True).astype(np.float64)

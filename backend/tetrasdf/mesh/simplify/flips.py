@@ -1,4 +1,4 @@
-"""Passes of flips, for better triangles and against pleats, where they add little error."""
+"""Passes of flips, for better triangles, where they add little error."""
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from tetrasdf.mesh.simplify.limits import Limits, may_turn, starts_in_zone
 from tetrasdf.mesh.simplify.obstacles import face_of
 from tetrasdf.mesh.simplify.quadrics import weight_of
 from tetrasdf.mesh.simplify.quality import (
-    GOOD_ALIGNMENT,
     LEAST_BEND,
     SLIVER,
     edges_allow,
@@ -28,8 +27,6 @@ from tetrasdf.mesh.simplify.table import GONE, Table, flip, may_flip
 from tetrasdf.mesh.topology import after, before
 
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried for the shape of such a triangle
-PLEAT_LEVELS = 64.0  # what a flip against a pleat may cost; mostly it lessens the error
-LEAST_SMOOTHING = 0.02  # what it must add to the sharpest edge's cosine
 
 
 @leaf
@@ -56,22 +53,6 @@ def flip_edges(
         if new > 1.05 * old and _cost(table, quadrics, h) <= allowed:
             old, new = _least_cosines(table, h)
             if edges_allow(old, new, LEAST_BEND):
-                _try_flip(table, limits, h)
-
-
-@leaf
-def flip_pleats(table: Table, quadrics: np.ndarray, limits: Limits, level: float) -> None:
-    """A crease of the shape stays, since flipping it would cost far more than the `level`."""
-    for t in limits.room.faces:
-        for h in range(3 * t, 3 * t + 3):
-            if (
-                not _is_in_zone(table, limits, h)
-                or _cost(table, quadrics, h) > PLEAT_LEVELS * level
-            ):
-                continue
-            (old_shape, new_shape), (old, new) = _shapes(table, h), _least_cosines(table, h)
-            smoother = old < GOOD_ALIGNMENT and new > old + LEAST_SMOOTHING
-            if smoother and new_shape >= min(old_shape, SLIVER):
                 _try_flip(table, limits, h)
 
 

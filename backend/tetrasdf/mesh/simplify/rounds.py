@@ -19,7 +19,7 @@ from tetrasdf.mesh.simplify.edits import (
     update_costs,
 )
 from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
-from tetrasdf.mesh.simplify.flips import flip_edges, flip_pleats
+from tetrasdf.mesh.simplify.flips import flip_edges
 from tetrasdf.mesh.simplify.limits import Limits
 from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
@@ -156,11 +156,3 @@ def _without_slivers(stage: Stage, level: float) -> Stage:
         zones.each(work)
         stage = zones.stage()
     return stage
-
-
-def without_pleats(stage: Stage, level: float) -> Stage:
-    zones = Zones(stage)
-    zones.each(
-        lambda table, limits: flip_pleats(table, zones.quadrics, limits, _for_shape(level, limits))
-    )
-    return zones.stage()

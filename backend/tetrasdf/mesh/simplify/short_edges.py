@@ -42,9 +42,10 @@ def _remove(table: Table, limits: Limits, shortest: float) -> None:
         if len(edges) == 0 or counts[-PATIENCE:].count(len(edges)) == PATIENCE:
             return
         _collapse(table, limits, edges, shortest, done > 1)
-        if done > 2:
-            reaches = np.geomspace(0.1, 1 + done / 8, TRIES)[:, None] * shortest
-            _pull_apart(table, limits, edges, shortest, rng.normal(size=(TRIES, 3)) * reaches)
+        # Collapses get the first rounds. With no tries this is still compiled, as set-up needs.
+        reaches = np.geomspace(0.1, 1 + done / 8, TRIES if done > 2 else 0)[:, None] * shortest
+        shifts = rng.normal(size=(len(reaches), 3)) * reaches
+        _pull_apart(table, limits, edges, shortest, shifts)
 
 
 @inlined_leaf

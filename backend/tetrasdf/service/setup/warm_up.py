@@ -36,10 +36,9 @@ def warm_up(progress: Progress) -> None:
     progress("Compiling the simplifier", 0.7)
     for tolerance in (None, 0.1):
         tetrasdf.remesh(box(), resolution=12, faces=100, tolerance=tolerance, engine="numba")
-    pierced = _pierced_sheet()
-    tetrasdf.remesh(
-        (pierced[0] / 30, pierced[1]), resolution=12, holes="keep", faces=200, engine="numba"
-    )
+    tetrasdf.remesh(_pierced_sheet(), resolution=12, holes="keep", faces=200, engine="numba")
+    crumb = np.r_[corners / 100, corners / 20_000 + 0.01], np.r_[faces, faces + 8]  # short edges
+    tetrasdf.remesh(crumb, resolution=12, faces=4000, keep_topology=True, engine="numba")
     progress("Compiling the quads", 0.75)
     tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")
     with tempfile.TemporaryDirectory() as folder:
