@@ -18,7 +18,7 @@ import build
 from benchmarks.common import hardware, parser, table, timed
 from benchmarks.voxel import voxel_remesh
 
-REPEATS = 5
+REPEATS = 3
 _IN_PYTHON = """
 import statistics, sys, timeit, numpy, tetrasdf
 source = tuple(numpy.load(sys.argv[1]).values())
