@@ -14,6 +14,7 @@ from test_crossings import crossings
 from test_extraction import seeds
 from test_solids import arrays
 from tetrasdf.mesh.simplify import _first_stage
+from tetrasdf.mesh.simplify.flats import with_flats_merged
 from tetrasdf.mesh.simplify.stage import Zones
 from tetrasdf.mesh.topology import topology
 
@@ -94,6 +95,17 @@ def test_with_a_tolerance_a_box_has_twelve_triangles(box):
     assert len(tetrasdf.remesh(box, "draft", tolerance=1e-3).faces) == 12
 
 
+def test_merging_flat_faces_moves_nothing():
+    exact = tetrasdf.remesh(RING + at(rotated_box(), 4, 0, 0), resolution=60, faces=10**7)
+    stage = with_flats_merged(_first_stage(exact, np.zeros(3), 1), 0.3, 0)
+    merged = tetrasdf.Mesh(stage.points, stage.faces)
+    in_box = [(m.vertices[m.faces][:, 0, 0] > 3).sum() for m in (exact, merged)]
+    assert in_box[1] < in_box[0] / 3
+    assert topology(merged.faces) == topology(exact.faces)
+    assert max(farthest(merged, exact), farthest(exact, merged)) < 1e-6
+    assert crossings(merged.vertices, merged.faces) == 0
+
+
 def test_painted_detail_steers_the_budget():
     ball = trimesh.creation.icosphere(4)
     field = tetrasdf.fit(ball, "draft", detail=1.0 * (ball.vertices[:, 2] > 0.5))
@@ -122,7 +134,7 @@ def test_a_light_mesh_stays_symmetric(symmetry, options):
 def test_long_faces_get_fewer_zones_so_that_cheap_edges_do_not_wait():
     tube = trimesh.creation.cylinder(0.05, 1, sections=8000)
     stage = _first_stage(
-        tetrasdf.Mesh(np.array(tube.vertices), np.array(tube.faces)), np.zeros(3), 1, None
+        tetrasdf.Mesh(np.array(tube.vertices), np.array(tube.faces)), np.zeros(3), 1
     )
     assert len(Zones(stage)) > 4 and len(Zones(stage, border=0.04)) == 1
 

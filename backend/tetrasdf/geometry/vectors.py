@@ -57,9 +57,13 @@ def gap_squared(a: Vector, b: Vector) -> float:
 
 
 @inlined_leaf
+def unit(a: Vector) -> Vector:
+    return times(a, 1 / np.sqrt(dot(a, a) + 1e-300))
+
+
+@inlined_leaf
 def unit_normal(a: Vector, b: Vector, c: Vector) -> Vector:
-    normal = cross(minus(b, a), minus(c, a))
-    return times(normal, 1 / np.sqrt(dot(normal, normal) + 1e-300))
+    return unit(cross(minus(b, a), minus(c, a)))
 
 
 @inlined_leaf

@@ -22,6 +22,7 @@ from tetrasdf.geometry.vectors import (
     row,
     step,
     times,
+    unit,
     unit_normal,
 )
 from tetrasdf.mesh.look.edges import Edges
@@ -100,10 +101,10 @@ def _own_normals(vertices: np.ndarray, polygons: Polygons, centres: np.ndarray) 
     faces = _Faces(centres, np.empty_like(areas), np.empty_like(areas))
     for face in range(len(centres)):
         area = row(areas, face)
-        put(faces.planes, face, _unit(area))
+        put(faces.planes, face, unit(area))
         for vertex in corners[starts[face] : starts[face + 1]]:
             area = step(area, 1.0, row(at_vertices, vertex))
-        put(faces.surroundings, face, _unit(area))
+        put(faces.surroundings, face, unit(area))
     return faces
 
 
@@ -128,21 +129,21 @@ def _wish(
             after = row(vertices, corners[corner + 1 if corner < last else first])
             before = row(vertices, corners[corner - 1 if corner > first else last])
             radius_squared = max(radius_squared, gap_squared(here, centre))
-            cosine = dot(_unit(minus(after, here)), _unit(minus(before, here)))
+            cosine = dot(unit(minus(after, here)), unit(minus(before, here)))
             wishes.angles[corner] = np.arccos(min(max(cosine, -1.0), 1.0)) + 1e-9
         gap = minus(centre, _read(points, anchors, face))
         remoteness = np.sqrt(dot(gap, gap) / radius_squared)
-        plane, anchored = row(own.planes, face), _unit(_read(normals, anchors, face))
+        plane, anchored = row(own.planes, face), unit(_read(normals, anchors, face))
         is_stray = remoteness <= _ON and dot(anchored, plane) < _MOST_LEAN
         facing = row(own.surroundings, face) if is_stray else plane
 
         a, b, c = corners_of(points, anchors.triangles[face])
-        upright = max(abs(dot(_unit(gap), anchored)), abs(dot(_unit(gap), unit_normal(a, b, c))))
+        upright = max(abs(dot(unit(gap), anchored)), abs(dot(unit(gap), unit_normal(a, b, c))))
         is_over = remoteness <= _NEAR or upright >= _STRAIGHT_ABOVE
         follows = smooth[face] and is_over and abs(dot(anchored, facing)) >= _MOST_LEAN
         side = 1.0 if dot(anchored, facing) > 0 else -1.0  # a shell's back, or an inverted source
         for corner in range(first, last + 1):
-            normal = times(_unit(_read(normals, spots, corner)), side)
+            normal = times(unit(_read(normals, spots, corner)), side)
             wishes.borrowed[corner] = follows and dot(normal, facing) > 0
             put(wishes.normals, corner, normal if wishes.borrowed[corner] else plane)
 
@@ -185,7 +186,7 @@ def _fan_means(wishes: _Wishes, fans: np.ndarray, count: int) -> np.ndarray:
             put(sums, fan, step(row(sums, fan), wishes.angles[corner], row(wishes.normals, corner)))
     means = np.empty((count, 3), np.float32)
     for fan in range(count):
-        mean = _unit(row(sums, fan))
+        mean = unit(row(sums, fan))
         # Files must hold unit vectors, even for a face with no area.
         put(means, fan, mean if dot(mean, mean) > 0.5 else (0.0, 0.0, 1.0))
     return means
@@ -202,8 +203,3 @@ def _read(values: np.ndarray, spots: Spots, index: int) -> Vector:
         )
         total = step(total, spots.weights[index, corner], value)
     return total
-
-
-@inlined_leaf
-def _unit(vector: Vector) -> Vector:
-    return times(vector, 1 / max(np.sqrt(dot(vector, vector)), 1e-300))

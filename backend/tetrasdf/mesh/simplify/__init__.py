@@ -12,10 +12,11 @@ import numpy as np
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
-from tetrasdf.geometry.triangles import bounds_of, gather
+from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.mirror import kept_side, mirrored, on_planes, onto
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.features import Losses
+from tetrasdf.mesh.simplify.flats import with_flats_merged
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
 from tetrasdf.mesh.simplify.rounds import reduced
@@ -30,6 +31,9 @@ AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 # Up to this many sizes from the origin, float32 holds a mesh to a millionth of its size.
 FLOAT32_REACH = 16
 PAINTED_WEIGHT = 64.0  # faces follow its cube root
+# Flat faces are merged ahead of the rest, up to edges of this share of a light face's size.
+FLAT_EDGE = 0.5
+USUAL_FACES = 10_000  # stands in for the budget where there is only a tolerance
 
 
 def simplify(
@@ -46,9 +50,14 @@ def simplify(
         return replace(mesh, notes=(*mesh.notes, note))
     low, high = bounds_of(mesh.vertices)
     centre, size = (low + high) / 2, (high - low).max()
-    exact = _first_stage(mesh, centre, size, tolerance)
-    light = reduced(exact, faces or 0, not (keep_topology or tolerance), progress)
-    stage = polished(light.stage, gather(exact.points, exact.faces))
+    exact = _first_stage(mesh, centre, size)
+    surface = gather(exact.points, exact.faces)
+    face_size = (areas_and_normals(surface)[0].sum() / (faces or USUAL_FACES)) ** 0.5
+    stage = with_flats_merged(exact, FLAT_EDGE * face_size, 2 * (faces or 0))
+    if tolerance:
+        stage = stage._replace(within=envelope(stage.points, stage.faces, tolerance / size))
+    light = reduced(stage, faces or 0, not (keep_topology or tolerance), progress)
+    stage = polished(light.stage, surface)
     stage = without_short_edges(stage, 1.1 * QUADRIFLOW_EDGE / size)
     vertices, triangles = _made_symmetric(stage.points * size + centre, stage.faces, _mirrors(mesh))
     if np.abs(vertices).max() < FLOAT32_REACH * min(size, 1e5 * (tolerance or np.inf)) < 1e30:
@@ -70,8 +79,8 @@ def simplify(
     )
 
 
-def _first_stage(mesh: MeshData, centre: np.ndarray, size: float, tolerance: float | None) -> Stage:
-    """At unit size."""
+def _first_stage(mesh: MeshData, centre: np.ndarray, size: float) -> Stage:
+    """At unit size, and with no tolerance yet."""
     points, faces = (mesh.vertices - centre) / size, mesh.faces
     opposite = twins(faces)
     quadrics = vertex_quadrics(points, faces.ravel(), opposite, len(faces))
@@ -79,14 +88,7 @@ def _first_stage(mesh: MeshData, centre: np.ndarray, size: float, tolerance: flo
         quadrics *= (PAINTED_WEIGHT**painted)[:, None]
     seams = Seams(np.array(_mirrors(mesh), float), on_planes(mesh.vertices, faces, _mirrors(mesh)))
     seams.planes[:, 3] = (seams.planes[:, 3] - seams.planes[:, :3] @ centre) / size
-    return Stage(
-        points,
-        faces,
-        quadrics,
-        seams,
-        envelope(points, faces, tolerance and tolerance / size),
-        opposite,
-    )
+    return Stage(points, faces, quadrics, seams, envelope(points, faces, None), opposite)
 
 
 def _mirrors(mesh: MeshData) -> np.ndarray:

@@ -14,7 +14,6 @@ from tetrasdf.geometry.vectors import (
     step,
 )
 from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
-from tetrasdf.mesh.simplify.obstacles import Obstacles
 from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
 from tetrasdf.mesh.simplify.quality import (
     COLLAPSE_BEND,
@@ -28,8 +27,9 @@ from tetrasdf.mesh.simplify.quality import (
     triangle_at,
     worsening,
 )
-from tetrasdf.mesh.simplify.seams import Seams, onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.seams import onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.table import (
+    BESIDE,
     GONE,
     MOVED,
     Table,
@@ -66,10 +66,11 @@ def _pair_error(quadrics: np.ndarray, points: np.ndarray, a: int, b: int, p: Vec
 
 @leaf
 def update_costs(
-    table: Table, quadrics: np.ndarray, room: Obstacles, seams: Seams, costs: np.ndarray
+    table: Table, quadrics: np.ndarray, limits: Limits, costs: np.ndarray, eager: bool
 ) -> None:
-    """An edge's cost is kept at the lower of its half-edges; the other's is infinite."""
-    points, corners = table.points, table.corners
+    """An edge's cost is kept at the lower of its half-edges; the other's is infinite. One that was
+    refused gets another try when an end has moved, or if `eager`, anything beside it."""
+    points, corners, room, seams = table.points, table.corners, limits.room, limits.seams
     for t in room.faces:
         for h in range(3 * t, 3 * t + 3):
             a, b = corners[h], corners[after(h)]
@@ -78,7 +79,9 @@ def update_costs(
                 continue
             change = max(table.changed[a], table.changed[b])
             if not (
-                change and starts_in_zone(table, room, h) and starts_in_zone(table, room, after(h))
+                change > (0 if eager else BESIDE)
+                and starts_in_zone(table, room, h)
+                and starts_in_zone(table, room, after(h))
             ):
                 continue
             if table.opposite[h] < h:

@@ -52,8 +52,9 @@ def flip_edges(
         allowed = level * (4.0 if shape < SLIVER else 0.02)
         if new > 1.05 * old and _cost(table, quadrics, h) <= allowed:
             old, new = _least_cosines(table, h)
-            if edges_allow(old, new, LEAST_BEND):
-                _try_flip(table, limits, h)
+            sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
+            if sound and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
+                flip(table, h)
 
 
 @inlined_leaf
@@ -62,12 +63,6 @@ def _is_in_zone(table: Table, limits: Limits, h: int) -> bool:
     own = starts_in_zone(table, room, h) and starts_in_zone(table, room, after(h))
     own = own and starts_in_zone(table, room, before(h))
     return own and starts_in_zone(table, room, before(table.opposite[h]))
-
-
-@inner_leaf
-def _try_flip(table: Table, limits: Limits, h: int) -> None:
-    if may_flip(table, h) and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
-        flip(table, h)
 
 
 @inlined_leaf

@@ -63,7 +63,7 @@ def _accept(table: Table, limits: Limits, edit: Edit) -> bool:
 
 
 @inlined_leaf
-def _slides(a: Vector, b: Vector, old: Vector, new: Vector) -> bool:
+def slides(a: Vector, b: Vector, old: Vector, new: Vector) -> bool:
     """Whether a triangle on the edge ab stays in its plane, and on its side of that edge."""
     along = minus(b, a)
     same_side = dot(cross(along, minus(old, a)), cross(along, minus(new, a))) > 0
@@ -83,7 +83,7 @@ def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collaps
         put(room.new, index, (a, corners[edge], corners[after(edge)]))
         if in_place:
             u, v, w = triangle_at(table, edge)
-            in_place = _slides(u, v, w, p)
+            in_place = slides(u, v, w, p)
     for side in (h, table.opposite[h]):
         u, v, w = triangle_at(table, side)
         in_place &= not collapsing or is_lower(u, v, w, p, IN_PLACE)
@@ -100,5 +100,5 @@ def may_turn(table: Table, limits: Limits, h: int) -> bool:
     put(room.new, 0, (far, near, corners[h]))
     put(room.new, 1, (near, far, corners[twin]))
     (a, b, c), d = triangle_at(table, h), row(table.points, far)
-    in_place = _slides(c, a, b, d) & _slides(b, c, a, d) & _slides(a, d, b, c)
+    in_place = slides(c, a, b, d) & slides(b, c, a, d) & slides(a, d, b, c)
     return _accept(table, limits, Edit(2, 2, near, near, c, in_place))

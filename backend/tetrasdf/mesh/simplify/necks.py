@@ -19,12 +19,12 @@ def without_necks(stage: Stage, level: float, most: int) -> tuple[Stage, int]:
     """Cut up to `most` necks that cost less than keeping them. Returns how many."""
     corners, opposite = stage.faces.ravel(), stage.opposite
     rings = _rings(corners, opposite)
-    costs = _costs(stage, opposite, rings)
+    costs = _costs(stage, rings)
     allowed = (costs < FROM_A_HANDLE * level) & ~stage.seams.bits[corners[rings]].any(axis=1)
     rings = _apart(corners, rings[allowed][np.argsort(costs[allowed])])
     rings = _not_parting(opposite, rings)[:most]
     while len(rings):
-        cut = _cut(stage, opposite, rings)
+        cut = _cut(stage, rings)
         moved = np.full(len(cut.points), -1)
         moved[cut.faces[len(stage.faces) :]] = np.tile(np.arange(len(rings)), 2)[:, None]
         changed = np.flatnonzero((moved[cut.faces] >= 0).any(axis=1))
@@ -58,23 +58,23 @@ def _rings(corners: np.ndarray, opposite: np.ndarray) -> np.ndarray:
     return rings[:count]
 
 
-def _beside(stage: Stage, opposite: np.ndarray, rings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _beside(stage: Stage, rings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whether each goes round a wire and not a hole, and the squared length of the faces at it."""
     centres = stage.points[stage.faces.ravel()[rings]].mean(axis=1)
     triangles = (
-        stage.points[stage.faces[np.c_[rings, opposite[rings]] // 3]] - centres[:, None, None]
+        stage.points[stage.faces[np.c_[rings, stage.opposite[rings]] // 3]] - centres[:, None, None]
     )
     normals = areas_and_normals(triangles.reshape(-1, 3, 3))[1].reshape(-1, 6, 3)
     wire = np.einsum("nka,nka->n", normals, triangles[:, :, 0]) > 0
     return wire, (triangles**2).sum(axis=3).max(axis=2).mean(axis=1)
 
 
-def _costs(stage: Stage, opposite: np.ndarray, rings: np.ndarray) -> np.ndarray:
+def _costs(stage: Stage, rings: np.ndarray) -> np.ndarray:
     """Of shrinking each to a point; and round a wire, also of losing the wire on either side."""
     vertices = stage.faces.ravel()[rings]
     points, quadrics = stage.points[vertices], stage.quadrics[vertices]
     radii = ((points - points.mean(axis=1, keepdims=True)) ** 2).sum(axis=2).mean(axis=1)
-    (wire, lengths), weights = _beside(stage, opposite, rings), weights_of(quadrics).sum(axis=1)
+    (wire, lengths), weights = _beside(stage, rings), weights_of(quadrics).sum(axis=1)
     return weights * (radii / 3 + wire * lengths / 12)
 
 
@@ -103,15 +103,15 @@ def _not_parting(opposite: np.ndarray, rings: np.ndarray) -> np.ndarray:
     return rings[spare]
 
 
-def _cut(stage: Stage, opposite: np.ndarray, rings: np.ndarray) -> Stage:
+def _cut(stage: Stage, rings: np.ndarray) -> Stage:
     """The faces to the left of each ring get copies of its vertices."""
     corners = stage.faces.ravel().copy()
     rights = corners[rings]
     lefts = len(stage.points) + np.arange(rights.size).reshape(-1, 3)
-    _rename_left(corners, opposite, rings, lefts)
+    _rename_left(corners, stage.opposite, rings, lefts)
     cut = stage.with_vertices(np.r_[: len(stage.points), rights.ravel()])
     normals = areas_and_normals(gather(stage.points, rights))[1]
-    away = normals * np.where(_beside(stage, opposite, rings)[0], GAP, -GAP)[:, None]
+    away = normals * np.where(_beside(stage, rings)[0], GAP, -GAP)[:, None]
     cut.points[lefts] += away[:, None]
     cut.points[rights] -= away[:, None]
     faces = np.r_[corners.reshape(-1, 3), lefts[:, ::-1], rights]

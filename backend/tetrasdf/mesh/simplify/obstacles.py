@@ -21,7 +21,7 @@ from tetrasdf.geometry.vectors import (
     put,
     row,
     step,
-    times,
+    unit,
 )
 from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, Table
 
@@ -147,7 +147,7 @@ def _nearest_way(normal: Vector, among: int) -> int:
 @inlined_leaf
 def _hull(table: Table, room: Obstacles, new: int, facing: Vector, ends: tuple) -> Hull:
     """Of the new triangles' rim, and of the `ends`: the old and new places of what lies within."""
-    facing = times(facing, 1 / np.sqrt(dot(facing, facing) + 1e-300))
+    facing = unit(facing)
     low, high = box_around(ends[0], ends[1], ends[2], 0.0)
     heights = dot(ends[0], facing), dot(ends[1], facing), dot(ends[2], facing)
     bottom, top = min(heights), max(heights)

@@ -4,10 +4,19 @@ from functools import partial
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, dots, even_samples, gather
-from tetrasdf.geometry.vectors import corners_of, cross, dot, minus, put, row
+from tetrasdf.geometry.vectors import (
+    closest_on_triangle,
+    corners_of,
+    cross,
+    dot,
+    gap_squared,
+    minus,
+    put,
+    row,
+)
 from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.quadrics import XX, X, settle
 from tetrasdf.mesh.simplify.quality import LEAST_BEND, worsening
@@ -18,7 +27,7 @@ from tetrasdf.mesh.simplify.table import Table, vertex_rim
 SAMPLES_A_FACE = 12
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
 LEAST_REDUCTION = 4
-MATCHES, MOVES_A_MATCH = 3, 3  # finding the faces nearest to the samples costs the most
+MATCHES, MOVES_A_MATCH = 3, 3
 RESTRAINT = 3e-4
 ALIKE = 0.3  # the least cosine between a sample and the face that it pulls
 
@@ -29,21 +38,49 @@ def polished(stage: Stage, exact: np.ndarray) -> Stage:
         return stage
     count = max(SAMPLES_A_FACE * len(stage.faces), min(len(exact), 50_000))
     areas, normals = areas_and_normals(exact)
-    everywhere, owners = even_samples(exact, areas, count)
+    samples, owners = even_samples(exact, areas, count)
+    triangles = gather(stage.points, stage.faces)
+    nearest = TriangleTree(triangles).closest(samples)
+    # What was lost, such as the wall of a hole, must not pull the rest after it.
+    alike = dots(areas_and_normals(triangles)[1][nearest.faces], normals[owners]) > ALIKE
+    samples, matched = samples[alike], nearest.faces[alike]
     for turn in range(MATCHES if stage.within.reach == np.inf else 1):
         zones, faces = Zones(stage, turn), stage.faces
-        triangles = gather(stage.points, faces)
-        nearest = TriangleTree(triangles).closest(everywhere)
-        # What was lost, such as the wall of a hole, must not pull the rest after it.
-        alike = dots(areas_and_normals(triangles)[1][nearest.faces], normals[owners]) > ALIKE
-        samples, matched = everywhere[alike], nearest.faces[alike]
-        scale = float(nearest.distances.mean(where=alike if alike.any() else True)) + 1e-12
+        scale = _match_again(stage, samples, matched) + 1e-12
         for _ in range(MOVES_A_MATCH):
             triangles, zones.table.changed[:] = gather(zones.table.points, faces), 0
             pulls = _pulls(triangles, faces, matched, samples, len(stage.points), scale)
             zones.each(partial(_move, quadrics=pulls))
         stage = zones.stage()
     return stage
+
+
+def _match_again(stage: Stage, samples: np.ndarray, matched: np.ndarray) -> float:
+    """Hand each sample to a neighbour of its face, if that is nearer. Returns the mean gap."""
+    triangles = gather(stage.points, stage.faces)
+
+    def work(start: int, stop: int) -> float:
+        return _step_nearer(triangles, stage.opposite, samples[start:stop], matched[start:stop])
+
+    return sum(in_chunks(work, len(samples), 8192)) / max(len(samples), 1)
+
+
+@leaf
+def _step_nearer(
+    triangles: np.ndarray, opposite: np.ndarray, samples: np.ndarray, matched: np.ndarray
+) -> float:
+    total = 0.0
+    for index, own in enumerate(matched):
+        p, (a, b, c) = row(samples, index), corners_of(triangles, own)
+        place, within = closest_on_triangle(p, a, b, c)
+        least = gap_squared(p, place)
+        for h in range(3 * own, 3 * own + (0 if within else 3)):
+            a, b, c = corners_of(triangles, opposite[h] // 3)
+            gap = gap_squared(p, closest_on_triangle(p, a, b, c)[0])
+            if gap < least:
+                least, matched[index] = gap, opposite[h] // 3
+        total += np.sqrt(least)
+    return total
 
 
 @kernel

@@ -102,13 +102,14 @@ def _passes(
     that may be lost get their turn first."""
     quadrics, count, first_level = zones.quadrics, len(zones.table.corners) // 3, level
     costs = np.full(3 * count, np.inf)
-    zones.each(lambda table, limits: update_costs(table, quadrics, *limits[1:], costs))
+    zones.each(lambda table, limits: update_costs(table, quadrics, limits, costs, True))
 
     def work(table: Table, limits: Limits) -> int:
         done = collapse_edges(table, quadrics, limits, costs, Pace(dearest, level, most, far))
         if done:
             flip_edges(table, quadrics, limits, _for_shape(level, limits), far)
-            update_costs(table, quadrics, *limits[1:], costs)
+            eager = not far and limits.within.reach == np.inf
+            update_costs(table, quadrics, limits, costs, eager)
         return done
 
     while surplus > 0:

@@ -99,7 +99,9 @@ def _gap(within: Envelope, p: Vector) -> float:
 @inner_leaf
 def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: bool) -> bool:
     """Whether `within.new[:new]`, whose moved vertex is at p, may replace the `old` triangles."""
-    worst = 0.0
+    worst, own = 0.0, 0.0 if in_place else _gap(within, p)
+    if own >= 1:
+        return False
     for index in range(len(old)):
         v = within.first[old[index]]
         while v >= 0:
@@ -109,9 +111,6 @@ def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: 
             v, worst = within.links[v, NEXT], max(worst, gap)
     if in_place:
         return True
-    own = _gap(within, p)
-    if own >= 1:
-        return False
     doubtful = max(own, np.sqrt(worst) / within.reach) >= DOUBTFUL
     a, b, c = corners_of(within.new, new - 1)
     normal = unit_normal(a, b, c)
