@@ -86,6 +86,38 @@ def test_boxes_that_meet_along_edges_on_a_plate_get_no_handle():
     assert_topology(sum(modules, at(trimesh.creation.box((14, 14, 3)), 4, 4, 0)), 1, 0)
 
 
+def test_the_mouth_of_a_seam_leaves_no_groove():
+    turn = trimesh.transformations.euler_matrix(0.4, 0.7, 0.2)
+    blocks = at(trimesh.creation.box((1, 1, 1)), -0.5002, 0, 0)
+    blocks += at(trimesh.creation.box((1, 1, 1)), 0.5002, 0, 0)
+    blocks += at(trimesh.creation.box((2.4, 1.4, 0.4)), 0, 0, -0.6)
+    mesh = tetrasdf.remesh(blocks.apply_transform(turn), "draft")
+    result = trimesh.Trimesh(mesh.vertices @ turn[:3, :3], mesh.faces, process=False)
+    on_top = (np.abs(result.triangles_center - (0, 0, 0.5)) < (0.8, 0.3, 0.1)).all(axis=1)
+    assert np.abs(result.triangles[on_top, :, 2] - 0.5).max() < 1e-5
+
+
+def bars_round_a_hole(width):
+    """Three that cross each other. The hole is a triangle, whose inner circle has this width."""
+    bar = Manifold.cube((1, 0.008, 0.008), True).translate((0, 0.004 + width / 2, 0))
+    return [bar.rotate((0, 0, 120 * k)).translate((0, 0, 0.001 * k)) for k in range(3)]
+
+
+@pytest.mark.parametrize(("width", "genus"), [(0.0012, 0), (0.01, 1)])
+def test_parts_that_cross_leave_no_pinhole(width, genus):
+    bars = [trimesh.Trimesh(*arrays(bar)) for bar in bars_round_a_hole(width)]
+    assert_topology(trimesh.util.concatenate(bars), 1, genus)
+
+
+def test_a_sound_solid_keeps_a_hole_as_narrow():
+    assert_topology(arrays(union(bars_round_a_hole(0.0012))), 1, 1)
+
+
+def test_large_cells_are_not_sliced_without_end():
+    """A coarser preset once took several times the faces of a finer one."""
+    assert len(tetrasdf.remesh(shared_file("models/shapenet/bookcase.obj"), "draft").faces) < 4e5
+
+
 def test_a_rough_shell_is_not_torn():
     ball = trimesh.creation.icosphere(5)
     ball.vertices *= np.random.default_rng(0).normal(1, 0.002, (len(ball.vertices), 1))

@@ -26,10 +26,10 @@ from tetrasdf.fitting.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.offsets import inspect_offset
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.replay import cells_near, missing_from
+from tetrasdf.fitting.seams import within_seams
 from tetrasdf.geometry.signed import Signed, distances_between
 from tetrasdf.geometry.triangles import areas_and_normals, edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
-from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE, SHUT
 
@@ -77,6 +77,8 @@ class Folding:
         # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
         loose = kinds >= (LOOSE if plan.caps else SHUT)
         self.target = Target(triangles, normals, kinds, loose, stubborn)
+        self._shut = solid.kinds == SHUT
+        self._has_seams = self._shut.any() and not lift
         self._vertices = Columns(*self._vertices_at(band.points, band.signed))
         self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
         self._weights = Columns(np.zeros(0) if weights is None else weights)
@@ -223,10 +225,8 @@ class Folding:
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift
         values = off_zero(distances if self.lift else signed.heights)
-        if not self.lift:  # a seam counts as solid
-            shut = np.flatnonzero(self.target.kinds[signed.faces] == SHUT)
-            shut = shut[values[shut] < WIDEST_SEAM]
-            values[shut] = -np.abs(values[shut])
+        if self._has_seams:  # they count as solid
+            values[within_seams(self.tree, self.target, self._shut, points, signed)] *= -1
         return Corners(points, values, distances, signed.faces)
 
 

@@ -91,6 +91,11 @@ def case_of(values: Four) -> int:
 
 
 @inlined_leaf
+def case_at(corners: np.ndarray, values: np.ndarray) -> int:
+    return case_of((values[corners[0]], values[corners[1]], values[corners[2]], values[corners[3]]))
+
+
+@inlined_leaf
 def less(one: Four, other: Four) -> Four:
     return one[0] - other[0], one[1] - other[1], one[2] - other[2], one[3] - other[3]
 

@@ -128,10 +128,17 @@ def along_hinge(hinge: Four, margin: float, shares: np.ndarray) -> bool:
 
 
 @inlined_leaf
-def halve_longest(x: Tetrahedron, shares: np.ndarray) -> None:
+def longest_edge(x: Tetrahedron) -> tuple[int, float]:
+    """With its squared length."""
     longest, chosen = 0.0, 0
     for edge in range(6):
         length = gap_squared(x[EDGES[edge, 0]], x[EDGES[edge, 1]])
         if length > longest:
             longest, chosen = length, edge
-    shares[chosen] = 0.5 * (longest > FINEST**2)
+    return chosen, longest
+
+
+@inlined_leaf
+def halve_longest(x: Tetrahedron, shares: np.ndarray) -> None:
+    edge, squared = longest_edge(x)
+    shares[edge] = 0.5 * (squared > FINEST**2)

@@ -37,14 +37,16 @@ from tetrasdf.fitting.hinges import (
     halve_longest,
     hinge_of,
     is_crease,
+    longest_edge,
     rank_of,
     sharpest_pair,
     stubborn_pair,
     weightiest_pair,
 )
 from tetrasdf.fitting.plain import is_plain
+from tetrasdf.fitting.seams import in_seam
 from tetrasdf.fitting.stretches import block_edges, doubled_edges, keep_doubled, open_gaps
-from tetrasdf.geometry.vectors import Vector, dot, gap_squared, is_lower, row, step, times
+from tetrasdf.geometry.vectors import Vector, dot, gap_squared, is_lower, row, step, times, unit
 from tetrasdf.source.surface import SHUT
 
 # A wrong normal counts as lying this many cells away, for each radian.
@@ -52,6 +54,9 @@ TURN_WEIGHT = 0.07
 # On a curved surface no fold lies nearer than this share to an edge's end: it would make slivers.
 MARGIN = 0.2
 STUBBORN_RANK = 4.0  # above that of any other hinge
+# A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
+# slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
+CROWD, LARGE = 10, 0.4
 
 
 @kernel
@@ -96,27 +101,34 @@ def _inspect_all(
 ) -> tuple[int, int]:
     kept, listed = used
     for index in range(len(candidates.corners)):
-        corners, count = candidates.corners[index], 0
+        corners, count = candidates.corners[index], np.int64(0)
         x, values = tetrahedron_at(vertices, corners)
         loose = ROUGH <= candidates.verdicts[index] <= TORN
-        for t in candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]:
-            if clip(target, t, x, found, count):
-                cells.triangles[listed + count], count = t, count + 1
-                loose |= target.loose[t]
+        near = candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]
+        end, at_seam = listed, False
+        for t in near:
+            at_seam |= target.kinds[t] == SHUT
+        for t in near:
+            if not clip(target, t, x, found, count):
+                continue
+            shut, loose = target.kinds[t] == SHUT, loose | target.loose[t]
+            if shut or not (at_seam and in_seam(target, found, count, x, near)):
+                cells.triangles[end], end, count = t, end + 1, count + (not shut)
         if count == 0 and case_of(values) % 15 == 0:
             continue
         for corner in range(4):
             cells.corners[kept, corner] = corners[corner]
         for edge in range(6):
             cells.shares[kept, edge] = 0.0
-        cells.spans[kept, 0], cells.spans[kept, 1] = listed, listed + count
+        cells.spans[kept, 0], cells.spans[kept, 1] = listed, end
         shares, verdict, error, rank = cells.shares[kept], STUCK, 0.0, 0.0
         if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
             if not loose and not _is_crushed(found, count, x):
-                rank = _part(target, found, count, plain, shares, cells.pairs[kept])
+                crowded = count > CROWD and longest_edge(x)[1] > (LARGE * cell) ** 2
+                rank = _part(target, found, count, x, (plain, crowded), shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED
             elif plain:
@@ -125,9 +137,9 @@ def _inspect_all(
                 verdict, rank = TORN, BLOCKING
             elif loose:
                 verdict = ROUGH
-                error, rank = _weigh_rough(target, found, count, x, values, cell, shares)
+                error, rank = _weigh_rough(found, count, x, values, cell, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
-        kept, listed = kept + 1, listed + count
+        kept, listed = kept + 1, end
     return kept, listed
 
 
@@ -140,18 +152,27 @@ def _is_crushed(found: Fragments, count: int, x: Tetrahedron) -> bool:
 
 @inlined_leaf
 def _part(
-    target: Target, found: Fragments, count: int, plain: bool, shares: np.ndarray, pair: np.ndarray
+    target: Target,
+    found: Fragments,
+    count: int,
+    x: Tetrahedron,
+    state: tuple[bool, bool],
+    shares: np.ndarray,
+    pair: np.ndarray,
 ) -> float:
     """Write the cut that the cell must have, if any, and return its rank or 0."""
-    p, q = stubborn_pair(target, found, count)
+    (p, q), (plain, crowded) = stubborn_pair(target, found, count), state
     stubborn = q >= 0
     if not stubborn and not plain:
         p, q = sharpest_pair(found, count)
     if q < 0:
         return 0.0
-    along_hinge(hinge_of(found, p, q), 0.0, shares)
-    if not stubborn:
-        keep_doubled(found, count, shares)
+    if crowded and not stubborn:
+        halve_longest(x, shares)
+    else:
+        along_hinge(hinge_of(found, p, q), 0.0, shares)
+        if not stubborn:
+            keep_doubled(found, count, shares)
     pair[0], pair[1] = found.triangles[p], found.triangles[q]
     return rank_of(found, p, q) + STUBBORN_RANK * stubborn
 
@@ -174,7 +195,6 @@ def _weigh_plain(
 
 @inlined_leaf
 def _weigh_rough(
-    target: Target,
     found: Fragments,
     count: int,
     x: Tetrahedron,
@@ -183,14 +203,12 @@ def _weigh_rough(
     shares: np.ndarray,
 ) -> tuple[float, float]:
     """The error and the rank. What lies within the field's solid and looks away does not show."""
-    gradient = blend(weight_gradients(x), values)
-    gradient = times(gradient, 1 / np.sqrt(dot(gradient, gradient) + 1e-300))
+    gradient = unit(blend(weight_gradients(x), values))
     area, error, worst, p = 0.0, 0.0, 0.0, 0
     for index in range(count):
         (least, most), normal = extent_of(found, index, values), row(found.normals, index)
         away = (max(least, 0.0) + max(most, 0.0)) / 2
-        shows = case_of(values) != 15 and target.kinds[found.triangles[index]] != SHUT
-        if shows and dot(normal, gradient) > 0:
+        if case_of(values) != 15 and dot(normal, gradient) > 0:
             turned = np.sqrt(gap_squared(normal, gradient))
             away = (abs(least) + abs(most)) / 2 + TURN_WEIGHT * cell * turned
         area, error = area + found.areas[index], error + away * found.areas[index]

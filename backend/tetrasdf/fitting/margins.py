@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.key_table import build_key_table, find_key
 from tetrasdf.fitting.cells import FLAT
 from tetrasdf.fitting.pins import first_diagonal
 from tetrasdf.fitting.section import Section
-from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step, times
+from tetrasdf.geometry.vectors import cross, dot, minus, put, row, step, unit
 
 LEAST_BEND = np.sin(np.radians(12))  # of a vertex's normal from a face's; less does not show
-LEAST_WIDTHS = 7.0  # a face that reaches fewer margins from the crease is narrow enough
+LEAST_WIDTHS = 4.0  # a face that reaches fewer margins from the crease is narrow enough
 
 
 class Margins(NamedTuple):
@@ -51,12 +51,7 @@ def _face_normals(
     for t in range(start, stop):
         one = minus(row(points, polygons[t, 2]), row(points, polygons[t, 0]))
         other = minus(row(points, polygons[t, 3]), row(points, polygons[t, 1]))
-        put(normals, t, _unit(cross(one, other)))
-
-
-@inlined_leaf
-def _unit(vector: Vector) -> Vector:
-    return times(vector, 1 / np.sqrt(dot(vector, vector) + 1e-300))
+        put(normals, t, unit(cross(one, other)))
 
 
 @kernel
@@ -87,14 +82,14 @@ def _cuts(
         size = 3 + (polygon[2] != polygon[3])
         for corner in range(size):
             v = polygon[corner]
-            bent = _unit(row(smooth, v))
+            bent = unit(row(smooth, v))
             across = step(bent, -dot(bent, normal), normal)
             if dot(across, across) < LEAST_BEND**2:
                 continue
             on_diagonal = size == 4 and corner & 1 == first_diagonal(turns, polygon)
             for ahead in range(1, 2 + on_diagonal):
                 far = polygon[(corner + ahead) % size]
-                reach = abs(dot(minus(row(points, far), row(points, v)), _unit(across)))
+                reach = abs(dot(minus(row(points, far), row(points, v)), unit(across)))
                 if reach > LEAST_WIDTHS * width:
                     ends[count, 0], ends[count, 1], shares[count] = v, far, width / reach
                     count += 1

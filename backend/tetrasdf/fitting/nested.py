@@ -3,7 +3,7 @@
 1. `measure_band`: every vertex near the surface has its true side.
 2. `refine`: the preset's accuracy is met, and every cell passes the test, so the field has the
    solid's parts and handles. Near a shell or a seam, at least no wall is torn.
-3. `remove_specks`, `plug_pinholes`: no speck or small handle is left where a cell need not pass.
+3. `remove_specks`, `without_pinholes`: no speck or small handle is left in cells that do not pass.
 4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
 5. `margins_for`: under smooth shading, flat faces look flat up to their creases. Nothing moves.
 """
@@ -24,7 +24,7 @@ from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import level_shares
 from tetrasdf.fitting.margins import Margins, margins_for
-from tetrasdf.fitting.pinholes import plug_pinholes
+from tetrasdf.fitting.pinholes import without_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine
@@ -72,8 +72,7 @@ def fit_plan(
         return None
     if remove_specks(folding, solid, section):
         section = section_of(folding)
-    if plug_pinholes(folding, section, solid.joined, plan.caps):
-        section = section_of(folding)
+    section = without_pinholes(folding, section, solid.joined, plan.caps)
 
     values, pins, margins = _placed(folding, section, plan, engine, progress)
     on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)

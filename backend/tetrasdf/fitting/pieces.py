@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.core.grouping import connect_corners
-from tetrasdf.core.key_table import empty_key_table, scrambled, slot_of
+from tetrasdf.core.key_table import build_key_table, empty_key_table, scrambled, slot_of
 from tetrasdf.field.lattice import SECTIONS
 from tetrasdf.fitting.cells import GRAIN, HALVED, Candidates, Cells, Corners, Target
+from tetrasdf.fitting.fragments import case_at
 from tetrasdf.geometry.vectors import (
     closest_on_triangle,
     corners_of,
@@ -20,7 +21,8 @@ from tetrasdf.geometry.vectors import (
     row,
     step,
 )
-from tetrasdf.source.surface import FINEST
+from tetrasdf.source.seams import WIDEST_SEAM
+from tetrasdf.source.surface import FINEST, SHUT
 
 
 class Crossings(NamedTuple):
@@ -58,7 +60,7 @@ def _with_both_signs(cells: Cells, values: np.ndarray) -> Candidates:
     triangles, verdicts = np.empty(len(cells.triangles), np.int32), np.empty(room, np.uint8)
     kept = listed = 0
     for t in range(room):
-        if cells.verdicts[t] == HALVED or _case_in(cells.corners[t], values) % 15 == 0:
+        if cells.verdicts[t] == HALVED or case_at(cells.corners[t], values) % 15 == 0:
             continue
         for corner in range(4):
             corners[kept, corner] = cells.corners[t, corner]
@@ -69,29 +71,17 @@ def _with_both_signs(cells: Cells, values: np.ndarray) -> Candidates:
     return Candidates(corners[:kept], spans[:kept], triangles[:listed], verdicts[:kept])
 
 
-@inlined_leaf
-def _case_in(corners: np.ndarray, values: np.ndarray) -> int:
-    case = 0
-    for corner in range(4):
-        case |= (values[corners[corner]] < 0) << corner
-    return case
-
-
 @kernel
 def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     """The polygons; and for each crossing its ends, a cell at it, and its ring."""
     room = 4 * len(corners)
     polygons, ends = np.empty_like(corners), np.empty((room, 2), np.int64)
     owners, rings, count = np.empty(room, np.int32), np.empty(room, np.int64), 0
-    slots = empty_key_table(len(corners))  # enough, unless the cells are scattered
+    slots = empty_key_table(len(corners) + 16)  # enough, unless the cells are scattered
     for t in range(len(corners)):
-        if 4 * (count + 4) > 3 * len(slots):
-            slots = empty_key_table(room)
-            for crossing in range(count):
-                key = ends[crossing, 0] << 31 | ends[crossing, 1]
-                slot = slot_of(slots, key)
-                slots[slot, 0], slots[slot, 1] = key, crossing
-        case, all_four = _case_in(corners[t], values), 0
+        if 4 * count > 3 * len(slots):
+            slots = build_key_table(ends[:count, 0] << 31 | ends[:count, 1])
+        case, all_four = case_at(corners[t], values), 0
         for corner in range(4):
             all_four ^= scrambled(np.int64(corners[t, corner]))
         for index in range(3 + (SECTIONS[case, 3, 0] >= 0)):
@@ -111,18 +101,22 @@ def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarr
 def _place(
     target: Target, vertices: Corners, cells: Candidates, owners: np.ndarray, crossings: Crossings
 ) -> None:
-    """By planes, since an edge through a crease may miss both of its triangles by rounding. Where
-    no triangle is near, as on a plug, the values tell."""
+    """By planes, since an edge through a crease may miss both of its triangles by rounding, and
+    one through a seam's mouth by more. With no triangle near, as on a plug, the values tell."""
     ends, shares, points, _ = crossings
     for crossing in range(len(ends)):
         up, down = ends[crossing, 0], ends[crossing, 1]
         outer, inner = row(vertices.points, up), row(vertices.points, down)
         shares[crossing] = vertices.values[up] / (vertices.values[up] - vertices.values[down])
-        span, best = cells.spans[owners[crossing]], (4 * FINEST**2, 0.0)
-        for t in cells.triangles[span[0] : span[1]]:
+        span, reach = cells.spans[owners[crossing]], 2 * FINEST
+        near = cells.triangles[span[0] : span[1]]
+        for t in near:
+            reach = WIDEST_SEAM if target.kinds[t] == SHUT else reach
+        best = reach**2, 0.0
+        for t in near:
             (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
             above, below = dot(minus(outer, a), normal), dot(minus(inner, a), normal)
-            if above > 0 > below:
+            if above > 0 > below and target.kinds[t] != SHUT:
                 share = above / (above - below)
                 point = step(outer, share, minus(inner, outer))
                 gap = gap_squared(point, closest_on_triangle(point, a, b, c)[0])

@@ -9,25 +9,36 @@ import numpy as np
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.key_table import build_key_table, find_key
-from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates
+from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates, Target
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.section import Section, triangles_of
+from tetrasdf.fitting.section import Section, section_of, triangles_of
 from tetrasdf.fitting.tunnels import Outside, Straits, narrow_tunnels, outside_of
 from tetrasdf.geometry.signed import signed_distances
-from tetrasdf.geometry.triangles import dots
+from tetrasdf.geometry.triangles import dots, edge_lengths
+from tetrasdf.geometry.vectors import dot, row
 from tetrasdf.mesh.handles import at_small_handles, boxes_of
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.shells import THICKNESS
-from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT
+from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
 
 # As shares of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
+# The clearance of a tunnel between faces that cross. It is as wide as a crack that is closed.
+AT_A_CROSSING = THICKNESS / 2
+PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 
 
-def plug_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
-    """Whether there were any. Those at shells may be as wide as a box only with `caps`."""
-    if _has_no_handle(section):
-        return False
+def without_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> Section:
+    """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
+    others, so plugging goes on as long as the genus falls."""
+    before = np.inf
+    while 0 < (genus := _genus(section)) < before and _plug(folding, section, joined, caps):
+        section, before = section_of(folding), genus
+    return section
+
+
+def _plug(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
+    """Whether there were any pinholes."""
     points, allowed = section.points, _allowed_clearances(folding, section, joined, caps)
     found = _boxes_with_handles(section, allowed[section.ends[:, 0]] > 0)
     if found is None:
@@ -46,7 +57,7 @@ def plug_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) 
         chosen = np.flatnonzero(narrow_tunnels(outside, anyhow, free, closed, BOXES[-1]) & ~closed)
         new, measured[chosen] = chosen[~measured[chosen]], True
         if len(new) and not folding.lift:
-            found_at = _narrowest(folding, outside.ends[new], straits.allowed[new])
+            found_at = _nearest_passes(folding, outside.ends[new], straits.allowed[new])
             shares[new], straits.clearances[new] = found_at
         if len(chosen):
             closed = narrow_tunnels(outside, straits, free, closed, BOXES[-1])
@@ -61,9 +72,9 @@ def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
         marks[index] |= find_key(slots, key) >= 0
 
 
-def _has_no_handle(section: Section) -> bool:
+def _genus(section: Section) -> float:
     faces = len(section.polygons) + (section.polygons[:, 2] != section.polygons[:, 3]).sum()
-    return bool(faces == 2 * len(section.points) - 4 * section.part_count)
+    return float(section.part_count + faces / 4 - len(section.points) / 2)
 
 
 def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
@@ -71,20 +82,28 @@ def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: 
     stuck = folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2
     by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
     by_verdict[STUCK], by_verdict[ROUGH:] = stuck, THICKNESS
-    by_kind[OWN], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
+    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
     allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
-    _allow(section.cells, by_verdict, by_kind[folding.target.kinds], allowed)
+    _allow(section.cells, folding.target, by_verdict, by_kind, allowed)
     return allowed
 
 
 @leaf
 def _allow(
-    cells: Candidates, by_verdict: np.ndarray, by_triangle: np.ndarray, allowed: np.ndarray
+    cells: Candidates,
+    target: Target,
+    by_verdict: np.ndarray,
+    by_kind: np.ndarray,
+    allowed: np.ndarray,
 ) -> None:
     for t in range(len(cells.corners)):
-        clearance = by_verdict[cells.verdicts[t]]
-        for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
-            clearance = max(clearance, by_triangle[cells.triangles[entry]])
+        clearance, crossed = by_verdict[cells.verdicts[t]], -1
+        for face in cells.triangles[cells.spans[t, 0] : cells.spans[t, 1]]:
+            clearance = max(clearance, by_kind[target.kinds[face]])
+            if target.kinds[face] == CROSSED:
+                crossed = face if crossed < 0 else crossed
+                if abs(dot(row(target.normals, face), row(target.normals, crossed))) < PARALLEL:
+                    clearance = max(clearance, AT_A_CROSSING)
         for corner in range(4 if clearance else 0):
             allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
 
@@ -118,14 +137,14 @@ def _at_doubtful_handles(
     return near, boxes
 
 
-def _narrowest(
+def _nearest_passes(
     folding: Folding, ends: np.ndarray, enough: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The share at which each edge passes nearest to the solid, and how near. The search goes on
     only where it has not found a place that is near `enough`."""
     tails, heads = folding.vertices.points[ends.T]
     shares, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
-    rows, lengths = np.arange(len(ends)), np.linalg.norm(heads - tails, axis=1)
+    rows, lengths = np.arange(len(ends)), edge_lengths(folding.vertices.points, ends)
     for reach in 0.5 / 4.0 ** np.arange(5):
         probes = (shares[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
         places = tails[rows, None] + probes[..., None] * (heads - tails)[rows, None]

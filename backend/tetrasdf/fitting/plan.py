@@ -25,12 +25,13 @@ LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
+CREASE_WEIGHT = 4.0  # on the errors there: a nick shows more than a curve that is as far off
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
-CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
+LIGHT_CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
 TOLERANCE_FACES = 0.6  # in place of those: a tolerance must keep every nick that it cannot span
 SHELL_FACES = 0.25  # more for a shell, where no test asks for folds and creases get nicks
-MARGIN = 0.02  # in cells. Under smooth shading, a crease shows about this wide.
+MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
 
@@ -70,22 +71,11 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
     most_faces, hidden_first, remedy = _limit(budget, settings)
-    creases = CREASE_WEIGHT if settings.simplifies else 1.0
+    creases = LIGHT_CREASE_WEIGHT if settings.simplifies else CREASE_WEIGHT
     lift = _fitted(lift, cell)
     margin = 0.0 if settings.simplifies or settings.quads or lift else MARGIN * cell
-    return Plan(
-        cell,
-        budget,
-        most_faces,
-        lift,
-        reach,
-        settings.seed,
-        caps,
-        creases,
-        margin,
-        hidden_first,
-        remedy,
-    )
+    plan = Plan(cell, budget, most_faces, lift, reach, settings.seed, caps, creases, margin)
+    return plan._replace(hidden_first=hidden_first, remedy=remedy)
 
 
 def _light_faces(settings: Settings) -> int | None:

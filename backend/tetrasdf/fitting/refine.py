@@ -20,8 +20,8 @@ VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
-# Rounds in which tangled cells may be cut in part. That often does, but need not end.
-PATIENCE = 4
+# Rounds in which tangled cells may be halved or cut in part. That often does, but need not end.
+PATIENCE = 8
 SEEN_BEYOND = 1.2  # once hidden detail is given up, the faces may grow by this for the rest
 RAYS_A_CORNER = 3  # that tell whether a triangle is hidden
 
@@ -87,15 +87,16 @@ def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
     """
     lost, done = [np.zeros((0, 3))], 0
     limit, given_up = plan.most_faces, [_hidden, _every] if plan.hidden_first else [_every]
+    just_gave_up = False
     while folding.tangled:
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
         _loosen_dear_shells(folding, plan)
-        if given_up and _faces_to_come(folding) > limit:
+        if just_gave_up:  # what was given up has now had its last cuts
+            limit, just_gave_up = SEEN_BEYOND * _faces_to_come(folding), False
+        elif given_up and _faces_to_come(folding) > limit:
             folding.loosen(given_up.pop(0)(folding))
             lost.append(folding.unresolved())
-            limit = np.inf
-        elif limit == np.inf:  # a round later, when what was given up has had its last cuts
-            limit = SEEN_BEYOND * _faces_to_come(folding)
+            just_gave_up = True
         if done >= PATIENCE:
             folding.insist()
         if folding.fold(np.inf) == 0:

@@ -27,6 +27,7 @@ from tetrasdf.geometry.vectors import (
     row,
     step,
     times,
+    unit,
 )
 
 # On a face's tilt, whatever its size: under smooth shading a tiny face counts as much as any.
@@ -143,7 +144,7 @@ def _assemble(
             # Across a crease there is no right normal, so the face is held to its own.
             if dot(facing, facing) < 0.9:
                 facing = own
-            facing = times(facing, 1 / np.sqrt(dot(facing, facing) + 1e-300))
+            facing = unit(facing)
             tilt = _across(own, facing)
             i, j = _across(cross(u, minus(b, c)), facing), _across(cross(v, minus(c, a)), facing)
             m = _across(cross(w, minus(a, b)), facing)

@@ -11,6 +11,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.core.grouping import group_by, root_of
+from tetrasdf.core.key_table import scrambled
 from tetrasdf.field.lattice import EDGES
 
 WAITING, DEFERRED, OPEN, CLOSED = range(4)
@@ -56,7 +57,8 @@ def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
                     ends[edge, 0], ends[edge, 1], rings[edge] = min(a, b), max(a, b), 0
                     earlier[edge], latest[max(a, b)] = latest[max(a, b)], edge
                 # In a whole ring round an edge, each vertex stands in two cells.
-                rings[edge] ^= cell[EDGES[5 - index, 0]] ^ cell[EDGES[5 - index, 1]]
+                for end in EDGES[5 - index]:
+                    rings[edge] ^= scrambled(np.int64(cell[end]))
                 own[index] = edge
         for face in range(4):
             for side in range(3):

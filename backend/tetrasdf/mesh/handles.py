@@ -9,7 +9,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.grouping import join, root_of
-from tetrasdf.core.key_table import empty_key_table, slot_of
+from tetrasdf.core.key_table import build_key_table, find_key
 
 # Grids of boxes. With four, shifted along the diagonal, a quarter of a box fits wholly into one.
 SHIFTS = 4
@@ -75,12 +75,9 @@ def _add_rims(
                 links[count, 1] = c << 31 | b if boxes[c] == boxes[a] else a << 31 | c
                 count += 1
             a, b, c = b, c, a
-    slots, rims = empty_key_table(count + 1), np.arange(count)
+    slots, rims = build_key_table(links[:count, 0].copy()), np.arange(count)
     for link in range(count):
-        slot = slot_of(slots, links[link, 0])
-        slots[slot, 0], slots[slot, 1] = links[link, 0], link
-    for link in range(count):
-        following = slots[slot_of(slots, links[link, 1]), 1]
+        following = find_key(slots, links[link, 1])
         join(rims, link, following if following >= 0 else link)
     for link in range(count):
         euler[pieces[links[link, 0] >> 31]] += root_of(rims, link) == link

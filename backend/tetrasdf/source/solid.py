@@ -18,7 +18,7 @@ from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_conten
 from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
 from tetrasdf.source.stitch import cut_apart
-from tetrasdf.source.surface import FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
+from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
 from tetrasdf.source.union import Boundary, unite
 from tetrasdf.source.walls import OPPOSED
 
@@ -132,7 +132,8 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
         dropped |= sealed_seams(boundary.mesh, parts)
     kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels]
     loose = closed.loose[boundary.owners] & (parts.spans > LEAST_LOOSE)[parts.labels]
-    kinds = np.where(loose, LOOSE, np.where(closed.made[boundary.owners], MADE, OWN))
+    whole = boundary.mesh.areas > (1 - 1e-6) * closed.mesh.areas[boundary.owners]
+    kinds = np.select([loose, closed.made[boundary.owners], whole], [LOOSE, MADE, OWN], CROSSED)
     mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)
     if joined:
         kinds[in_seams(mesh, np.flatnonzero(kinds != LOOSE), parts.labels[kept])] = SHUT

@@ -23,9 +23,10 @@ from tetrasdf.geometry.triangles import (
 FINEST = 2e-5
 # The kinds of a solid's faces:
 OWN = 0  # it bounds what the source itself enclosed
-MADE = 1  # a repair made it: a lid, a bead, or a small shell
-LOOSE = 2  # it bounds a larger shell or a seal, and a narrow gap beside it may close
-SHUT = 3  # it lies in a seam, which counts as solid
+CROSSED = 1  # the same, and it was cut where another face crosses or touches it
+MADE = 2  # a repair made it: a lid, a bead, or a small shell
+LOOSE = 3  # it bounds a larger shell or a seal, and a narrow gap beside it may close
+SHUT = 4  # it lies in a seam, which counts as solid
 PLACE_SIDE = 0.01  # a place is told by one ball for each box of this side
 
 
