@@ -23,8 +23,6 @@ from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
 
 # As shares of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
-# The clearance of a tunnel between faces that cross. It is as wide as a crack that is closed.
-AT_A_CROSSING = THICKNESS / 2
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 
 
@@ -103,7 +101,7 @@ def _allow(
             if target.kinds[face] == CROSSED:
                 crossed = face if crossed < 0 else crossed
                 if abs(dot(row(target.normals, face), row(target.normals, crossed))) < PARALLEL:
-                    clearance = max(clearance, AT_A_CROSSING)
+                    clearance = max(clearance, by_kind[MADE])
         for corner in range(4 if clearance else 0):
             allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
 
