@@ -1,4 +1,4 @@
-"""Passes of flips, for better triangles, where they add little error."""
+"""Passes of flips: for better triangles where they add little error, and for less bending."""
 
 import numpy as np
 
@@ -22,11 +22,13 @@ from tetrasdf.mesh.simplify.quality import (
     normal_at,
     triangle_at,
 )
+from tetrasdf.mesh.simplify.ridges import FLAT_BEND
 from tetrasdf.mesh.simplify.seams import seam_may_flip
 from tetrasdf.mesh.simplify.table import GONE, Table, flip, may_flip
 from tetrasdf.mesh.topology import after, before
 
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried for the shape of such a triangle
+LESS_BENT = 0.98  # a smaller gain is not worth a check of the tolerance
 
 
 @leaf
@@ -55,6 +57,48 @@ def flip_edges(
             sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
             if sound and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
                 flip(table, h)
+
+
+@leaf
+def straighten_edges(table: Table, limits: Limits) -> None:
+    """Turn edges to where the surface is straight, as along a cylinder. Collapses can then make
+    long faces there, at little error."""
+    corners = table.corners
+    for t in limits.room.faces:
+        for h in range(3 * t, 3 * t + 3):
+            if not (_is_in_zone(table, limits, h) and h < table.opposite[h]):
+                continue
+            if not table.changed[corners[h]] | table.changed[corners[after(h)]]:
+                continue
+            old, new = _bending(table, h)
+            if new < LESS_BENT * old and may_flip(table, h):
+                old, new = _least_cosines(table, h)
+                sound = edges_allow(old, new, LEAST_BEND) and seam_may_flip(table, limits.seams, h)
+                if sound and may_turn(table, limits, h):
+                    flip(table, h)
+
+
+@inner_leaf
+def _bending(table: Table, h: int) -> tuple[float, float]:
+    """The five edges' lengths times their angles, before and after."""
+    (a, b, c, d), twin = _corners(table, h), table.opposite[h]
+    own, beyond = unit_normal(a, b, c), unit_normal(b, a, d)
+    one, other = unit_normal(a, d, c), unit_normal(b, c, d)
+    if gap_squared(own, beyond) < FLAT_BEND**2:
+        return 0.0, 0.0
+    old = np.sqrt(gap_squared(a, b) * gap_squared(own, beyond))
+    new = np.sqrt(gap_squared(c, d) * gap_squared(one, other))
+    for edge, was, becomes in (
+        (after(twin), beyond, one),
+        (before(h), own, one),
+        (after(h), own, other),
+        (before(twin), beyond, other),
+    ):
+        u, v, w = triangle_at(table, table.opposite[edge])
+        outer = unit_normal(u, v, w)
+        old += np.sqrt(gap_squared(u, v) * gap_squared(was, outer))
+        new += np.sqrt(gap_squared(u, v) * gap_squared(becomes, outer))
+    return old, new
 
 
 @inlined_leaf

@@ -44,10 +44,12 @@ def polished(stage: Stage, exact: np.ndarray) -> Stage:
     # What was lost, such as the wall of a hole, must not pull the rest after it.
     alike = dots(areas_and_normals(triangles)[1][nearest.faces], normals[owners]) > ALIKE
     samples, matched = samples[alike], nearest.faces[alike]
-    for turn in range(MATCHES if stage.within.reach == np.inf else 1):
+    # Under a tolerance each move is checked, and the mean error matters less.
+    matches, moves = (MATCHES, MOVES_A_MATCH) if stage.within.reach == np.inf else (1, 1)
+    for turn in range(matches):
         zones, faces = Zones(stage, turn), stage.faces
         scale = _match_again(stage, samples, matched) + 1e-12
-        for _ in range(MOVES_A_MATCH):
+        for _ in range(moves):
             triangles, zones.table.changed[:] = gather(zones.table.points, faces), 0
             pulls = _pulls(triangles, faces, matched, samples, len(stage.points), scale)
             zones.each(partial(_move, quadrics=pulls))

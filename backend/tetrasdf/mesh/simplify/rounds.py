@@ -19,7 +19,7 @@ from tetrasdf.mesh.simplify.edits import (
     update_costs,
 )
 from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
-from tetrasdf.mesh.simplify.flips import flip_edges
+from tetrasdf.mesh.simplify.flips import flip_edges, straighten_edges
 from tetrasdf.mesh.simplify.limits import Limits
 from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
@@ -69,7 +69,7 @@ def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Re
             lighter, losses = without_cheap_features(now.stage, level, surplus)
             now = Reduction(lighter, level, now.losses.plus(losses))
         count = _count(now.stage)
-        if stage.within.reach < np.inf and not far and 30 * removed < wanted:
+        if stage.within.reach < np.inf and not far and 6 * removed < wanted:
             break  # the tolerance is used up, and each further round would try every edge again
         if len(zones) > 1:
             most_zones = len(zones) // 2 if 8 * removed < wanted else most_zones
@@ -107,9 +107,11 @@ def _passes(
     def work(table: Table, limits: Limits) -> int:
         done = collapse_edges(table, quadrics, limits, costs, Pace(dearest, level, most, far))
         if done:
-            flip_edges(table, quadrics, limits, _for_shape(level, limits), far)
-            eager = not far and limits.within.reach == np.inf
-            update_costs(table, quadrics, limits, costs, eager)
+            limited = limits.within.reach < np.inf
+            flip_edges(table, quadrics, limits, _for_shape(level, limits), far or limited)
+            if limited and not far:
+                straighten_edges(table, limits)
+            update_costs(table, quadrics, limits, costs, not (far or limited))
         return done
 
     while surplus > 0:

@@ -77,14 +77,16 @@ def _as_lists(holders: np.ndarray, faces: int) -> tuple[np.ndarray, np.ndarray]:
 
 @inlined_leaf
 def _holder(within: Envelope, p: Vector, count: int, guess: int) -> tuple[int, float]:
-    """A new triangle that is close to p, or else the nearest; and the squared gap."""
+    """A new triangle that is close to p, or right under it and within reach, or else the nearest;
+    and the squared gap."""
     best, least = guess, np.inf
     for turn in range(count):
         index = (guess + (turn + 1) // 2 * (1 if turn & 1 else count - 1)) % count
         a, b, c = corners_of(within.new, index)
-        gap = gap_squared(p, closest_on_triangle(p, a, b, c)[0])
+        place, under = closest_on_triangle(p, a, b, c)
+        gap = gap_squared(p, place)
         best, least = (index, gap) if gap < least else (best, least)
-        if least < (CLOSE * within.reach) ** 2:
+        if least < (within.reach if under else CLOSE * within.reach) ** 2:
             break
     return best, least
 
