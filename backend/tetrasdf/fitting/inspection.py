@@ -46,7 +46,18 @@ from tetrasdf.fitting.hinges import (
 from tetrasdf.fitting.plain import is_plain
 from tetrasdf.fitting.seams import in_seam
 from tetrasdf.fitting.stretches import block_edges, doubled_edges, keep_doubled, open_gaps
-from tetrasdf.geometry.vectors import Vector, dot, gap_squared, is_lower, row, step, times, unit
+from tetrasdf.geometry.vectors import (
+    Vector,
+    cross,
+    dot,
+    gap_squared,
+    is_lower,
+    minus,
+    row,
+    step,
+    times,
+    unit,
+)
 from tetrasdf.source.surface import SHUT
 
 # A wrong normal counts as lying this many cells away, for each radian.
@@ -145,9 +156,21 @@ def _inspect_all(
 
 @inlined_leaf
 def _is_crushed(found: Fragments, count: int, x: Tetrahedron) -> bool:
-    """However low, a cell counts if it has an edge through a wall or across a gap."""
-    low = is_lower(x[0], x[1], x[2], x[3], CRUSHED)
-    return low and doubled_edges(found, count, np.int64(0b111111)) == 0
+    """However low, a cell counts if it has an edge through a wall or across a gap. But a needle
+    does not: its parts would be the same needle again."""
+    if not is_lower(x[0], x[1], x[2], x[3], CRUSHED):
+        return False
+    return _is_needle(x) or doubled_edges(found, count, np.int64(0b111111)) == 0
+
+
+@inlined_leaf
+def _is_needle(x: Tetrahedron) -> bool:
+    largest = 0.0
+    for corner in range(4):
+        a, b, c = x[corner], x[(corner + 1) & 3], x[(corner + 2) & 3]
+        normal = cross(minus(b, a), minus(c, a))
+        largest = max(largest, dot(normal, normal))
+    return largest <= CRUSHED**2 * longest_edge(x)[1]
 
 
 @inlined_leaf

@@ -1,4 +1,4 @@
-"""Margins: a row of narrow faces where a flat face meets a crease.
+"""Margins: a row of narrow faces where a smooth face meets a crease.
 
 Under smooth shading a crease bends the normals of the faces that touch it, and a groove too fine
 to see would be drawn a cell wide. A fold between two pins is at zero too, so it splits an edge of
@@ -11,13 +11,14 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.key_table import build_key_table, find_key
-from tetrasdf.fitting.cells import FLAT
+from tetrasdf.fitting.cells import PLAIN
 from tetrasdf.fitting.pins import first_diagonal
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.vectors import cross, dot, minus, put, row, step, unit
 
-LEAST_BEND = np.sin(np.radians(12))  # of a vertex's normal from a face's; less does not show
-LEAST_WIDTHS = 4.0  # a face that reaches fewer margins from the crease is narrow enough
+# For FLAT and for PLAIN cells: the least bend of a vertex's normal from a face's, and how many
+# margins the face must reach from there. With less, a rough scan would get them everywhere.
+LEAST_BENDS, LEAST_WIDTHS = np.sin(np.radians([12, 30])), np.array([4.0, 24.0])
 
 
 class Margins(NamedTuple):
@@ -28,18 +29,22 @@ class Margins(NamedTuple):
     held: np.ndarray  # (crossings,) whether each must be pinned for them
 
 
-def margins_for(section: Section, turns: np.ndarray, width: float) -> Margins:
-    """With no `width` there are none."""
+def margins_for(section: Section, turns: np.ndarray, width: float, most: int) -> Margins:
+    """With no `width` there are none. Of more than `most` folds, those on the widest faces stay."""
     polygons, points, held = section.polygons, section.points, np.zeros(len(section.ends), bool)
-    flat = np.flatnonzero(section.cells.verdicts == FLAT) if width else np.zeros(0, np.int64)
-    normals = np.zeros((len(polygons) if len(flat) else 0, 3))
+    verdicts = section.cells.verdicts
+    chosen = np.flatnonzero(verdicts <= PLAIN) if width and most > 0 else np.zeros(0, np.int64)
+    normals = np.zeros((len(polygons) if len(chosen) else 0, 3))
     in_chunks(lambda *span: _face_normals(polygons, points, normals, *span), len(normals), 1 << 14)
     smooth = _vertex_normals(polygons, normals, len(points))
 
     def work(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        return _cuts(polygons, flat[start:stop], (points, normals, smooth), turns, width, held)
+        return _cuts(section, chosen[start:stop], (normals, smooth), turns, width, held)
 
-    ends, shares = map(np.concatenate, zip(*in_chunks(work, len(flat), 1 << 13), strict=True))
+    ends, shares = map(np.concatenate, zip(*in_chunks(work, len(chosen), 1 << 13), strict=True))
+    if len(ends) > most > 0:
+        kept = shares < np.partition(shares, most)[most]
+        ends, shares = ends[kept], shares[kept]
     _chain(ends, shares, len(points))
     return Margins(ends, shares, held)
 
@@ -66,7 +71,7 @@ def _vertex_normals(polygons: np.ndarray, normals: np.ndarray, count: int) -> np
 
 @kernel
 def _cuts(
-    polygons: np.ndarray,
+    section: Section,
     chosen: np.ndarray,
     shape: tuple,
     turns: np.ndarray,
@@ -74,23 +79,23 @@ def _cuts(
     held: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The edges that lead away from a crease, each from that end, and where to cut them."""
-    points, normals, smooth = shape
+    points, (normals, smooth) = section.points, shape
     ends, shares = np.empty((6 * len(chosen), 2), np.int64), np.empty(6 * len(chosen), np.float32)
     count = 0
     for t in chosen:
-        polygon, normal = polygons[t], row(normals, t)
+        polygon, normal, verdict = section.polygons[t], row(normals, t), section.cells.verdicts[t]
         size = 3 + (polygon[2] != polygon[3])
         for corner in range(size):
             v = polygon[corner]
             bent = unit(row(smooth, v))
             across = step(bent, -dot(bent, normal), normal)
-            if dot(across, across) < LEAST_BEND**2:
+            if dot(across, across) < LEAST_BENDS[verdict] ** 2:
                 continue
             on_diagonal = size == 4 and corner & 1 == first_diagonal(turns, polygon)
             for ahead in range(1, 2 + on_diagonal):
                 far = polygon[(corner + ahead) % size]
                 reach = abs(dot(minus(row(points, far), row(points, v)), unit(across)))
-                if reach > LEAST_WIDTHS * width:
+                if reach > LEAST_WIDTHS[verdict] * width:
                     ends[count, 0], ends[count, 1], shares[count] = v, far, width / reach
                     count += 1
                     for crossing in polygon:

@@ -5,7 +5,7 @@
    solid's parts and handles. Near a shell or a seam, at least no wall is torn.
 3. `remove_specks`, `without_pinholes`: no speck or small handle is left in cells that do not pass.
 4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
-5. `margins_for`: under smooth shading, flat faces look flat up to their creases. Nothing moves.
+5. `margins_for`: under smooth shading, faces look smooth up to their creases. Nothing moves.
 """
 
 from dataclasses import replace
@@ -36,7 +36,7 @@ from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
 
-CROWDED = 2.5  # times its budget. The faces of such a fit are narrow enough without margins.
+MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
 
 
 def fit_nested(
@@ -98,9 +98,11 @@ def _placed(
         target = folding.target
         return regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
 
-    margin = plan.margin if folding.faces < CROWDED * plan.budget else 0.0
-    # A flat face's crossings do not slide, so its margins need not wait.
-    shares, margins = together(shares_on_edges, lambda: margins_for(section, turns, margin))
+    most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2
+    # Crossings slide too little to change where margins are needed, so those need not wait.
+    shares, margins = together(
+        shares_on_edges, lambda: margins_for(section, turns, plan.margin, most)
+    )
     values = np.copysign(off_zero(vertices.distances), vertices.values)
     values[ends] = vertices.values[ends]
     shares = clear_of_ends(ends, lengths, shares, len(values))

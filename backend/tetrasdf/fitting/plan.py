@@ -25,7 +25,7 @@ LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
-CREASE_WEIGHT = 4.0  # on the errors there: a nick shows more than a curve that is as far off
+CREASE_WEIGHT = 12.0  # on the errors there: a nick shows more than a curve that is as far off
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
 LIGHT_CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2

@@ -20,8 +20,8 @@ VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
-# Rounds in which tangled cells may be halved or cut in part. That often does, but need not end.
-PATIENCE = 8
+# Rounds without progress after which tangled cells are cut in whole, and after which they are left.
+PATIENCE, LAST_PATIENCE = 8, 64
 SEEN_BEYOND = 1.2  # once hidden detail is given up, the faces may grow by this for the rest
 RAYS_A_CORNER = 3  # that tell whether a triangle is hidden
 
@@ -81,11 +81,9 @@ def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
     """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limits,
     of which the first gives up only what is hidden.
 
-    It ends. The stubborn triangles only grow in number, so at some time they stop. Then the pair
-    of the highest rank wins all its edges, and no part of a cell that was cut between them meets
-    their hinge again; and so on down the ranks. Blocking an edge makes no edge to be blocked.
+    It ends: see `_Firmness`.
     """
-    lost, done = [np.zeros((0, 3))], 0
+    lost, done, firmness = [np.zeros((0, 3))], 0, _Firmness()
     limit, given_up = plan.most_faces, [_hidden, _every] if plan.hidden_first else [_every]
     just_gave_up = False
     while folding.tangled:
@@ -97,12 +95,33 @@ def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
             folding.loosen(given_up.pop(0)(folding))
             lost.append(folding.unresolved())
             just_gave_up = True
-        if done >= PATIENCE:
-            folding.insist()
+        firmness.raise_for(folding)
         if folding.fold(np.inf) == 0:
             break
         done += 1
     return np.concatenate(lost)
+
+
+class _Firmness:
+    """Tangled cells are first halved or cut in part, as long as they get fewer. Then their
+    triangles become stubborn, and those only grow in number. Once they stop, the pair of the
+    highest rank wins all its edges, and no part of a cell that was cut between them meets their
+    hinge again; and so on down the ranks. Where rounding defeats that, they are loosened, which
+    can happen only once to each. Blocking an edge makes no edge to be blocked."""
+
+    def __init__(self) -> None:
+        self._fewest, self._stubborn, self._idle = np.inf, 0, 0
+
+    def raise_for(self, folding: Folding) -> None:
+        self._idle += 1
+        if not self._stubborn and folding.tangled < self._fewest:
+            self._fewest, self._idle = folding.tangled, 0
+        if self._stubborn or self._idle >= PATIENCE:
+            folding.insist()
+        if (stubborn := int(folding.target.stubborn.sum())) > self._stubborn:
+            self._stubborn, self._idle = stubborn, 0
+        if self._idle >= LAST_PATIENCE:
+            folding.loosen(folding.target.stubborn)
 
 
 def _every(folding: Folding) -> np.ndarray:
