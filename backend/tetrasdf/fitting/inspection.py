@@ -68,6 +68,7 @@ STUBBORN_RANK = 4.0  # above that of any other hinge
 # A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
 # slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
 CROWD, LARGE = 10, 0.4
+NEEDLE = 2 * GRAIN  # the width of a crushed cell that counts as one
 
 
 @kernel
@@ -170,7 +171,7 @@ def _is_needle(x: Tetrahedron) -> bool:
         a, b, c = x[corner], x[(corner + 1) & 3], x[(corner + 2) & 3]
         normal = cross(minus(b, a), minus(c, a))
         largest = max(largest, dot(normal, normal))
-    return largest <= CRUSHED**2 * longest_edge(x)[1]
+    return largest <= NEEDLE**2 * longest_edge(x)[1]
 
 
 @inlined_leaf

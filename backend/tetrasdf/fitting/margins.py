@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.key_table import build_key_table, find_key
-from tetrasdf.fitting.cells import PLAIN
+from tetrasdf.fitting.cells import FLAT, PLAIN
 from tetrasdf.fitting.pins import first_diagonal
 from tetrasdf.fitting.section import Section
-from tetrasdf.geometry.vectors import cross, dot, minus, put, row, step, unit
+from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step, unit
 
 # For FLAT and for PLAIN cells: the least bend of a vertex's normal from a face's, and how many
 # margins the face must reach from there. With less, a rough scan would get them everywhere.
-LEAST_BENDS, LEAST_WIDTHS = np.sin(np.radians([12, 30])), np.array([4.0, 24.0])
+LEAST_BENDS, LEAST_WIDTHS = np.sin(np.radians([12, 28])), np.array([4.0, 8.0])
 
 
 class Margins(NamedTuple):
@@ -87,20 +87,28 @@ def _cuts(
         size = 3 + (polygon[2] != polygon[3])
         for corner in range(size):
             v = polygon[corner]
-            bent = unit(row(smooth, v))
-            across = step(bent, -dot(bent, normal), normal)
+            across = _bend(smooth, v, normal)
             if dot(across, across) < LEAST_BENDS[verdict] ** 2:
                 continue
             on_diagonal = size == 4 and corner & 1 == first_diagonal(turns, polygon)
             for ahead in range(1, 2 + on_diagonal):
                 far = polygon[(corner + ahead) % size]
                 reach = abs(dot(minus(row(points, far), row(points, v)), unit(across)))
-                if reach > LEAST_WIDTHS[verdict] * width:
+                beyond = _bend(smooth, far, normal)
+                is_smooth = verdict == FLAT or dot(beyond, beyond) < LEAST_BENDS[FLAT] ** 2
+                if is_smooth and reach > LEAST_WIDTHS[verdict] * width:
                     ends[count, 0], ends[count, 1], shares[count] = v, far, width / reach
                     count += 1
                     for crossing in polygon:
                         held[crossing] = True
     return ends[:count], shares[:count]
+
+
+@inlined_leaf
+def _bend(smooth: np.ndarray, v: int, normal: Vector) -> Vector:
+    """The part of a vertex's normal that lies across a face's."""
+    bent = unit(row(smooth, v))
+    return step(bent, -dot(bent, normal), normal)
 
 
 @kernel

@@ -4,6 +4,8 @@ Only cells that do not pass the test, and faces that a repair made or joined, ca
 in a sound solid stays, unless it is narrower than the limit of thinness.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tetrasdf.core.compiled import leaf
@@ -26,28 +28,46 @@ BOXES = (0.0125, 0.025, 0.05)
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 
 
+class Handles(NamedTuple):
+    points: np.ndarray  # the crossings at them
+    boxes: list[list[np.ndarray]]  # for each side and each grid, those that hold one
+
+
+class _Patch(NamedTuple):
+    points: np.ndarray
+    faces: np.ndarray
+    doubtful: np.ndarray  # for each point
+
+    def around(self, chosen: np.ndarray) -> "_Patch":
+        """The faces at the chosen points."""
+        if chosen.all():
+            return self
+        faces = self.faces.compress(np.logical_or.reduce(chosen[self.faces.T]), axis=0)
+        used, faces = renumbered(faces, len(chosen))
+        return _Patch(self.points.take(used, axis=0), faces, self.doubtful[used])
+
+
 def without_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> Section:
     """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
     others, so plugging goes on as long as the genus falls."""
-    before = np.inf
-    while 0 < (genus := _genus(section)) < before and _plug(folding, section, joined, caps):
+    before, suspect = np.inf, np.ones(len(section.points), bool)
+    while 0 < (genus := _genus(section)) < before:
+        allowed = _allowed_clearances(folding, section, joined, caps)
+        found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
+        if found is None or not _plug(folding, found, allowed):
+            break
         section, before = section_of(folding), genus
+        suspect = _in_boxes(section.points, BOXES[-1], found.boxes[-1])
     return section
 
 
-def _plug(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
-    """Whether there were any pinholes."""
-    points, allowed = section.points, _allowed_clearances(folding, section, joined, caps)
-    found = _boxes_with_handles(section, allowed[section.ends[:, 0]] > 0)
-    if found is None:
-        return False
-    outside = outside_of(folding.cells_near(points[found[0]]), folding.vertices.values)
+def _plug(folding: Folding, found: Handles, allowed: np.ndarray) -> bool:
+    """Whether any were pinholes."""
+    outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
     shares, straits = _straits(folding, outside, allowed)
     closed, measured = np.zeros((2, len(shares)), bool)
-    for side, grids in zip(BOXES, found[1], strict=True):
-        free = np.zeros(len(shares), bool)
-        for shift, boxes in enumerate(grids):
-            _mark_among(boxes_of(straits.places, side, shift), build_key_table(boxes), free)
+    for side, grids in zip(BOXES, found.boxes, strict=True):
+        free = _in_boxes(straits.places, side, grids)
         if not free.any():
             continue
         # A first pass finds the edges that matter, whose clearances are then measured with care.
@@ -64,10 +84,17 @@ def _plug(folding: Folding, section: Section, joined: bool, caps: bool) -> bool:
     return bool(closed.any())
 
 
+def _in_boxes(points: np.ndarray, side: float, grids: list[np.ndarray]) -> np.ndarray:
+    marks = np.zeros(len(points), bool)
+    for shift, boxes in enumerate(grids):
+        _mark_among(boxes_of(points, side, shift), build_key_table(boxes), marks)
+    return marks
+
+
 @leaf
 def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
     for index, key in enumerate(keys):
-        marks[index] |= find_key(slots, key) >= 0
+        marks[index] = marks[index] or find_key(slots, key) >= 0
 
 
 def _genus(section: Section) -> float:
@@ -79,7 +106,8 @@ def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: 
     """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
     stuck = folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2
     by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
-    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, THICKNESS
+    # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
+    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(THICKNESS, caps * folding.cell / 4)
     by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
     allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
     _allow(section.cells, folding.target, by_verdict, by_kind, allowed)
@@ -107,18 +135,18 @@ def _allow(
 
 
 def _boxes_with_handles(
-    section: Section, doubtful: np.ndarray
-) -> tuple[np.ndarray, list[list[np.ndarray]]] | None:
-    """The crossings at the handles; and for each side and each grid, the boxes that hold one."""
-    if not doubtful.any():
+    section: Section, suspect: np.ndarray, doubtful: np.ndarray
+) -> Handles | None:
+    """Among the `suspect` crossings."""
+    if not (suspect & doubtful).any():
         return None
-    points, faces = section.points, triangles_of(section.polygons)
-    near, largest = _at_doubtful_handles(points, faces, doubtful, BOXES[-1])
+    patch = _Patch(section.points, triangles_of(section.polygons), doubtful).around(suspect)
+    near, largest = _at_doubtful_handles(*patch, BOXES[-1])
     if not near.any():
         return None
-    used, faces = renumbered(faces[np.logical_or.reduce(near[faces.T])], len(points))
-    smaller = (_at_doubtful_handles(points[used], faces, doubtful[used], s) for s in BOXES[:-1])
-    return np.flatnonzero(near), [*(boxes for _, boxes in smaller), largest]
+    smaller = patch.around(near)
+    boxes = [_at_doubtful_handles(*smaller, side)[1] for side in BOXES[:-1]]
+    return Handles(patch.points[near], [*boxes, largest])
 
 
 def _at_doubtful_handles(

@@ -25,7 +25,8 @@ LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
-CREASE_WEIGHT = 12.0  # on the errors there: a nick shows more than a curve that is as far off
+# On the errors there: a nick shows more than a curve that is as far off, and most among flat faces.
+CREASE_WEIGHT, FLAT_CREASE_WEIGHT = 4.0, 24.0
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.
 LIGHT_CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
@@ -71,7 +72,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
     most_faces, hidden_first, remedy = _limit(budget, settings)
-    creases = LIGHT_CREASE_WEIGHT if settings.simplifies else CREASE_WEIGHT
+    creases = LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid)
     lift = _fitted(lift, cell)
     margin = 0.0 if settings.simplifies or settings.quads or lift else MARGIN * cell
     plan = Plan(cell, budget, most_faces, lift, reach, settings.seed, caps, creases, margin)
@@ -102,6 +103,10 @@ def _cells_that_show(cells: int, faces: int | None, solid: Solid) -> int:
         return cells
     curved = max(1 - _flat_share(solid), 0.1)
     return int(min(cells, max(cells * faces / FULL_FIT_FACES / curved**2, LEAST_CELLS)))
+
+
+def _crease_weight(solid: Solid) -> float:
+    return CREASE_WEIGHT + (FLAT_CREASE_WEIGHT - CREASE_WEIGHT) * _flat_share(solid) ** 2
 
 
 def _flat_share(solid: Solid) -> float:
