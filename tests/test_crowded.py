@@ -1,5 +1,8 @@
 """Crowded solids keep their parts and handles, and flat faces have no steps."""
 
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import trimesh
@@ -14,6 +17,7 @@ from crowds import dendrites, hair, honeycomb, mail, struts, union
 from shapes import rotated_box, shared_file
 from test_extraction import seeds
 from test_solids import arrays, is_above_the_limit, parts_and_genus, random_piece
+from tetrasdf.fitting.refine import _Firmness
 from tetrasdf.mesh.handles import at_small_handles
 from tetrasdf.mesh.topology import topology
 
@@ -64,6 +68,11 @@ def test_a_result_keeps_its_topology_when_it_is_remeshed_again(make):
     assert_topology((first.vertices, first.faces), *parts_and_genus(make()))
 
 
+def test_a_dense_sound_solid_is_not_torn_where_its_creases_are_finer_than_the_limit():
+    first = tetrasdf.remesh(shared_file("models/cad/tray_bottom.stl"))
+    assert_topology((first.vertices, first.faces), 1, 23, "standard")
+
+
 def test_hinges_that_meet_in_a_tubes_axis_leave_no_face_below_rounding():
     mesh = tetrasdf.remesh(shared_file("models/shapenet/radiator.obj"), resolution=64)
     result = trimesh.Trimesh(mesh.vertices / mesh.field.size, mesh.faces, process=False)
@@ -78,6 +87,15 @@ def test_under_smooth_shading_a_flat_face_is_flat_up_to_its_creases():
     bent = result.area_faces[cosines.min(axis=1) < np.cos(np.radians(15))].sum()
     creases = 4 * rotated_box().bounding_box_oriented.primitive.extents.sum()
     assert bent / (2 * creases) < 0.15 * mesh.field.cell_size
+
+
+def test_under_smooth_shading_a_curved_face_is_smooth_up_to_its_creases():
+    mesh = tetrasdf.remesh(trimesh.creation.cylinder(0.5, 1, sections=256), "draft")
+    result = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False)
+    cosines = np.einsum("nka,na->nk", result.vertex_normals[mesh.faces], result.face_normals)
+    on_mantle = np.abs(result.face_normals[:, 2]) < 0.1
+    bent = on_mantle & (cosines.min(axis=1) < np.cos(np.radians(30)))
+    assert result.area_faces[bent].sum() / (2 * np.pi) < 0.05 * mesh.field.cell_size
 
 
 def test_boxes_that_meet_along_edges_on_a_plate_get_no_handle():
@@ -116,6 +134,26 @@ def test_a_sound_solid_keeps_a_hole_as_narrow():
 def test_large_cells_are_not_sliced_without_end():
     """A coarser preset once took several times the faces of a finer one."""
     assert len(tetrasdf.remesh(shared_file("models/shapenet/bookcase.obj"), "draft").faces) < 4e5
+
+
+def test_cells_that_have_become_needles_are_not_cut_without_end():
+    source = shared_file("models/shapenet/bookcase.obj")
+    assert len(tetrasdf.remesh(source, resolution=16).faces) < 5e5
+
+
+def test_folding_ends_even_if_no_cut_ever_helps():
+    folding = SimpleNamespace(tangled=5, target=SimpleNamespace(stubborn=np.zeros(3, bool)))
+    folding.insist = lambda: folding.target.stubborn.put([0, 2], True)
+    folding.loosen = Mock()
+    firmness = _Firmness()
+    for _ in range(100):
+        firmness.raise_for(folding)
+    assert folding.loosen.call_args.args[0].tolist() == [True, False, True]
+
+
+def test_gaps_that_close_in_part_beside_seams_leave_no_pinholes():
+    mesh = tetrasdf.remesh(shared_file("models/cad/cycloidal.ply"))
+    assert pinholes((mesh.vertices, mesh.faces)) <= 2
 
 
 def test_a_rough_shell_is_not_torn():

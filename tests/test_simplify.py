@@ -9,7 +9,7 @@ from manifold3d import Manifold
 import tetrasdf
 from broken import BALL, CASES, RING, at
 from fields import random_field
-from shapes import rotated_box
+from shapes import rotated_box, shared_file
 from test_crossings import crossings
 from test_extraction import seeds
 from test_solids import arrays
@@ -93,6 +93,11 @@ def test_small_features_stay_where_they_may_or_must(riddled, options):
 @pytest.mark.parametrize("box", [rotated_box(), trimesh.creation.box()])
 def test_with_a_tolerance_a_box_has_twelve_triangles(box):
     assert len(tetrasdf.remesh(box, "draft", tolerance=1e-3).faces) == 12
+
+
+def test_with_a_tolerance_a_drilled_part_has_no_more_faces_than_its_source():
+    mesh = tetrasdf.remesh(shared_file("meshes/featuretype.STL"), tolerance=0.0025)
+    assert len(mesh.faces) <= 3476
 
 
 def test_merging_flat_faces_moves_nothing():

@@ -12,7 +12,9 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.source.arrays import as_arrays
 from tetrasdf.source.parts import find_parts
 from tetrasdf.source.repair import repair
+from tetrasdf.source.sound import sound_genus
 from tetrasdf.source.surface import Faces
+from tetrasdf.source.union import unite
 
 
 def solid_of(mesh, **options):
@@ -73,3 +75,23 @@ def test_thickness_swells_neither_the_windmills_bricks_nor_its_door():
     source = as_arrays(next(shared_file("models").glob("*/windmill.obj")))
     plain, thick = solid_of(source), solid_of(source, thickness=0.011)
     assert distances(plain, corners(thick)).max() < 1e-3
+
+
+def test_a_bead_in_a_cavity_does_not_fill_it():
+    cavity = box((2, 2, 2))
+    cavity.invert()
+    blocks = at(box((0.5, 0.5, 1.2)), 0.25, 0.25, 0.6) + at(box((0.5, 0.5, 1.2)), -0.25, -0.25, 0.6)
+    solid = solid_of(box((3, 3, 3)) + cavity + blocks)
+    assert "Joined parts that touch only along an edge." in solid.log.notes
+    assert find_parts(solid.mesh).hollow.sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("place", "genus"),
+    [((2, 0, 0), 0), ((1.00001, 0.995, 0.995), None), ((0.999, 0.999, 0.999), None)],
+    ids=["apart", "within the limit", "crossing at a corner"],
+)
+def test_only_parts_that_keep_apart_are_taken_as_they_are(place, genus):
+    cubes = box() + at(box(), *place)
+    mesh = Faces(np.array(cubes.vertices), np.array(cubes.faces))
+    assert sound_genus(mesh, unite(mesh)) == genus

@@ -72,7 +72,7 @@ def fit_plan(
         return None
     if remove_specks(folding, solid, section):
         section = section_of(folding)
-    section = without_pinholes(folding, section, solid.joined, plan.caps)
+    section = without_pinholes(folding, section, solid, plan.caps)
 
     values, pins, margins = _placed(folding, section, plan, engine, progress)
     on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)

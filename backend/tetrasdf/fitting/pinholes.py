@@ -21,6 +21,7 @@ from tetrasdf.geometry.vectors import dot, row
 from tetrasdf.mesh.handles import at_small_handles, boxes_of
 from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.shells import THICKNESS
+from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
 
 # As shares of the size: the boxes in which handles are looked for. The smallest come first.
@@ -47,7 +48,15 @@ class _Patch(NamedTuple):
         return _Patch(self.points.take(used, axis=0), faces, self.doubtful[used])
 
 
-def without_pinholes(folding: Folding, section: Section, joined: bool, caps: bool) -> Section:
+def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
+    """Where more handles are left than the solid can have, those as wide as a seam go too."""
+    section = _plugged(folding, section, solid.joined, caps)
+    if solid.most_genus is not None and not folding.lift and _genus(section) > solid.most_genus:
+        return _plugged(folding, section, True, caps)
+    return section
+
+
+def _plugged(folding: Folding, section: Section, joined: bool, caps: bool) -> Section:
     """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
     others, so plugging goes on as long as the genus falls."""
     before, suspect = np.inf, np.ones(len(section.points), bool)

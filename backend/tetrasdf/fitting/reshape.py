@@ -153,4 +153,5 @@ def _hollowed(solid: Solid, wall: float, level: Level) -> Solid:
         return solid
     solid.log.notes.append(f"Hollowed it, leaving a wall of {wall:.4g}.")
     cavity = solid.bounded_by(inner.turned(np.ones(len(inner), bool)))
-    return replace(solid, mesh=solid.mesh.plus(cavity.mesh), kinds=np.r_[solid.kinds, cavity.kinds])
+    mesh, kinds = solid.mesh.plus(cavity.mesh), np.r_[solid.kinds, cavity.kinds]
+    return replace(solid, mesh=mesh, kinds=kinds, most_genus=None)

@@ -80,7 +80,7 @@ def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
     mesh = welded(pieces.mesh.turned(~is_own & cutter.subtracts).where(kept).plus(own.where(far)))
     kinds = np.r_[solid.kinds[near], np.full(len(crossing) - near.sum(), OWN, np.uint8)]
     kinds, sound = np.r_[kinds[pieces.owners[kept]], solid.kinds[far]], is_sound(mesh)
-    return replace(solid, mesh=mesh.where(sound), kinds=kinds[sound], origin=None)
+    return replace(solid, mesh=mesh.where(sound), kinds=kinds[sound], origin=None, most_genus=None)
 
 
 def _near(mesh: Faces, other: Faces) -> np.ndarray:

@@ -17,6 +17,7 @@ from tetrasdf.geometry.triangles import have_area
 from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_contents
 from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
+from tetrasdf.source.sound import as_it_is, sound_genus
 from tetrasdf.source.stitch import cut_apart
 from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
 from tetrasdf.source.union import Boundary, unite
@@ -52,6 +53,7 @@ class Solid:
     # What it was united from, and the log until then.
     origin: tuple[Closed, Log] | None = None
     joined: bool = False  # whether any of those surfaces buried each other
+    most_genus: int | None = None  # known only of a sound source that is taken as it is
 
     @property
     def surface(self) -> TriangleTree:
@@ -75,7 +77,7 @@ class Solid:
     def bounded_by(self, mesh: Faces) -> "Solid":
         """With another boundary, which does not cross itself."""
         mesh = mesh.where(is_sound(mesh))
-        return replace(self, mesh=mesh, kinds=np.full(len(mesh), OWN, np.uint8))
+        return replace(self, mesh=mesh, kinds=np.full(len(mesh), OWN, np.uint8), most_genus=None)
 
 
 def is_sound(mesh: Faces) -> np.ndarray:
@@ -85,6 +87,10 @@ def is_sound(mesh: Faces) -> np.ndarray:
 
 def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
     boundary = unite(closed.mesh)
+    genus = None if closed.made.any() else sound_genus(closed.mesh, boundary)
+    if genus is not None:
+        solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
+        return replace(solid, most_genus=genus)
     if boundary.bare.areas.sum() > LEAST_BARE * log.area:
         closed = _with_shells(closed, boundary, settings, log)
         boundary = unite(closed.mesh)
@@ -158,7 +164,8 @@ def _filled(
     filled = parts.hollow
     if settings.cavities == "keep" and filled.any():
         surfaces = surface_labels(closed.mesh)[0]
-        repaired = np.bincount(surfaces, closed.made)[surfaces]
+        is_bead = np.bincount(surfaces, ~closed.made | closed.loose) == 0
+        repaired = (np.bincount(surfaces, closed.made) * ~is_bead)[surfaces]
         by_repair = np.bincount(parts.labels, repaired[boundary.owners]) > 0
         filled = filled & by_repair & (settings.holes != "keep")
     if filled.any():

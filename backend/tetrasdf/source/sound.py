@@ -1,0 +1,45 @@
+"""Telling a sound solid, which only has creases too fine for the union, from one that needs it.
+
+The union drops whatever is thinner than the limit. Of a dense mesh, such as a result of ours, that
+would take the tips of tiny wedges, and leave a tear at each.
+"""
+
+import numpy as np
+
+from tetrasdf.geometry.triangles import dots
+from tetrasdf.mesh.topology import topology
+from tetrasdf.mesh.untangle import touching_pairs
+from tetrasdf.source.parts import find_parts, surface_labels
+from tetrasdf.source.surface import Faces
+from tetrasdf.source.union import Boundary
+
+MOST_LOST = 3e-4  # of a surface's area. More is a real contact, though no faces quite touch.
+TOUCH = 1e-13
+
+
+def sound_genus(mesh: Faces, united: Boundary) -> int | None:
+    """None unless the mesh is a manifold that crosses nothing, and its union has the same parts,
+    all but whole."""
+    labels, firsts = surface_labels(mesh)
+    pieces, owners = united.mesh, united.owners
+    kept = np.bincount(owners, pieces.areas * dots(pieces.normals, mesh.normals[owners]), len(mesh))
+    if (np.bincount(labels, kept) < (1 - MOST_LOST) * np.bincount(labels, mesh.areas)).any():
+        return None
+    cut = np.flatnonzero(np.bincount(owners, minlength=len(mesh)) != 1)
+    if len(cut) and len(touching_pairs(mesh.vertices, mesh.faces, cut, TOUCH)):
+        return None
+    if len(cut) and len(firsts) > 1 and _joins(find_parts(pieces).labels, labels[owners]):
+        return None
+    return topology(mesh.faces).genus
+
+
+def as_it_is(mesh: Faces) -> Boundary:
+    owners = np.arange(len(mesh))
+    return Boundary(mesh, owners, Faces(mesh.vertices, mesh.faces[:0]), owners[:0])
+
+
+def _joins(parts: np.ndarray, surfaces: np.ndarray) -> bool:
+    """Whether any part has faces from two surfaces."""
+    some = np.empty(parts.max() + 1, np.int64)
+    some[parts] = surfaces
+    return bool((some[parts] != surfaces).any())
