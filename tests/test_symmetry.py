@@ -7,6 +7,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from manifold3d import Manifold
 from scipy.spatial import KDTree
 from trimesh.creation import box, icosphere
 from trimesh.transformations import euler_matrix, rotation_matrix
@@ -14,6 +15,7 @@ from trimesh.transformations import euler_matrix, rotation_matrix
 import tetrasdf
 from broken import at
 from shapes import rotated_box, volume
+from test_solids import arrays
 from tetrasdf.field.mirrors import mirrors_of, moved_mirrors, reflected
 from tetrasdf.field.painted import painted_at
 from tetrasdf.mesh.mirror import kept_side, mirrored, symmetric
@@ -97,6 +99,13 @@ def test_a_mesh_that_touches_the_planes_anywhere_stays_manifold(seed, axes):
     mesh = symmetric(MeshData(vertices, np.array(ball.faces)), mirrors)
     assert topology(mesh.faces).manifold
     assert topology(mesh.polygons).manifold
+
+
+def test_a_bump_from_behind_the_plane_makes_no_part():
+    body = Manifold.cube((2, 1, 1), True) + Manifold.cube((0.4, 2, 0.2)).translate((-0.5, 0, 0))
+    bump = Manifold.cube((0.201, 0.01, 0.01)).translate((-0.2, 1.5, 0.1))
+    mesh = symmetric(MeshData(*arrays(body + bump)), mirrors_of("x"))
+    assert topology(mesh.faces) == (True, True, 1, 0)
 
 
 def test_a_stored_field_extracts_symmetric_at_any_offset(mirrored_box, tmp_path):

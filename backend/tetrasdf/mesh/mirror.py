@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.grouping import connect, renumbered
 from tetrasdf.field.mirrors import heights_above, reflected
+from tetrasdf.geometry.triangles import spans_by_label
 from tetrasdf.mesh.clip import Clipped, clip
 from tetrasdf.mesh.model import MeshData, Polygons, Surface
 from tetrasdf.mesh.topology import as_polygons, twins
@@ -16,6 +17,7 @@ from tetrasdf.mesh.triangulate import triangulate
 
 # Of the largest coordinate. A vertex this near to a plane lies on it, but for rounding.
 ON_PLANE = 2.0**-36
+CRUMB = 0.02  # of the longest piece that the plane leaves of the same surface
 
 
 class Side(NamedTuple):
@@ -108,6 +110,7 @@ def _cut(side: Side, plane: np.ndarray, bit: int, near: float) -> Side:
     heights = heights_above(points, plane)
     close = np.abs(heights) < near
     heights[close] = 0.0
+    heights[_in_crumbs(points, polygons, heights)] *= -1
     while True:
         clipped = clip(polygons, heights)
         (upper, lower), on_plane = clipped.ends.T, clipped.on_plane(heights)
@@ -119,6 +122,21 @@ def _cut(side: Side, plane: np.ndarray, bit: int, near: float) -> Side:
         if len(lifted) == 0:
             return Side(MeshData(vertices, faces, clipped.polygons), seams, (*side.steps, clipped))
         heights[lifted] = near
+
+
+def _in_crumbs(points: np.ndarray, polygons: Polygons, heights: np.ndarray) -> np.ndarray:
+    """The vertices of the bumps that reach over the plane from behind. A symmetric surface would
+    keep one piece, so those are the fit's own error, and would become parts."""
+    (corners, starts), above = polygons, heights > 0
+    owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
+    surfaces, count = connect(corners, corners[starts[owners]], len(points))
+    kept, nodes = above[corners], len(points) + len(starts)  # the vertices, and then the polygons
+    pieces, piece_count = connect(corners[kept], len(points) + owners[kept], nodes)
+    pieces = pieces[: len(points)]
+    spans, longest = spans_by_label(points, pieces, piece_count), np.zeros(count)
+    np.maximum.at(spans, pieces, heights)
+    np.maximum.at(longest, surfaces, spans[pieces])
+    return above & (spans[pieces] < CRUMB * longest[surfaces])
 
 
 def _touching(faces: np.ndarray, seams: np.ndarray) -> np.ndarray:

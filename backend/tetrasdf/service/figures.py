@@ -14,7 +14,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
 from tetrasdf.mesh.colours import DECADES, legend_of
-from tetrasdf.results.measurement import SAMPLES, against_field, against_source
+from tetrasdf.results.measurement import SAMPLES, against_field, against_source, face_means
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.service import held
 from tetrasdf.service.places import mark
@@ -40,7 +40,7 @@ def measured(
         found = _fine_against_field(mesh, middles, areas, pieces)
     else:
         found = against_field(triangles, areas, field, mesh.offset, 1 if mesh.exact else 3)
-        found["face_ssdf"] = _allowing_for_slope(found["face_ssdf"], _centres_of(triangles), field)
+    found["face_ssdf"] = _allowing_for_slope(found["face_ssdf"], triangles, mesh)
     if source is not None:
         points, tree = even_samples(triangles, areas, SAMPLES)[0], held.tree_of(source)
         if is_fine:
@@ -80,14 +80,25 @@ def rounding_of(field: Field, points: np.ndarray) -> float:
     return 1e-6 * max(field.size, float(np.abs(points).max(initial=0)))
 
 
-def _allowing_for_slope(values: np.ndarray, centres: np.ndarray, field: Field) -> np.ndarray:
+def _allowing_for_slope(values: np.ndarray, triangles: np.ndarray, mesh: Mesh) -> np.ndarray:
     """In a fold the field can be thousands of times as steep as a distance, and so magnifies the
     rounding. A face that is off by no more than that gets its distance."""
+    field = mesh.field
+    assert field is not None
+
+    def distances_at(points: np.ndarray) -> np.ndarray:
+        slopes = np.linalg.norm(field.gradient(points), axis=1)
+        distances = np.abs(field(points) - mesh.offset) / np.maximum(slopes, 1)
+        # Just beyond a steep cell the slope tells nothing, but a change of sign nearby does.
+        reach = rounding_of(field, points) / 4
+        steps = reach * np.r_[np.eye(3), -np.eye(3)]
+        outside = np.array([field(points + step) > mesh.offset for step in steps])
+        return np.minimum(distances, np.where(outside.sum(axis=0) % 6, reach, np.inf))
+
     high = np.flatnonzero(values > 1e-7 * field.size)
     if len(high):
-        slopes = np.linalg.norm(field.gradient(centres[high]), axis=1)
-        distances = values[high] / np.maximum(slopes, 1)
-        near = distances <= rounding_of(field, centres[high])
+        distances = face_means(triangles[high], 3, distances_at)
+        near = distances <= rounding_of(field, triangles[high])
         values[high[near]] = distances[near]
     return values
 
@@ -99,7 +110,6 @@ def _fine_against_field(
     assert mesh.field is not None
     values = np.abs(mesh.field(centres) - mesh.offset)
     mean = float(np.average(values.repeat(pieces), weights=areas))
-    values = _allowing_for_slope(values, centres, mesh.field)
     return {"face_ssdf": values.repeat(pieces), "ssdf": mean}
 
 

@@ -48,7 +48,7 @@ class Shading(NamedTuple):
 class _Faces(NamedTuple):
     centres: np.ndarray
     planes: np.ndarray  # their unit normals
-    surroundings: np.ndarray  # the mean normal of the faces that touch each
+    surroundings: np.ndarray  # the mean normal of the faces within two rings of each
 
 
 class _Wishes(NamedTuple):
@@ -99,11 +99,17 @@ def _own_normals(vertices: np.ndarray, polygons: Polygons, centres: np.ndarray) 
         for vertex in corners[starts[face] : starts[face + 1]]:
             put(at_vertices, vertex, step(row(at_vertices, vertex), 1.0, area))
     faces = _Faces(centres, np.empty_like(areas), np.empty_like(areas))
+    further = np.zeros_like(vertices)  # margins can leave all faces of one ring within a pleat
+    for face in range(len(centres)):
+        before = corners[starts[face + 1] - 1]
+        for vertex in corners[starts[face] : starts[face + 1]]:
+            put(further, vertex, step(row(further, vertex), 1.0, row(at_vertices, before)))
+            before = vertex
     for face in range(len(centres)):
         area = row(areas, face)
         put(faces.planes, face, unit(area))
         for vertex in corners[starts[face] : starts[face + 1]]:
-            area = step(area, 1.0, row(at_vertices, vertex))
+            area = step(area, 1.0, row(further, vertex))
         put(faces.surroundings, face, unit(area))
     return faces
 
