@@ -27,7 +27,7 @@ from tetrasdf.geometry.vectors import (
 from tetrasdf.mesh.simplify.ridges import vertices_and_ridges
 from tetrasdf.mesh.simplify.table import MOST_RIM
 
-SAFETY = 0.8  # leaves room for a peak between two probes
+SAFETY = 0.77  # leaves room for a peak between two probes
 CLOSE, DOUBTFUL = 0.25, 0.5  # of the reach
 LEAST_PROBES, SMOOTH_PROBES = 10.0, 4.0  # on a crease, and on another edge
 CREASE = 0.9  # a cosine
