@@ -136,7 +136,7 @@ def _volume_and_slivers(triangles: np.ndarray, centre: np.ndarray) -> tuple[floa
     return volume, 100 * slivers / len(triangles)
 
 
-def face_means(triangles: np.ndarray, count: int, function: Any) -> np.ndarray:
+def _face_means(triangles: np.ndarray, count: int, function: Any) -> np.ndarray:
     """The mean of a function of points on each triangle, from at most `count` even samples."""
     rows = int(count**0.5)
     cuts = np.array([(i, j, rows - 1 - i - j) for i in range(rows) for j in range(rows - i)])
@@ -156,7 +156,7 @@ def against_field(
 ) -> dict[str, Any]:
     """`least` samples a face: one is enough where the field is linear on each."""
     count = int(np.clip(200_000 // len(triangles), least, 256))
-    values = face_means(triangles, count, lambda points: np.abs(field(points) - offset))
+    values = _face_means(triangles, count, lambda points: np.abs(field(points) - offset))
     return {
         "face_ssdf": values,
         "ssdf": float(np.average(values, weights=areas)),
@@ -178,7 +178,7 @@ def against_source(
         back = even_samples(source, _areas(source)[0], SAMPLES)[0]
         deviation = (deviation + TriangleTree(triangles).closest(back).distances.mean()) / 2
     return {
-        "face_deviation": face_means(triangles, count, departure),
+        "face_deviation": _face_means(triangles, count, departure),
         "deviation": float(deviation),
         "size": float(np.ptp(bounds_of(source), axis=0).max()),
     }

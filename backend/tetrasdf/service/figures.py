@@ -14,7 +14,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
 from tetrasdf.mesh.colours import DECADES, legend_of
-from tetrasdf.results.measurement import SAMPLES, against_field, against_source, face_means
+from tetrasdf.results.measurement import SAMPLES, against_field, against_source
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.service import held
 from tetrasdf.service.places import mark
@@ -85,22 +85,24 @@ def _allowing_for_slope(values: np.ndarray, triangles: np.ndarray, mesh: Mesh) -
     rounding. A face that is off by no more than that gets its distance."""
     field = mesh.field
     assert field is not None
-
-    def distances_at(points: np.ndarray) -> np.ndarray:
-        slopes = np.linalg.norm(field.gradient(points), axis=1)
-        distances = np.abs(field(points) - mesh.offset) / np.maximum(slopes, 1)
-        # Just beyond a steep cell the slope tells nothing, but a change of sign nearby does.
-        reach = rounding_of(field, points) / 4
-        steps = reach * np.r_[np.eye(3), -np.eye(3)]
-        outside = np.array([field(points + step) > mesh.offset for step in steps])
-        return np.minimum(distances, np.where(outside.sum(axis=0) % 6, reach, np.inf))
-
     high = np.flatnonzero(values > 1e-7 * field.size)
-    if len(high):
-        distances = face_means(triangles[high], 3, distances_at)
-        near = distances <= rounding_of(field, triangles[high])
-        values[high[near]] = distances[near]
+    rounding, means = rounding_of(field, triangles[high]), np.zeros(len(high))
+    for weights in np.eye(3) / 2 + 1 / 6:  # most faces of a light mesh fail at the first sample
+        if len(high):
+            means += _distances(field, mesh.offset, weights @ triangles[high], rounding / 4) / 3
+            high, means = high[means <= rounding], means[means <= rounding]
+    values[high] = means
     return values
+
+
+def _distances(field: Field, offset: float, points: np.ndarray, reach: float) -> np.ndarray:
+    """To the surface, by the slope. Just beyond a steep cell that tells nothing, but a change of
+    sign within `reach` does."""
+    slopes = np.linalg.norm(field.gradient(points), axis=1)
+    distances = np.abs(field(points) - offset) / np.maximum(slopes, 1)
+    around = points[:, None] + reach * np.r_[np.eye(3), -np.eye(3)]
+    outside = field(around.reshape(-1, 3)).reshape(-1, 6) > offset
+    return np.minimum(distances, np.where(outside.sum(axis=1) % 6, reach, np.inf))
 
 
 def _fine_against_field(
@@ -131,7 +133,7 @@ def _fine_against_source(
     return together(lambda: departure(centres), mean)
 
 
-def _centres_of(triangles: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+def _centres_of(triangles: np.ndarray, sizes: np.ndarray | None) -> np.ndarray:
     return _centres(triangles, np.ones(len(triangles), np.int64) if sizes is None else sizes)
 
 
