@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import tetrasdf
-from benchmarks.common import hardware, table, timed
-from tetrasdf.geometry.shapes import box
+from benchmarks.common import hardware, load_kernels, table, timed
 from tetrasdf.source.arrays import as_arrays
 
 SHARE = 5e-4
@@ -17,8 +16,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="+")
     files, ratios = parser.parse_args().files, []
-    for tolerance in (None, 0.01):
-        tetrasdf.remesh(box(), "draft", faces=100, tolerance=tolerance)
+    load_kernels()
     for path in files:
         source = as_arrays(path)
         tolerance = SHARE * np.ptp(source[0], axis=0).max()

@@ -139,8 +139,7 @@ def _inspect_all(
         elif count > 1:
             plain = is_plain(found, count, x, values)
             if not loose and not _is_crushed(found, count, x):
-                crowded = count > CROWD and longest_edge(x)[1] > (LARGE * cell) ** 2
-                rank = _part(target, found, count, x, (plain, crowded), shares, cells.pairs[kept])
+                rank = _part(target, found, count, x, cell, plain, shares, cells.pairs[kept])
             if rank:
                 verdict = TANGLED
             elif plain:
@@ -180,23 +179,25 @@ def _part(
     found: Fragments,
     count: int,
     x: Tetrahedron,
-    state: tuple[bool, bool],
+    cell: float,
+    plain: bool,
     shares: np.ndarray,
     pair: np.ndarray,
 ) -> float:
     """Write the cut that the cell must have, if any, and return its rank or 0."""
-    (p, q), (plain, crowded) = stubborn_pair(target, found, count), state
+    p, q = stubborn_pair(target, found, count)
     stubborn = q >= 0
     if not stubborn and not plain:
         p, q = sharpest_pair(found, count)
     if q < 0:
         return 0.0
-    if crowded and not stubborn:
+    if stubborn:
+        along_hinge(hinge_of(found, p, q), 0.0, shares)
+    elif count > CROWD and longest_edge(x)[1] > (LARGE * cell) ** 2:
         halve_longest(x, shares)
     else:
         along_hinge(hinge_of(found, p, q), 0.0, shares)
-        if not stubborn:
-            keep_doubled(found, count, shares)
+        keep_doubled(found, count, shares)
     pair[0], pair[1] = found.triangles[p], found.triangles[q]
     return rank_of(found, p, q) + STUBBORN_RANK * stubborn
 

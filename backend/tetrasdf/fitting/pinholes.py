@@ -150,18 +150,17 @@ def _boxes_with_handles(
     if not (suspect & doubtful).any():
         return None
     patch = _Patch(section.points, triangles_of(section.polygons), doubtful).around(suspect)
-    near, largest = _at_doubtful_handles(*patch, BOXES[-1])
+    near, largest = _at_doubtful_handles(patch, BOXES[-1])
     if not near.any():
         return None
     smaller = patch.around(near)
-    boxes = [_at_doubtful_handles(*smaller, side)[1] for side in BOXES[:-1]]
+    boxes = [_at_doubtful_handles(smaller, side)[1] for side in BOXES[:-1]]
     return Handles(patch.points[near], [*boxes, largest])
 
 
-def _at_doubtful_handles(
-    points: np.ndarray, faces: np.ndarray, doubtful: np.ndarray, side: float
-) -> tuple[np.ndarray, list[np.ndarray]]:
+def _at_doubtful_handles(patch: _Patch, side: float) -> tuple[np.ndarray, list[np.ndarray]]:
     """Whether each point is in a piece with a handle and a doubtful point; and those boxes."""
+    points, faces, doubtful = patch
     near, boxes = np.zeros(len(points), bool), []
     for shift, (pieces, _) in enumerate(at_small_handles(points, faces, side)):
         at = np.flatnonzero(pieces >= 0)

@@ -53,10 +53,7 @@ def flip_edges(
         old, new = _shapes(table, h)
         allowed = level * (4.0 if shape < SLIVER else 0.02)
         if new > 1.05 * old and _cost(table, quadrics, h) <= allowed:
-            old, new = _least_cosines(table, h)
-            sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
-            if sound and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
-                flip(table, h)
+            _try_flip(table, limits, h)
 
 
 @leaf
@@ -71,11 +68,16 @@ def straighten_edges(table: Table, limits: Limits) -> None:
             if not table.changed[corners[h]] | table.changed[corners[after(h)]]:
                 continue
             old, new = _bending(table, h)
-            if new < LESS_BENT * old and may_flip(table, h):
-                old, new = _least_cosines(table, h)
-                sound = edges_allow(old, new, LEAST_BEND) and seam_may_flip(table, limits.seams, h)
-                if sound and may_turn(table, limits, h):
-                    flip(table, h)
+            if new < LESS_BENT * old:
+                _try_flip(table, limits, h)
+
+
+@inner_leaf
+def _try_flip(table: Table, limits: Limits, h: int) -> None:
+    old, new = _least_cosines(table, h)
+    sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
+    if sound and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
+        flip(table, h)
 
 
 @inner_leaf
