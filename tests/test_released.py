@@ -19,7 +19,7 @@ from tetrasdf.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = ROOT / "tests/released"
-RELEASES = ["0.1.0", "0.2.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 FIELDS = {
     f"{release}/{name}": about
     for release in RELEASES

@@ -11,7 +11,7 @@ from scenes import attribute, world_points, world_volume
 RELEASED = Path(__file__).resolve().parents[1] / "released"
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def folder(request):
     return RELEASED / request.param
 
@@ -30,7 +30,8 @@ def result(folder):
 def assert_properties(rna, released):
     for name, expected in released.items():
         found = rna.properties[name]
-        assert (found.type, found.default) == (expected["type"], expected["default"]), name
+        default = getattr(found, "default", None)  # a pointer has none
+        assert (found.type, default) == (expected["type"], expected["default"]), name
         if found.type == "ENUM":
             # A .blend file stores an item by its number.
             items = {item.identifier: item.value for item in found.enum_items}

@@ -1,5 +1,5 @@
 """Writes a release's field files, `fields.json` and `interface.json` into the folder of its name.
-Run it only on that release, which for 0.1.0 is 2e40ba4 and for 0.2.0 is c46be6a:
+Run it only on that release: 0.1.0 is 2e40ba4, 0.2.0 is c46be6a and 0.3.0 is b559abd.
 
     git worktree add ../released c46be6a
     PYTHONPATH=../released/backend python tests/released/make_fields.py
@@ -26,7 +26,7 @@ from tetrasdf.cli.arguments import build_parser
 from tetrasdf.cli.main import main
 
 HERE = Path(__file__).resolve().parent / tetrasdf.__version__
-FIRST = tetrasdf.__version__ == "0.1.0"
+RELEASE = tuple(map(int, tetrasdf.__version__.split(".")))
 # Between them they use every flag. They run in this order, in a folder that holds `ring.obj`.
 _FIT = "--preset draft --resolution 12 --seed 3 --thickness 0.3 --offset 0.02"
 _RUN = "--engine numba --device cpu"
@@ -41,7 +41,7 @@ COMMANDS = [
     "measure b.stl --field b.safetensors --source ring.obj --offset 0.03 --report measure.json",
     f"batch ring.obj -o out --format obj --fields --polygons {_FIT} {_RUN}",
 ]
-if not FIRST:
+if RELEASE >= (0, 2):
     _SOLID = "--resolution 12 --holes cap --close 0.1 --cavities fill --min-part 0.1 --hollow 0.1"
     COMMANDS += [
         f"remesh ring.obj -o c.3mf {_SOLID} --look --upright --report solid.json",
@@ -49,13 +49,21 @@ if not FIRST:
         "extract c.safetensors -o c.glb --source ring.obj --look --upright",
         "measure c.glb --source ring.obj --upright --chamfer",
     ]
+if RELEASE >= (0, 3):
+    _CUT = "--resolution 12 --subtract a.glb --intersect ring.obj --symmetry xy"
+    COMMANDS += [
+        "remesh ring.obj -o d.obj --resolution 12 --symmetry x --quads 200 --report quads.json",
+        f"remesh ring.obj -o e.ply {_CUT} --faces 400 --keep-topology --report cut.json",
+        f"fit ring.obj -o e.safetensors {_CUT}",
+        "extract b.safetensors -o f.obj --quads 200 --keep-topology",
+    ]
 
 
 def write_fields():
     turn = trimesh.transformations.euler_matrix(0.4, 0.7, 0.2)
     box = trimesh.creation.box((1, 0.8, 0.6)).apply_transform(turn).apply_translation((3, -2, 1))
     sheet = np.array([[0, 0, 0], [2, 0, 0.3], [2, 1, 0.3], [0, 1, 0.0]]), [[0, 1, 2], [0, 2, 3]]
-    if FIRST:
+    if RELEASE < (0, 2):
         made = {
             "hinges": tetrasdf.fit(box, resolution=10),
             "offset": tetrasdf.fit(trimesh.creation.torus(1, 0.3), resolution=12, offset=0.1),
@@ -63,13 +71,22 @@ def write_fields():
             "paper": tetrasdf.fit(trimesh.creation.torus(1, 0.3), "paper-small"),
         }
         assert len(made["hinges"].layers) > 1
-    else:
+    elif RELEASE < (0, 3):
         made = {
             "folds": tetrasdf.fit(box, resolution=8),
             "shell": tetrasdf.fit(sheet, resolution=8),
             "hollow": tetrasdf.fit(box, resolution=8, hollow=0.1),
         }
         assert all(field.folds for field in made.values()) and made["shell"].places
+    else:
+        ring, drill = trimesh.creation.torus(1, 0.3), trimesh.creation.box((0.3, 0.3, 3))
+        made = {
+            "mirrored": tetrasdf.fit(ring, resolution=8, symmetry="xz"),
+            "painted": tetrasdf.fit(box, resolution=8, detail=np.arange(8) / 7),
+            "cut": tetrasdf.fit(box, resolution=8, subtract=drill.apply_translation((3, -2, 1))),
+            "grown": tetrasdf.fit(box, resolution=8, offset=0.1),
+        }
+        assert len(made["mirrored"].mirrors) == 2 and made["painted"].painting
     for name, field in made.items():
         field.save(HERE / f"{name}.safetensors")
     return {name: describe(tetrasdf.load_field(HERE / f"{name}.safetensors")) for name in made}

@@ -32,13 +32,15 @@ SOLID = {
     "holes": "CAP", "close": 0.03125, "cavities": "FILL", "min_part": 0.015625, "hollow": 0.375,
     "detail": "Face", "colors": "NOTES",
 }  # fmt: skip
+# From release 0.3.0 on.
+FINISH = {"symmetry": "XZ", "quads": 600, "keep_topology": True, "last_faces": 700}
 
 
 def properties(rna):
     found = {}
     for each in rna.properties:
         if each.identifier not in ("rna_type", "name"):
-            found[each.identifier] = {"type": each.type, "default": each.default}
+            found[each.identifier] = {"type": each.type, "default": getattr(each, "default", None)}
             if each.type == "ENUM":
                 found[each.identifier]["items"] = {i.identifier: i.value for i in each.enum_items}
     return found
@@ -57,7 +59,11 @@ def figures(result):
 def main(extension):
     assert bpy.app.version[:2] == (4, 2)
     release = Path(extension).stem.removeprefix("tetrasdf-")
-    settings, solid = (SETTINGS, {}) if release == "0.1.0" else (SETTINGS | SOLID, {"hollow": 0.2})
+    settings, solid = {
+        "0.1.0": (SETTINGS, {}),
+        "0.2.0": (SETTINGS | SOLID, {"hollow": 0.2}),
+        "0.3.0": (SETTINGS | SOLID | FINISH, {"symmetry": "X"}),
+    }[release]
     bpy.ops.extensions.package_install_files(
         filepath=extension, repo="user_default", enable_on_install=True
     )
