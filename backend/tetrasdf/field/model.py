@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tetrasdf.core.notes import warnings_in
+
 Indexing = Literal["dense", "hashed", "sparse"]
 
 
@@ -75,11 +77,16 @@ class FieldData:
     size: float = 1.0  # the longest side of the source's bounding box
     offset: float = 0.0
     offset_range: tuple[float, float] = (0.0, 0.0)  # the offsets at which it may be extracted
-    notes: tuple[str, ...] = ()  # repairs and lost detail, one sentence each
+    notes: tuple[str, ...] = ()  # repairs and warnings
     folds: Folds | None = None  # only with levels that nest in the finest, and a single layer
     places: tuple[Place, ...] = ()
     mirrors: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))  # see `mirrors.py`
     painting: Level | None = None  # see `painted.py`
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes which say that the field is not what was asked for."""
+        return warnings_in(self.notes)
 
     @property
     def finest(self) -> int:

@@ -18,6 +18,7 @@ from safetensors.numpy import save
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError, unreadable
 from tetrasdf.core.limits import free_memory
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.field.mirrors import are_square
 from tetrasdf.field.model import PLACE_KINDS, FieldData, Folds, Layer, Level, Place
 
@@ -50,6 +51,9 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
         tensors["folds.ends"] = folds.ends.astype(np.uint32 if narrow else np.int64)
         tensors |= {"folds.shares": folds.shares, "folds.rises": folds.rises}
     tensors |= {f"places.{kind}": np.asarray(balls, np.float64) for kind, balls in field.places}
+    for index, note in enumerate(field.notes):
+        if isinstance(note, WarningNote):
+            tensors[f"warnings.{index}"] = np.asarray(note.balls, np.float64)
     if len(field.mirrors):
         tensors["mirrors"] = np.asarray(field.mirrors, np.float64)
     if (painting := field.painting) and painting.keys is not None:
@@ -136,7 +140,7 @@ def _read(file: Any) -> FieldData:
     low, high = map(float, about["offset_range"])
     sound = np.isfinite([scale, size, offset, low, high]).all() and scale > 0 and size > 0
     _require(sound, "its scale, size or offset is out of range")
-    notes = tuple(map(str, about["notes"]))
+    notes = tuple(_note(file, index, str(text)) for index, text in enumerate(about["notes"]))
     field = FieldData(
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
     )
@@ -155,6 +159,19 @@ def _read(file: Any) -> FieldData:
         keys = _keys(file, "painting.keys", field.finest)
         field = replace(field, painting=Level(field.finest, weights, "sparse", keys))
     return field
+
+
+def _note(file: Any, index: int, text: str) -> str:
+    """Releases up to 0.3.0 marked no warning. Their only one was that of lost detail."""
+    names, name = set(file.keys()), f"warnings.{index}"
+    if name not in names and text.startswith("Lost detail:"):
+        name = "places.lost"
+    if name not in names:
+        return text
+    _require(file.get_slice(name).get_dtype() in ("F32", "F64"), f"{name} has the wrong type")
+    balls = file.get_tensor(name).astype(float)
+    _require(balls.shape[1:] == (4,) and np.isfinite(balls).all(), f"{name} holds no places")
+    return WarningNote(text, balls)
 
 
 def _keys(file: Any, name: str, resolution: int) -> np.ndarray:

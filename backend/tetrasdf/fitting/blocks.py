@@ -13,6 +13,7 @@ from tetrasdf.fitting.inspection import empty_cells
 from tetrasdf.geometry.vectors import dot, row
 
 CREASE_RANK = 0.5  # that of two planes at 30°
+TOO_DEEP = 1e9  # above any price
 # Appends what is worth keeping of the candidates to the cells, of which so many are used.
 Inspect = Callable[[Candidates, Cells, tuple[int, int]], tuple[int, int]]
 
@@ -31,6 +32,7 @@ class Weights(NamedTuple):
 
     vertices: np.ndarray  # a cell takes its corners' greatest; empty if there are none
     creases: float  # for a cell that holds a sharp one
+    worst: float  # a cell that is deeper has the error TOO_DEEP
 
 
 class Wishes(NamedTuple):
@@ -122,7 +124,7 @@ def _tally(cells: Cells, start: int, stop: int, values: np.ndarray) -> tuple[int
 
 @inlined_leaf
 def _weighted_error(cells: Cells, t: int, weights: Weights) -> np.float64:
-    error = np.float64(cells.errors[t])
+    error = np.float64(TOO_DEEP if cells.depths[t] > weights.worst else cells.errors[t])
     if cells.ranks[t] > CREASE_RANK:
         error *= weights.creases
     if len(weights.vertices) and error > 0:
@@ -206,7 +208,7 @@ def _halve(
         if end > made + 1:
             listed += (end - made) * (cells.spans[t, 1] - cells.spans[t, 0])
             faces += faces_in(cells.corners[t], values)
-            cells.verdicts[t], cells.errors[t], made = HALVED, 0.0, end
+            cells.verdicts[t], cells.errors[t], cells.depths[t], made = HALVED, 0.0, 0.0, end
     return Candidates(corners[:made], spans[:made], cells.triangles, verdicts[:made]), listed, faces
 
 
@@ -226,5 +228,6 @@ def _compacted(cells: Cells, used: tuple, more: int, more_listed: int) -> tuple[
             room.corners[kept, column] = cells.corners[t, column]
         room.pairs[kept, 0], room.pairs[kept, 1] = cells.pairs[t, 0], cells.pairs[t, 1]
         room.verdicts[kept], room.errors[kept] = cells.verdicts[t], cells.errors[t]
+        room.depths[kept] = cells.depths[t]
         room.spans[kept, 1], room.ranks[kept], kept = listed, cells.ranks[t], kept + 1
     return room, (kept, listed)

@@ -25,7 +25,7 @@ BLOCKING = 3.0
 
 
 class Target(NamedTuple):
-    """The solid's surface, in the order of its tree's leaves."""
+    """The surface that is fitted. The solid's own is in the order of its tree's leaves."""
 
     triangles: np.ndarray
     normals: np.ndarray
@@ -60,6 +60,7 @@ class Cells(NamedTuple):
     triangles: np.ndarray
     verdicts: np.ndarray  # on the cells themselves
     errors: np.ndarray  # (n,) float32, in cubic cells: a length summed over an area
+    depths: np.ndarray  # (n,) float32: how far the surface in it strays from a plane, at worst
     shares: np.ndarray  # (n, 6) float32: where each edge would be folded, or 0
     ranks: np.ndarray  # (n,) float32: the folds of a higher rank come first
     pairs: np.ndarray  # (n, 2) int32: the triangles that those folds would part

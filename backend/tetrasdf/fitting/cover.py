@@ -26,14 +26,7 @@ def tetrahedra_of(band: Band, frame: Frame, cubes: np.ndarray) -> tuple[np.ndarr
     return corners, (corners[:, 1] | corners[:, 2] | corners[:, 3]) >= 0
 
 
-def whole_band(band: Band, frame: Frame) -> Candidates:
-    """Every tetrahedron in it, with no triangles."""
-    corners, whole = tetrahedra_of(band, frame, np.arange(len(band.keys)))
-    spans = np.zeros((whole.sum(), 2), np.int32)
-    return _roots(corners.compress(whole, axis=0), spans, np.zeros(0, np.int32))
-
-
-def cover(triangles: np.ndarray, band: Band, frame: Frame) -> Candidates:
+def cover(triangles: np.ndarray, band: Band, frame: Frame, lift: float) -> Candidates:
     slots, mapping = build_key_table(band.keys), (frame.matrix, frame.origin)
 
     def work(start: int, stop: int) -> np.ndarray:
@@ -42,8 +35,8 @@ def cover(triangles: np.ndarray, band: Band, frame: Frame) -> Candidates:
     chunk = int(np.clip(len(triangles) // 16, 64, 1 << 16))
     cubes, met = np.concatenate(in_chunks(work, len(triangles), chunk)).T
     starts, order = group_by(cubes.astype(np.int64), len(band.keys))
-    corners, spans = _in_cubes(_cube_corners(band, frame), starts, band.signed.distances)
-    return _roots(corners, spans, met[order])
+    corners, spans = _in_cubes(_cube_corners(band, frame), starts, band.signed.distances - lift)
+    return Candidates(corners, spans, met[order], np.full(len(corners), PLAIN, np.uint8))
 
 
 @kernel
@@ -65,10 +58,6 @@ def _in_cubes(
             spans[count, 0], spans[count, 1] = starts[cube], starts[cube + 1]
             count += least >= 0
     return corners[:count], spans[:count]
-
-
-def _roots(corners: np.ndarray, spans: np.ndarray, triangles: np.ndarray) -> Candidates:
-    return Candidates(corners, spans, triangles, np.full(len(corners), PLAIN, np.uint8))
 
 
 @inlined_leaf

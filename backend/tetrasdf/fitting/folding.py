@@ -18,20 +18,19 @@ from tetrasdf.fitting.cells import (
     Candidates,
     Cells,
     Corners,
-    Target,
 )
-from tetrasdf.fitting.cover import cover, whole_band
+from tetrasdf.fitting.cover import cover
 from tetrasdf.fitting.frame import Frame
 from tetrasdf.fitting.inspection import STUBBORN_RANK, inspect
-from tetrasdf.fitting.offsets import inspect_offset
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.replay import cells_near, missing_from
 from tetrasdf.fitting.seams import within_seams
+from tetrasdf.fitting.target import target_of
 from tetrasdf.geometry.signed import Signed, distances_between
-from tetrasdf.geometry.triangles import areas_and_normals, edge_lengths
+from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE, SHUT
+from tetrasdf.source.surface import SHUT
 
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
@@ -70,13 +69,9 @@ class Folding:
     def __init__(
         self, solid: Solid, band: Band, frame: Frame, plan: Plan, weights: np.ndarray | None
     ) -> None:
-        self._lattice, self._crease_weight, lift = (band, frame), plan.crease_weight, plan.lift
+        self._lattice, self._plan, lift = (band, frame), plan, plan.lift
         self.tree, self.cell, self.lift = solid.surface, frame.cell, lift
-        triangles, kinds = self.tree.nodes.triangles, solid.kinds[self.tree.order]
-        normals, stubborn = areas_and_normals(triangles)[1], np.zeros(len(triangles), bool)
-        # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-        loose = kinds >= (LOOSE if plan.caps else SHUT)
-        self.target = Target(triangles, normals, kinds, loose, stubborn)
+        self.target, self.tolerance = target_of(solid, plan), plan.tolerance
         self._shut = solid.kinds == SHUT
         self._has_seams = self._shut.any() and not lift
         self._vertices = Columns(*self._vertices_at(band.points, band.signed))
@@ -84,7 +79,7 @@ class Folding:
         self._weights = Columns(np.zeros(0) if weights is None else weights)
         self._numbers = Columns(np.full(len(band.points), -1, np.int32))
         self._across = frame.matrix[0].copy()  # the blocks are slabs of the lattice
-        roots = whole_band(band, frame) if lift else cover(triangles, band, frame)
+        roots = cover(self.target.triangles, band, frame, lift)
 
         def block(start: int, stop: int) -> Block:
             own = (c if c is roots.triangles else c[start:stop] for c in roots)
@@ -140,6 +135,15 @@ class Folding:
             thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
             corners.append(cells.corners[thin[self.target.loose[cells.pairs[thin]].any(axis=1)], 0])
         return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
+
+    def beyond_bound(self) -> tuple[np.ndarray, np.ndarray]:
+        """The middles and the depths of the cells that are deeper than the plan allows."""
+        corners, depths = [np.zeros((0, 4), np.int32)], [np.zeros(0, np.float32)]
+        for cells in (block.cells for block in self._blocks):
+            deep = np.flatnonzero(cells.depths > self._plan.worst)
+            corners.append(cells.corners[deep])
+            depths.append(cells.depths[deep])
+        return self.vertices.points[np.concatenate(corners)].mean(axis=1), np.concatenate(depths)
 
     def fold(self, price: float, weighted: bool = True) -> int:
         """Cut the cells that must be, and those with an error above the price. How many folds?"""
@@ -213,14 +217,13 @@ class Folding:
         return distances_between(self.tree, points, known, ends, shares, False, self.lift)
 
     def _inspect(self, parts: Candidates, cells: Cells, used: tuple[int, int]) -> tuple[int, int]:
-        if self.lift:
-            nodes = self.tree.nodes
-            return inspect_offset(nodes, self.vertices, parts, (self.cell, self.lift), cells, used)
         return inspect(self.target, self.vertices, parts, self.cell, cells, used)
 
     def _weights_for(self, weighted: bool) -> Weights:
         (painted,) = self._weights.arrays
-        return Weights(painted, self._crease_weight) if weighted else Weights(painted[:0], 1.0)
+        if weighted:
+            return Weights(painted, self._plan.crease_weight, self._plan.worst)
+        return Weights(painted[:0], 1.0, np.inf)
 
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift

@@ -45,7 +45,13 @@ from tetrasdf.fitting.hinges import (
 )
 from tetrasdf.fitting.plain import is_plain
 from tetrasdf.fitting.seams import in_seam
-from tetrasdf.fitting.stretches import block_edges, doubled_edges, keep_doubled, open_gaps
+from tetrasdf.fitting.stretches import (
+    block_edges,
+    doubled_edges,
+    keep_doubled,
+    missed_depth,
+    open_gaps,
+)
 from tetrasdf.geometry.vectors import (
     Vector,
     cross,
@@ -78,6 +84,7 @@ def empty_cells(count: int, listed: int) -> Cells:
         np.empty((count, 2), np.int32),
         np.empty(listed, np.int32),
         np.empty(count, np.uint8),
+        np.empty(count, np.float32),
         np.empty(count, np.float32),
         np.empty((count, 6), np.float32),
         np.empty(count, np.float32),
@@ -133,7 +140,7 @@ def _inspect_all(
         for edge in range(6):
             cells.shares[kept, edge] = 0.0
         cells.spans[kept, 0], cells.spans[kept, 1] = listed, end
-        shares, verdict, error, rank = cells.shares[kept], STUCK, 0.0, 0.0
+        shares, verdict, error, depth, rank = cells.shares[kept], STUCK, 0.0, 0.0, 0.0
         if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
             verdict = FLAT
         elif count > 1:
@@ -143,13 +150,16 @@ def _inspect_all(
             if rank:
                 verdict = TANGLED
             elif plain:
-                verdict, error, rank = _weigh_plain(found, count, x, cell, shares)
+                verdict, error, depth, rank = _weigh_plain(found, count, x, cell, shares)
             elif loose and block_edges(found, count, values, shares):
                 verdict, rank = TORN, BLOCKING
             elif loose:
                 verdict = ROUGH
                 error, rank = _weigh_rough(found, count, x, values, cell, shares)
+            else:
+                depth = missed_depth(found, count)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
+        cells.depths[kept] = depth
         kept, listed = kept + 1, end
     return kept, listed
 
@@ -205,17 +215,14 @@ def _part(
 @inlined_leaf
 def _weigh_plain(
     found: Fragments, count: int, x: Tetrahedron, cell: float, shares: np.ndarray
-) -> tuple[int, float, float]:
-    """The verdict, the error and the rank."""
+) -> tuple[int, float, float, float]:
+    """The verdict, the error, the depth and the rank."""
     area, facing, depth, turned = _unevenness(found, count)
     if depth < GRAIN:
-        return FLAT, 0.0, 0.0
+        return FLAT, 0.0, 0.0, 0.0
     p, q = weightiest_pair(found, count, facing)
-    return (
-        PLAIN,
-        area * depth / 4 + TURN_WEIGHT * cell * turned,
-        _offer(found, count, x, p, q, shares),
-    )
+    error = area * depth / 4 + TURN_WEIGHT * cell * turned
+    return PLAIN, error, depth, _offer(found, count, x, p, q, shares)
 
 
 @inlined_leaf

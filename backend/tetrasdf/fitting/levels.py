@@ -6,24 +6,28 @@ from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.signed import signed_distances
 
-STEPS = 3
 
+def on_level(folding: Folding, section: Section) -> Section:
+    """With the crossings that fell into a crack of the offset's triangles, or on a stray one, moved
+    to the true distance. A plug's crossings stay.
 
-def level_shares(folding: Folding, section: Section) -> np.ndarray:
-    """By false position, on the true distance. A plug's crossings stay."""
+    False position takes turns with bisection, so the search ends."""
     vertices, shares = folding.vertices, section.shares.copy()
     outer, inner = vertices.points[section.ends.T]
     values = vertices.distances[section.ends.T]
     bounds = np.array([np.zeros(len(shares)), np.ones(len(shares))])
     moving = np.flatnonzero((values[0] > 0) & (values[1] < 0))
-    for _ in range(STEPS):
+    lengths, bisects = np.linalg.norm(inner - outer, axis=1), False
+    while len(moving):
         points = outer[moving] + shares[moving, None] * (inner - outer)[moving]
         guesses = vertices.nearest[section.ends[moving, 1]]
         found = signed_distances(folding.tree, points, guesses).distances - folding.lift
-        off = np.abs(found) > folding.cell / 2000
+        left = (bounds[1] - bounds[0])[moving] * lengths[moving]
+        off = np.minimum(np.abs(found), left) > folding.tolerance
         moving, found = moving[off], found[off]
         end = (found < 0).astype(np.int64)
         bounds[end, moving], values[end, moving] = shares[moving], found
         (near, far), (above, below) = bounds[:, moving], values[:, moving]
-        shares[moving] = near + (far - near) * above / (above - below)
-    return shares
+        shares[moving] = near + (far - near) * (0.5 if bisects else above / (above - below))
+        bisects = not bisects
+    return section._replace(shares=shares, points=outer + shares[:, None] * (inner - outer))

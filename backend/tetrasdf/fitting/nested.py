@@ -22,7 +22,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
-from tetrasdf.fitting.levels import level_shares
+from tetrasdf.fitting.levels import on_level
 from tetrasdf.fitting.margins import Margins, margins_for
 from tetrasdf.fitting.pinholes import without_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
@@ -66,6 +66,7 @@ def fit_plan(
     weights = None if paint is None else PAINTED_WEIGHT**paint
     folding = Folding(solid, band, frame, plan, weights)
     _note_losses(solid, refine(folding, solid, plan, progress), plan)
+    _check_bound(solid, folding, plan)
 
     section = section_of(folding)
     if len(section.ends) == 0:
@@ -73,6 +74,8 @@ def fit_plan(
     if remove_specks(folding, solid, section):
         section = section_of(folding)
     section = without_pinholes(folding, section, solid, plan.caps)
+    if plan.lift:
+        section = on_level(folding, section)
 
     values, pins, margins = _placed(folding, section, plan, engine, progress)
     on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)
@@ -93,8 +96,6 @@ def _placed(
     lengths = edge_lengths(vertices.points, ends)
 
     def shares_on_edges() -> np.ndarray:
-        if plan.lift:
-            return level_shares(folding, section)
         target = folding.target
         return regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
 
@@ -110,14 +111,23 @@ def _placed(
 
 
 def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
-    if len(lost) and plan.remedy:
+    if len(lost):
         solid.log.places["lost"] = lost
-        x, y, z = solid.centre + lost[len(lost) // 2] * solid.size
-        solid.log.notes.append(
+        fault = (
             f"Lost detail: at the limit of {plan.most_faces:,.0f} faces, narrow gaps and wires "
-            f"were left unresolved in {len(lost):,} cells, one near ({x:.4g}, {y:.4g}, {z:.4g}). "
-            + plan.remedy
+            f"were left unresolved in {len(lost):,} cells"
         )
+        solid.log.warn(fault, plan.remedy, np.roll(lost, len(lost) // 2, axis=0))
+
+
+def _check_bound(solid: Solid, folding: Folding, plan: Plan) -> None:
+    middles, depths = folding.beyond_bound()
+    if len(depths):
+        fault = (
+            f"The fit may be off by up to {depths.max() * solid.size:.3g}, where it aims at "
+            f"{plan.worst * solid.size:.3g}, in {len(depths):,} cells"
+        )
+        solid.log.warn(fault, plan.remedy, middles[np.argsort(-depths)])
 
 
 def _as_field(

@@ -113,7 +113,7 @@ def _genus(section: Section) -> float:
 
 def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
     """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
-    stuck = folding.cell / 2 if folding.lift else WIDEST_SEAM if joined else FINEST / 2
+    stuck = max(WIDEST_SEAM if joined else FINEST / 2, 2 * folding.tolerance * bool(folding.lift))
     by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
     # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
     by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(THICKNESS, caps * folding.cell / 4)

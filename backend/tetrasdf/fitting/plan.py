@@ -14,13 +14,16 @@ from tetrasdf.core.limits import (
 )
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE
+from tetrasdf.source.surface import FINEST, LOOSE
 
 # Faces for each square cell. The lattice alone gives about 8, and folds take the rest.
 FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
-# In cells. A smaller offset is taken from the field of the solid's own surface, which is exact at
-# creases; a larger one gets a fit of its own, on cells that are smaller by the second factor.
-LEAST_LIFT, LIFTED_CELL = 0.15, 0.7
+# The most that the surface in a cell may stray from a plane, over the size, with 10,000 cells. It
+# follows the cells' size, between these shares of one. Less costs rough scans many faces.
+WORST, WORST_IN_CELLS = 1e-3, (1 / 32, 1 / 4)
+# How far the triangles of an offset may lie off it: a share of the offset, and at most of a cell.
+# Less makes many triangles of each round edge; more loses thicker walls beside those.
+ROUNDING, ROUNDING_IN_CELLS = 1 / 400, 1 / 50
 # A smaller face budget gets fewer cells, in proportion, but no fewer than the second figure.
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
@@ -35,6 +38,7 @@ SHELL_FACES = 0.25  # more for a shell, where no test asks for folds and creases
 MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
+FINER = "A finer preset or a higher --resolution raises the limit."
 
 
 class Plan(NamedTuple):
@@ -48,7 +52,13 @@ class Plan(NamedTuple):
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
     margin: float = 0.0  # the width of the faces beside creases; see `margins.py`
     hidden_first: bool = True  # whether at the hard limit hidden detail is lost before the rest
-    remedy: str = ""  # for what is lost at the hard limit
+    remedy: str = FINER  # for what is lost at the hard limit
+    worst: float = np.inf  # the bound on a cell's depth
+
+    @property
+    def tolerance(self) -> float:
+        """What is thinner than this may be lost."""
+        return max(min(ROUNDING * abs(self.lift), ROUNDING_IN_CELLS * self.cell), FINEST)
 
 
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
@@ -63,7 +73,6 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     else:
         cells = _cells_that_show(preset.cells, _light_faces(settings), solid)
         cell, budget = cell_for(area, cells), FACES_A_CELL * cells
-        cell *= LIFTED_CELL if _fitted(lift, cell) else 1
         reach = max(3 * cell, preset.reach)
     for_creases = TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
     budget *= 1 + PAINTED_FACES * painted + for_creases
@@ -73,10 +82,9 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     caps = settings.holes != "keep" and not settings.close
     most_faces, hidden_first, remedy = _limit(budget, settings)
     creases = LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid)
-    lift = _fitted(lift, cell)
-    margin = 0.0 if settings.simplifies or settings.quads or lift else MARGIN * cell
-    plan = Plan(cell, budget, most_faces, lift, reach, settings.seed, caps, creases, margin)
-    return plan._replace(hidden_first=hidden_first, remedy=remedy)
+    margin = 0.0 if settings.simplifies or settings.quads else MARGIN * cell
+    plan = Plan(cell, budget, most_faces, _fitted(lift), reach, settings.seed, caps, creases, margin)
+    return plan._replace(hidden_first=hidden_first, remedy=remedy, worst=_worst(cell, area))
 
 
 def _light_faces(settings: Settings) -> int | None:
@@ -93,7 +101,7 @@ def _limit(budget: float, settings: Settings) -> tuple[float, bool, str]:
             return useful, False, "A larger budget or --keep-topology raises the limit."
     if most < _hard_limit(budget):
         return most, True, "Free memory raises the limit."
-    return most, True, "A finer preset or a higher --resolution raises the limit."
+    return most, True, FINER
 
 
 def _cells_that_show(cells: int, faces: int | None, solid: Solid) -> int:
@@ -123,9 +131,12 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
     cell = 1 / settings.resolution if settings.resolution else cell_for(area, cells)
     budget = FACES_A_SMALL_CELL * area / cell**2
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    # The level of a hollow is always fitted: taken from the solid's field it has false handles.
-    fitted = lift if settings.hollow and lift < 0 else _fitted(lift, cell)
-    return Plan(cell, 1.5 * budget, _most_faces(budget), fitted, cell, settings.seed + 1)
+    plan = Plan(cell, 1.5 * budget, _most_faces(budget), _fitted(lift), cell, settings.seed + 1)
+    return plan._replace(crease_weight=_crease_weight(solid), worst=_worst(cell, area))
+
+
+def _worst(cell: float, area: float) -> float:
+    return cell * float(np.clip(WORST * (10_000 / area) ** 0.5, *WORST_IN_CELLS))
 
 
 def _most_faces(budget: float) -> float:
@@ -136,8 +147,9 @@ def _hard_limit(budget: float) -> float:
     return max(MOST_MADE_FACES, 16 * budget)
 
 
-def _fitted(lift: float, cell: float) -> float:
-    return lift if abs(lift) > LEAST_LIFT * cell else 0.0
+def _fitted(lift: float) -> float:
+    """An offset below the limit of thinness is taken from the field of the solid's own surface."""
+    return lift if abs(lift) > FINEST / 2 else 0.0
 
 
 def cell_for(area: float, cells: int) -> float:

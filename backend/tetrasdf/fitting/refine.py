@@ -3,10 +3,12 @@
 import numpy as np
 
 from tetrasdf.core.progress import Progress
+from tetrasdf.fitting.blocks import TOO_DEEP
 from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.geometry.rays import around, first_hits
+from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.source.shells import NEAR_CORNERS
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE
@@ -30,7 +32,17 @@ def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np
     """Returns where detail was lost at the hard limit."""
     _lessen_errors(folding, plan, progress)
     _keep_volume(folding, solid, plan, progress)
+    _bound_errors(folding, plan, progress)
     return _untangle(folding, plan, progress)
+
+
+def _bound_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
+    """Fold until no cell is too deep. It ends: each round adds vertices, and those are limited."""
+    while max(_faces_to_come(folding), len(folding.folds[0])) < _most_for_accuracy(plan):
+        progress("Folding", ROUNDS / (ROUNDS + 4))
+        _loosen_dear_shells(folding, plan)
+        if len(folding.beyond_bound()[1]) == 0 or folding.fold(TOO_DEEP / 2) == 0:
+            return
 
 
 def _loosen_dear_shells(folding: Folding, plan: Plan) -> None:
@@ -39,14 +51,13 @@ def _loosen_dear_shells(folding: Folding, plan: Plan) -> None:
 
 
 def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
-    accuracy = np.inf if plan.lift else ACCURACY
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
         _loosen_dear_shells(folding, plan)
         faces = _faces_to_come(folding)
-        ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, accuracy))
+        ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, ACCURACY))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
-        worth = ranked > np.minimum(PRICE * (spent / plan.budget) ** 4, accuracy)
+        worth = ranked > np.minimum(PRICE * (spent / plan.budget) ** 4, ACCURACY)
         count = int((worth & (spent < _most_for_accuracy(plan))).sum())
         if (count == 0 and not folding.tangled) or faces > plan.most_faces:
             return
@@ -131,9 +142,10 @@ def _every(folding: Folding) -> np.ndarray:
 def _hidden(folding: Folding) -> np.ndarray:
     """The triangles from which no ray gets away."""
     triangles, hidden = folding.target.triangles, np.arange(len(folding.target.triangles))
+    tree = TriangleTree(triangles) if folding.lift else folding.tree
     for seed, weights in enumerate(np.tile(NEAR_CORNERS, (RAYS_A_CORNER, 1))):
         rays = around(folding.target.normals[hidden], 0.99, seed)
-        hidden = hidden[first_hits(folding.tree, weights @ triangles[hidden], rays, GRAIN)[1] >= 0]
+        hidden = hidden[first_hits(tree, weights @ triangles[hidden], rays, GRAIN)[1] >= 0]
     return hidden
 
 

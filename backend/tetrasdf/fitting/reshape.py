@@ -17,7 +17,7 @@ from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import centres_of, dots
 from tetrasdf.source.parts import find_parts, with_contents
 from tetrasdf.source.shells import extrude
-from tetrasdf.source.solid import Solid, united_with
+from tetrasdf.source.solid import NO_CRUMBS, Solid, united_with
 from tetrasdf.source.surface import FINEST, Faces
 from tetrasdf.source.union import unite
 from tetrasdf.source.walls import OPPOSED
@@ -29,9 +29,12 @@ Level = Callable[[Solid, float], Faces]
 
 
 def reshape(solid: Solid, settings: Settings, engine: Engine, progress: Progress) -> Solid:
+    doubts: list[str] = []
+
     def level(of: Solid, lift: float) -> Faces:
-        of = replace(of, log=of.log.copy())
+        of = replace(of, log=replace(of.log, notes=[], places={}))
         fitted = fit_plan(of, level_plan(of, settings, lift), None, engine, progress)
+        doubts.extend(of.log.notes)
         if fitted is None:
             return Faces(np.zeros((0, 3)), np.zeros((0, 3), np.int64))
         mesh = exact_mesh(fitted.field, lift * of.size, engine, progress, fitted)
@@ -40,7 +43,8 @@ def reshape(solid: Solid, settings: Settings, engine: Engine, progress: Progress
     if settings.close:
         solid = _closed(solid, settings, level)
     if settings.hollow:
-        solid = _hollowed(solid, settings.hollow, level)
+        solid = _hollowed(solid, settings, level)
+    solid.log.notes.extend(doubts)
     return solid
 
 
@@ -146,12 +150,25 @@ def _without_slivers(united: Solid, solid: Solid, radius: float) -> Solid:
     return replace(united, mesh=united.mesh.where(kept), kinds=united.kinds[kept])
 
 
-def _hollowed(solid: Solid, wall: float, level: Level) -> Solid:
+def _hollowed(solid: Solid, settings: Settings, level: Level) -> Solid:
+    wall = settings.hollow
+    assert wall
     inner = level(solid, -wall / solid.size) if wall < solid.size / 2 else None
     if inner is None or len(inner) == 0:
         solid.log.notes.append("--hollow had no effect: no part is thicker than two walls.")
+        return solid
+    if settings.min_part and len(inner := _without_pockets(inner, solid, settings.min_part)) == 0:
         return solid
     solid.log.notes.append(f"Hollowed it, leaving a wall of {wall:.4g}.")
     cavity = solid.bounded_by(inner.turned(np.ones(len(inner), bool)))
     mesh, kinds = solid.mesh.plus(cavity.mesh), np.r_[solid.kinds, cavity.kinds]
     return replace(solid, mesh=mesh, kinds=kinds, most_genus=None)
+
+
+def _without_pockets(cavities: Faces, solid: Solid, least: float) -> Faces:
+    parts = find_parts(cavities)
+    small = ~parts.hollow & (parts.spans * solid.size < least)
+    if small.any():
+        solid.log.notes[:] = [note for note in solid.log.notes if note != NO_CRUMBS]
+        solid.log.notes.append(f"Left pockets smaller than {least:.4g} solid ({small.sum():,}).")
+    return cavities.where(~with_contents(cavities, parts, small)[parts.labels])

@@ -1,6 +1,7 @@
 """Removing the specks and bubbles that cells which do not pass the test can leave.
 
-Each connected surface of the solid keeps the largest of the field's surfaces that lie on it.
+Each connected surface of the solid keeps the largest of the field's surfaces that lie on it. An
+offset may part one surface into many, so it loses only those that are thinner than its tolerance.
 """
 
 import numpy as np
@@ -27,12 +28,8 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     vertices, of_cells = folding.vertices, labels[section.polygons[:, 0]]
     if section.cells.verdicts.max() < STUCK:
         return False
-    false, parts = np.ones(count, bool), find_parts(solid.mesh)
-    on = parts.labels[folding.tree.order][vertices.nearest[section.ends[:, 1]]]
-    # The union can leave scraps that are not welded to the rest. They enclose nothing.
-    enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
-    real = (4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas))[on]
-    false[_largest_on_each(labels[real], on[real])] = False
+    false = np.ones(count, bool)
+    false[np.bincount(labels).argmax() if folding.lift else _true_ones(folding, solid, section)] = 0
     if not false.any():
         return False
     mesh = Faces(points, triangles_of(section.polygons.compress(false[of_cells], axis=0)))
@@ -40,8 +37,8 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     volumes, areas = mesh.volumes(owners, count), np.bincount(owners, mesh.areas, count)
     small = spans_by_label(points, labels, count) < LONGEST_SPECK * folding.cell
     shallow = np.abs(volumes) < DEEPEST_BUBBLE * folding.cell * areas
-    thin = np.abs(volumes) < FINEST * areas / 2  # as the tip of a needle is, however long
-    false &= small | thin | (shallow & (volumes < 0))
+    thin = np.abs(volumes) < folding.tolerance * areas / 2  # as a needle's tip is, however long
+    false &= thin if folding.lift else small | thin | (shallow & (volumes < 0))
     if not false.any():
         return False
     _turn_within(mesh.where(false[owners]), vertices)
@@ -49,6 +46,15 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
     sides = np.where(volumes[labels[false[labels]], None] < 0, -1, 1)
     vertices.values[ends] = sides * np.abs(vertices.values[ends])
     return True
+
+
+def _true_ones(folding: Folding, solid: Solid, section: Section) -> np.ndarray:
+    parts = find_parts(solid.mesh)
+    on = parts.labels[folding.tree.order][folding.vertices.nearest[section.ends[:, 1]]]
+    # The union can leave scraps that are not welded to the rest. They enclose nothing.
+    enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
+    real = (4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas))[on]
+    return _largest_on_each(section.parts[real], on[real])
 
 
 def _largest_on_each(labels: np.ndarray, on: np.ndarray) -> np.ndarray:

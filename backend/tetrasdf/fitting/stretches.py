@@ -69,6 +69,17 @@ def open_gaps(found: Fragments, count: int, values: Four, shares: np.ndarray) ->
 
 
 @leaf
+def missed_depth(found: Fragments, count: int) -> float:
+    """Of the thickest wall or gap that an edge passes through unnoticed."""
+    thickest = 0.0
+    for edge in range(6):
+        for side in (-1.0, 1.0):
+            middle, depth, _ = deepest_stretch(found, count, edge, side)
+            thickest = max(thickest, 2 * depth if middle else 0.0)
+    return thickest
+
+
+@leaf
 def doubled_edges(found: Fragments, count: int, among: int) -> int:
     """A bit for each of these edges that the surface crosses twice."""
     doubled = 0

@@ -26,7 +26,6 @@ from tetrasdf.geometry.vectors import (
     times,
 )
 
-_MOST_CORNERS = 24
 _GENTLE = 0.95  # the cosine between faces that form a wedge
 _APART = 4.0  # in touches: the least length of a cut ahead or behind, and gap to the middle one
 
@@ -55,7 +54,7 @@ def _cut(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Triangles, their owners, and whether each is the first of its polygon."""
     waiting, near = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
-    polygons, sizes = np.empty((64, _MOST_CORNERS, 3)), np.empty(64, np.int64)
+    polygons, sizes = np.empty((64, 16, 3)), np.empty(64, np.int64)
     pieces, labels, total = np.empty((64, 3, 3)), np.empty((64, 2), np.int64), 0
     for t in range(start, stop):
         a, b, c = corners_of(nodes.triangles, t)
@@ -81,10 +80,13 @@ def _cut(
                 if 2 * count + 1 > len(sizes):
                     polygons = np.concatenate((polygons, polygons, polygons))
                     sizes = np.concatenate((sizes, sizes, sizes))
+                # A half has at most one and a half times the corners, whatever rounding does.
+                if 2 * sizes[:count].max() > polygons.shape[1]:
+                    polygons = np.concatenate((polygons, polygons), axis=1)
                 count = _split_all(polygons, sizes, count, (tail, head), row(normals, t), touch)
                 touched = True
         for polygon in range(count if touched else 0):
-            if total + _MOST_CORNERS > len(labels):
+            while total + sizes[polygon] > len(labels):
                 pieces, labels = np.concatenate((pieces, pieces)), np.concatenate((labels, labels))
             for corner in range(2, sizes[polygon]):
                 put(pieces[total], 0, row(polygons[polygon], 0))
@@ -215,11 +217,11 @@ def _halve(
         for corner in range(size):
             there = row(whole, corner)
             following = sign * _height(there, line[0], line[1], noise)
-            if height * following < 0 and count < _MOST_CORNERS:
+            if height * following < 0:
                 share = height / (height - following)
                 put(polygons[half], count, step(here, share, minus(there, here)))
                 count += 1
-            if following >= 0 and count < _MOST_CORNERS:
+            if following >= 0:
                 put(polygons[half], count, there)
                 count += 1
             here, height = there, following

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.core.notes import warnings_in
 from tetrasdf.field.public import Field
 
 
@@ -40,3 +41,8 @@ class MeshData:
     device: str = "cpu"
     notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
     quads: np.ndarray | None = None  # (k, 4) int64, if asked for: `faces` has two for each
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes which say that the mesh is not what was asked for."""
+        return warnings_in(self.notes)

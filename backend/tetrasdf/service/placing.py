@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.field.mirrors import moved_mirrors
 from tetrasdf.field.model import Place
 from tetrasdf.field.public import Field
@@ -51,6 +52,10 @@ def best_placed(stored: list[Shape], field: Field, frame: np.ndarray) -> list[Sh
 def field_in_world(field: Field, frame: np.ndarray) -> Field:
     stretch = float(np.cbrt(abs(np.linalg.det(frame))))
     low, high = field.offset_range
+
+    def placed(balls: np.ndarray) -> np.ndarray:
+        return np.column_stack([moved(balls[:, :3], frame), balls[:, 3] * stretch])
+
     return replace(
         field,
         matrix=field.matrix @ np.linalg.inv(frame[:3, :3]),
@@ -60,9 +65,10 @@ def field_in_world(field: Field, frame: np.ndarray) -> Field:
         offset=field.offset * stretch,
         offset_range=(low * stretch, high * stretch),
         mirrors=moved_mirrors(field.mirrors, frame),
-        places=tuple(
-            Place(kind, np.column_stack([moved(balls[:, :3], frame), balls[:, 3] * stretch]))
-            for kind, balls in field.places
+        places=tuple(Place(kind, placed(balls)) for kind, balls in field.places),
+        notes=tuple(
+            WarningNote(note, placed(note.balls)) if isinstance(note, WarningNote) else note
+            for note in field.notes
         ),
     )
 

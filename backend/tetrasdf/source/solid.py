@@ -28,7 +28,7 @@ LEAST_BARE = 2e-3
 LEAST_BURIED = 1e-5  # of the area; less is what cutting a sound solid's slivers loses
 # A smaller part could slip between a lattice's edges, and costs little to hold exactly.
 LEAST_LOOSE = 0.05
-_NO_CRUMBS = "--min-part had no effect: no separate part is that small."
+NO_CRUMBS = "--min-part had no effect: no separate part is that small."
 
 
 class Closed(NamedTuple):
@@ -152,7 +152,7 @@ def without_crumbs(solid: Solid, settings: Settings) -> Solid:
     crumbs = _crumbs(parts, settings, log)
     if not crumbs.any():
         return solid
-    log.notes = [note for note in log.notes if note != _NO_CRUMBS]
+    log.notes = [note for note in log.notes if note != NO_CRUMBS]
     kept = ~with_contents(solid.mesh, parts, crumbs)[parts.labels]
     return replace(solid, mesh=solid.mesh.where(kept), kinds=solid.kinds[kept], log=log)
 
@@ -186,5 +186,5 @@ def _crumbs(parts: Parts, settings: Settings, log: Log) -> np.ndarray:
     if crumbs.any():
         log.notes.append(f"Dropped parts smaller than {settings.min_part:.4g} ({crumbs.sum():,}).")
     elif settings.min_part:
-        log.notes.append(_NO_CRUMBS)
+        log.notes.append(NO_CRUMBS)
     return crumbs

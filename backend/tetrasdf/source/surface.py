@@ -7,6 +7,7 @@ import numpy as np
 
 from tetrasdf.core.grouping import group_by
 from tetrasdf.core.key_table import number_keys
+from tetrasdf.core.notes import PLACE_RADIUS, warning
 from tetrasdf.field.lattice import vertex_keys
 from tetrasdf.field.model import PLACE_KINDS, Place
 from tetrasdf.geometry.tree import TriangleTree
@@ -27,7 +28,6 @@ CROSSED = 1  # the same, and it was cut where another face crosses or touches it
 MADE = 2  # a repair made it: a lid, a bead, or a small shell
 LOOSE = 3  # it bounds a larger shell or a seal, and a narrow gap beside it may close
 SHUT = 4  # it lies in a seam, which counts as solid
-PLACE_SIDE = 0.01  # a place is told by one ball for each box of this side
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,15 +122,18 @@ class Log:
         percent = min(100 * area / self.area, 100)
         return f"{percent:.3g}% of the area" if percent >= 0.1 else "under 0.1% of the area"
 
+    def warn(self, fault: str, remedy: str, points: np.ndarray) -> None:
+        self.notes.append(warning(fault, remedy, self.centre + points * self.size, self.size))
+
     def mark(self, kind: str, mesh: Faces) -> None:
-        count = int(np.clip(mesh.areas.sum() * 4 / PLACE_SIDE**2, 64, 200_000))
+        count = int(np.clip(mesh.areas.sum() * 4 / PLACE_RADIUS**2, 64, 200_000))
         self.places[kind] = even_samples(mesh.triangles, mesh.areas, count)[0]
 
     def places_in_source(self) -> tuple[Place, ...]:
         found = []
         for kind in filter(self.places.__contains__, PLACE_KINDS):
-            boxes = (self.places[kind] / PLACE_SIDE + 512).astype(np.int64)
+            boxes = (self.places[kind] / PLACE_RADIUS + 512).astype(np.int64)
             points = self.places[kind][number_keys(vertex_keys(boxes, 1023))[1]]
-            radii = np.full(len(points), PLACE_SIDE * self.size)
+            radii = np.full(len(points), PLACE_RADIUS * self.size)
             found.append(Place(kind, np.c_[self.centre + points * self.size, radii]))
         return tuple(found)
