@@ -12,6 +12,8 @@ from tetrasdf.core.errors import InputError
 
 MOST_FACES = 50_000_000
 MOST_MADE_FACES = 5_000_000  # for a crowded model, unless the preset's own share is larger
+# Face budgets below this share one fit and one order of collapses, so a smaller never gives more.
+SMALL_BUDGET = 1000
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
 # Peak bytes, a little above what the benchmarks find.
 BYTES_A_FACE = 250  # to read it and thin it out

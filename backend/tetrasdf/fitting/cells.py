@@ -31,6 +31,8 @@ class Target(NamedTuple):
     normals: np.ndarray
     kinds: np.ndarray
     loose: np.ndarray  # bool: a cell that meets such a triangle need not pass the test
+    spared: np.ndarray  # bool: the same, unless the cell meets two of the `parts`
+    parts: np.ndarray  # int32: the connected surface of each
     stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
 
 

@@ -128,12 +128,18 @@ class Folding:
         """From now on, a new cell that meets one of these need not pass the test."""
         self.target.loose[triangles] = True
 
+    def spare(self, triangles: np.ndarray) -> None:
+        """The same, but for a cell that meets two parts."""
+        self.target.spared[triangles] = True
+
     def unresolved(self) -> np.ndarray:
         """Where opposed faces are tangled in cells that need not pass."""
         corners = []
         for cells in (block.newest for block in self._blocks if block.tangled):
             thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
-            corners.append(cells.corners[thin[self.target.loose[cells.pairs[thin]].any(axis=1)], 0])
+            pairs, target = cells.pairs[thin].T, self.target
+            spared = target.spared[pairs[0]] & (target.parts[pairs[0]] == target.parts[pairs[1]])
+            corners.append(cells.corners[thin[spared | target.loose[pairs].any(axis=0)], 0])
         return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
 
     def beyond_bound(self) -> tuple[np.ndarray, np.ndarray]:

@@ -124,17 +124,20 @@ def _inspect_all(
         x, values = tetrahedron_at(vertices, corners)
         loose = ROUGH <= candidates.verdicts[index] <= TORN
         near = candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]
-        end, at_seam = listed, False
+        end, at_seam, spared, mixed, part = listed, False, False, False, -1
         for t in near:
             at_seam |= target.kinds[t] == SHUT
         for t in near:
             if not clip(target, t, x, found, count):
                 continue
             shut, loose = target.kinds[t] == SHUT, loose | target.loose[t]
+            spared, mixed = spared | target.spared[t], mixed | (0 <= part != target.parts[t])
+            part = target.parts[t]
             if shut or not (at_seam and in_seam(target, found, count, x, near)):
                 cells.triangles[end], end, count = t, end + 1, count + (not shut)
         if count == 0 and case_of(values) % 15 == 0:
             continue
+        loose |= spared and not mixed
         for corner in range(4):
             cells.corners[kept, corner] = corners[corner]
         for edge in range(6):
@@ -157,9 +160,10 @@ def _inspect_all(
                 verdict = ROUGH
                 error, rank = _weigh_rough(found, count, x, values, cell, shares)
             else:
-                depth = missed_depth(found, count)
+                depth = missed_depth(found, count, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
-        cells.depths[kept] = depth
+        # A crushed cell's edges are its neighbours', and its parts would be no shallower.
+        cells.depths[kept] = 0.0 if depth and is_lower(x[0], x[1], x[2], x[3], GRAIN) else depth
         kept, listed = kept + 1, end
     return kept, listed
 

@@ -1,10 +1,11 @@
-"""Where edges cross a surface that lies at a distance from the solid's."""
+"""Holding the crossings to the true distance from the solid."""
 
 import numpy as np
 
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.signed import signed_distances
+from tetrasdf.geometry.triangles import edge_lengths
 
 
 def on_level(folding: Folding, section: Section) -> Section:
@@ -17,7 +18,7 @@ def on_level(folding: Folding, section: Section) -> Section:
     values = vertices.distances[section.ends.T]
     bounds = np.array([np.zeros(len(shares)), np.ones(len(shares))])
     moving = np.flatnonzero((values[0] > 0) & (values[1] < 0))
-    lengths, bisects = np.linalg.norm(inner - outer, axis=1), False
+    lengths, bisects = edge_lengths(vertices.points, section.ends), False
     while len(moving):
         points = outer[moving] + shares[moving, None] * (inner - outer)[moving]
         guesses = vertices.nearest[section.ends[moving, 1]]
@@ -31,3 +32,14 @@ def on_level(folding: Folding, section: Section) -> Section:
         shares[moving] = near + (far - near) * (0.5 if bisects else above / (above - below))
         bisects = not bisects
     return section._replace(shares=shares, points=outer + shares[:, None] * (inner - outer))
+
+
+def held_near(folding: Folding, section: Section, slid: np.ndarray, reach: float) -> np.ndarray:
+    """The `slid` shares, drawn back where they left the surface by more than `reach`. A least sum
+    of squares would sacrifice single spots."""
+    vertices, slides = folding.vertices, slid - section.shares
+    far = np.flatnonzero(np.abs(slides) * edge_lengths(vertices.points, section.ends) > reach)
+    outer, inner = vertices.points[section.ends[far].T]
+    distances = folding.tree.closest(outer + slid[far, None] * (inner - outer)).distances
+    slides[far] *= reach / np.maximum(np.abs(distances - abs(folding.lift)), reach)
+    return section.shares + slides

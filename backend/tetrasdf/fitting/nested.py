@@ -22,7 +22,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
-from tetrasdf.fitting.levels import on_level
+from tetrasdf.fitting.levels import held_near, on_level
 from tetrasdf.fitting.margins import Margins, margins_for
 from tetrasdf.fitting.pinholes import without_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
@@ -65,8 +65,7 @@ def fit_plan(
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
     folding = Folding(solid, band, frame, plan, weights)
-    _note_losses(solid, refine(folding, solid, plan, progress), plan)
-    _check_bound(solid, folding, plan)
+    refine(folding, solid, plan, progress)
 
     section = section_of(folding)
     if len(section.ends) == 0:
@@ -97,7 +96,8 @@ def _placed(
 
     def shares_on_edges() -> np.ndarray:
         target = folding.target
-        return regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+        slid = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+        return held_near(folding, section, slid, plan.worst / 4)
 
     most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2
     # Crossings slide too little to change where margins are needed, so those need not wait.
@@ -108,26 +108,6 @@ def _placed(
     values[ends] = vertices.values[ends]
     shares = clear_of_ends(ends, lengths, shares, len(values))
     return values, pins_for(ends, values, shares, turns, margins.held), margins
-
-
-def _note_losses(solid: Solid, lost: np.ndarray, plan: Plan) -> None:
-    if len(lost):
-        solid.log.places["lost"] = lost
-        fault = (
-            f"Lost detail: at the limit of {plan.most_faces:,.0f} faces, narrow gaps and wires "
-            f"were left unresolved in {len(lost):,} cells"
-        )
-        solid.log.warn(fault, plan.remedy, np.roll(lost, len(lost) // 2, axis=0))
-
-
-def _check_bound(solid: Solid, folding: Folding, plan: Plan) -> None:
-    middles, depths = folding.beyond_bound()
-    if len(depths):
-        fault = (
-            f"The fit may be off by up to {depths.max() * solid.size:.3g}, where it aims at "
-            f"{plan.worst * solid.size:.3g}, in {len(depths):,} cells"
-        )
-        solid.log.warn(fault, plan.remedy, middles[np.argsort(-depths)])
 
 
 def _as_field(

@@ -9,6 +9,7 @@ from tetrasdf.core.limits import (
     BYTES_A_MADE_FACE,
     MOST_MADE_FACES,
     MOST_RESOLUTION,
+    SMALL_BUDGET,
     check_lattice_size,
     free_memory,
 )
@@ -20,7 +21,7 @@ from tetrasdf.source.surface import FINEST, LOOSE
 FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # The most that the surface in a cell may stray from a plane, over the size, with 10,000 cells. It
 # follows the cells' size, between these shares of one. Less costs rough scans many faces.
-WORST, WORST_IN_CELLS = 1e-3, (1 / 32, 1 / 4)
+WORST, WORST_IN_CELLS = 1.5e-3, (1 / 16, 1 / 4)
 # How far the triangles of an offset may lie off it: a share of the offset, and at most of a cell.
 # Less makes many triangles of each round edge; more loses thicker walls beside those.
 ROUNDING, ROUNDING_IN_CELLS = 1 / 400, 1 / 50
@@ -28,6 +29,7 @@ ROUNDING, ROUNDING_IN_CELLS = 1 / 400, 1 / 50
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
+FACES_A_FEATURE = 100  # a budget with so many for each part and handle keeps them all
 # On the errors there: a nick shows more than a curve that is as far off, and most among flat faces.
 CREASE_WEIGHT, FLAT_CREASE_WEIGHT = 4.0, 24.0
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
@@ -51,7 +53,7 @@ class Plan(NamedTuple):
     caps: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
     margin: float = 0.0  # the width of the faces beside creases; see `margins.py`
-    hidden_first: bool = True  # whether at the hard limit hidden detail is lost before the rest
+    useful_faces: float = np.inf  # beyond these, only separate parts are still kept apart
     remedy: str = FINER  # for what is lost at the hard limit
     worst: float = np.inf  # the bound on a cell's depth
 
@@ -63,7 +65,7 @@ class Plan(NamedTuple):
 
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     preset, lift = PRESETS[settings.preset], (settings.offset or 0.0) / solid.size
-    area = _area_at(solid, lift)
+    area, light = _area_at(solid, lift), _light_faces(settings, solid)
     if settings.resolution:
         cell = 1 / settings.resolution
         # Someone who asks for small cells expects faces in proportion to those.
@@ -71,7 +73,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget = max(FACES_A_CELL * min(cells, preset.cells), FACES_A_SMALL_CELL * cells)
         reach = 3 * cell
     else:
-        cells = _cells_that_show(preset.cells, _light_faces(settings), solid)
+        cells = _cells_that_show(preset.cells, light, solid)
         cell, budget = cell_for(area, cells), FACES_A_CELL * cells
         reach = max(3 * cell, preset.reach)
     for_creases = TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
@@ -80,28 +82,33 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     caps = settings.holes != "keep" and not settings.close
-    most_faces, hidden_first, remedy = _limit(budget, settings)
+    most_faces = _most_faces(budget)
+    remedy = "Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER
     creases = LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid)
     margin = 0.0 if settings.simplifies or settings.quads else MARGIN * cell
     plan = Plan(cell, budget, most_faces, _fitted(lift), reach, settings.seed, caps, creases, margin)
-    return plan._replace(hidden_first=hidden_first, remedy=remedy, worst=_worst(cell, area))
+    # A light result's own errors are larger than any that the tighter bound would remove.
+    worst = cell * WORST_IN_CELLS[1] if light else _worst(cell, area)
+    useful = _useful_faces(budget, light, solid) if light and not lift else np.inf
+    return plan._replace(useful_faces=useful, remedy=remedy, worst=worst)
 
 
-def _light_faces(settings: Settings) -> int | None:
-    """The triangles of the result, if it has a budget that alone decides how light it gets."""
-    return None if settings.tolerance else 2 * settings.quads if settings.quads else settings.faces
+def _light_faces(settings: Settings, solid: Solid) -> int | None:
+    """The triangles of the result, if it has a budget that alone decides how light it gets. One
+    that would hold the solid's own triangles can show all of it, and so spares the fit nothing."""
+    faces = 2 * settings.quads if settings.quads else settings.faces
+    if settings.tolerance or settings.keep_topology or not faces:
+        return None
+    faces = max(faces, SMALL_BUDGET)
+    return faces if settings.quads or faces < len(solid.mesh) else None
 
 
-def _limit(budget: float, settings: Settings) -> tuple[float, bool, str]:
-    """The hard limit of faces, whether hidden detail goes first there, and how to raise it."""
-    most, light = _most_faces(budget), _light_faces(settings)
-    if light and not settings.keep_topology:
-        useful = max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 1.4 * budget)
-        if useful < most:
-            return useful, False, "A larger budget or --keep-topology raises the limit."
-    if most < _hard_limit(budget):
-        return most, True, "Free memory raises the limit."
-    return most, True, FINER
+def _useful_faces(budget: float, light: int, solid: Solid) -> float:
+    """Beyond these, a light result could not keep what they resolve within one part."""
+    genus = solid.most_genus
+    if genus is not None and FACES_A_FEATURE * (genus + len(solid.parts.spans)) <= light:
+        return np.inf
+    return max(FACES_A_LIGHT_FACE * light, LEAST_LIMIT, 1.4 * budget)
 
 
 def _cells_that_show(cells: int, faces: int | None, solid: Solid) -> int:

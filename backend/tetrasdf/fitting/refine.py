@@ -20,46 +20,41 @@ FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
 VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
-ROUNDS = 12
+ROUNDS = 12  # for the sum of the errors, which promises nothing
+DEEP_ROUNDS = 64  # for the worst of them. What is left then ends in a warning.
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds without progress after which tangled cells are cut in whole, and after which they are left.
 PATIENCE, LAST_PATIENCE = 8, 64
 SEEN_BEYOND = 1.2  # once hidden detail is given up, the faces may grow by this for the rest
 RAYS_A_CORNER = 3  # that tell whether a triangle is hidden
+_AT_BUDGET, _AT_LIMIT, _IN_ROUNDING = range(3)  # why detail was lost
+_LARGER_BUDGET = "A larger budget or --keep-topology raises the limit."
+_ANOTHER_SEED = "Another --seed may resolve them."
 
 
-def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> np.ndarray:
-    """Returns where detail was lost at the hard limit."""
+def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
+    """Warns, in the solid's log, wherever it falls short."""
     _lessen_errors(folding, plan, progress)
     _keep_volume(folding, solid, plan, progress)
-    _bound_errors(folding, plan, progress)
-    return _untangle(folding, plan, progress)
+    _untangle(folding, solid, plan, progress)
+    _check_bound(folding, solid, plan)
 
 
-def _bound_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
-    """Fold until no cell is too deep. It ends: each round adds vertices, and those are limited."""
-    while max(_faces_to_come(folding), len(folding.folds[0])) < _most_for_accuracy(plan):
-        progress("Folding", ROUNDS / (ROUNDS + 4))
-        _loosen_dear_shells(folding, plan)
-        if len(folding.beyond_bound()[1]) == 0 or folding.fold(TOO_DEEP / 2) == 0:
-            return
-
-
-def _loosen_dear_shells(folding: Folding, plan: Plan) -> None:
+def _spare_dear_shells(folding: Folding, plan: Plan) -> None:
     if _faces_to_come(folding) > max(1.5 * plan.budget, CHEAP_FACES):
-        folding.loosen(folding.target.kinds >= LOOSE)
+        folding.spare(folding.target.kinds == LOOSE)
 
 
 def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
-        _loosen_dear_shells(folding, plan)
+        _spare_dear_shells(folding, plan)
         faces = _faces_to_come(folding)
         ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, ACCURACY))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
         worth = ranked > np.minimum(PRICE * (spent / plan.budget) ** 4, ACCURACY)
         count = int((worth & (spent < _most_for_accuracy(plan))).sum())
-        if (count == 0 and not folding.tangled) or faces > plan.most_faces:
+        if (count == 0 and not folding.tangled) or faces > _limit(plan):
             return
         if folding.fold(0.999 * ranked[count - 1] if count else np.inf) < FEW_FOLDS * faces:
             return
@@ -74,7 +69,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
     volume = mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
     for _ in range(ROUNDS):
         progress("Folding", ROUNDS / (ROUNDS + 4))
-        _loosen_dear_shells(folding, plan)
+        _spare_dear_shells(folding, plan)
         errors = folding.errors_above(0.0, weighted=False)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > _most_for_accuracy(plan):
@@ -88,29 +83,64 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
             return
 
 
-def _untangle(folding: Folding, plan: Plan, progress: Progress) -> np.ndarray:
-    """Fold until no cell is tangled or torn. Returns where cells were still tangled at the limits,
-    of which the first gives up only what is hidden.
+def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:
+    """Fold until no cell is tangled, torn or too deep. At a light result's limit it gives up the
+    gaps within each part, and at the hard limit first what is hidden, and then all.
 
     It ends: see `_Firmness`.
     """
-    lost, done, firmness = [np.zeros((0, 3))], 0, _Firmness()
-    limit, given_up = plan.most_faces, [_hidden, _every] if plan.hidden_first else [_every]
-    just_gave_up = False
-    while folding.tangled:
+    done, firmness, lost = 0, _Firmness(), {_AT_BUDGET: [], _AT_LIMIT: [], _IN_ROUNDING: []}
+    limit, given_up, just_gave_up = plan.most_faces, [_hidden, _every], False
+    deep_rounds = DEEP_ROUNDS
+    while (deep := deep_rounds and _may_deepen(folding, plan)) or folding.tangled:
+        deep_rounds -= deep
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
-        _loosen_dear_shells(folding, plan)
+        _spare_dear_shells(folding, plan)
+        if not lost[_AT_BUDGET] and _faces_to_come(folding) > plan.useful_faces:
+            folding.spare(_every(folding))
+            lost[_AT_BUDGET].append(folding.unresolved())
         if just_gave_up:  # what was given up has now had its last cuts
             limit, just_gave_up = SEEN_BEYOND * _faces_to_come(folding), False
         elif given_up and _faces_to_come(folding) > limit:
             folding.loosen(given_up.pop(0)(folding))
-            lost.append(folding.unresolved())
+            lost[_AT_LIMIT].append(folding.unresolved())
             just_gave_up = True
-        firmness.raise_for(folding)
-        if folding.fold(np.inf) == 0:
+        if firmness.raise_for(folding):
+            lost[_IN_ROUNDING].append(folding.unresolved())
+        if folding.fold(TOO_DEEP / 2 if deep else np.inf) == 0:
+            lost[_IN_ROUNDING].append(folding.unresolved())
             break
         done += 1
-    return np.concatenate(lost)
+    for cause, places in lost.items():
+        _note_losses(solid, plan, cause, np.concatenate([np.zeros((0, 3)), *places]))
+
+
+def _may_deepen(folding: Folding, plan: Plan) -> bool:
+    return _faces_to_come(folding) < _most_for_accuracy(plan) and len(folding.beyond_bound()[1]) > 0
+
+
+def _note_losses(solid: Solid, plan: Plan, cause: int, lost: np.ndarray) -> None:
+    if len(lost) == 0:
+        return
+    where, remedy = (
+        (f"at the limit of {plan.useful_faces:,.0f} faces", _LARGER_BUDGET),
+        (f"at the limit of {plan.most_faces:,.0f} faces", plan.remedy),
+        ("at the limit of rounding", _ANOTHER_SEED),
+    )[cause]
+    solid.log.places["lost"] = np.r_[solid.log.places.get("lost", lost[:0]), lost]
+    fault = f"Lost detail: {where}, narrow gaps and wires were left unresolved in {len(lost):,} cells"
+    solid.log.warn(fault, remedy, np.roll(lost, len(lost) // 2, axis=0))
+
+
+def _check_bound(folding: Folding, solid: Solid, plan: Plan) -> None:
+    middles, depths = folding.beyond_bound()
+    if len(depths):
+        fault = (
+            f"The fit may be off by up to {depths.max() * solid.size:.3g}, where it aims at "
+            f"{plan.worst * solid.size:.3g}, in {len(depths):,} cells"
+        )
+        remedy = plan.remedy if folding.faces > _most_for_accuracy(plan) else _ANOTHER_SEED
+        solid.log.warn(fault, remedy, middles[np.argsort(-depths)])
 
 
 class _Firmness:
@@ -123,7 +153,10 @@ class _Firmness:
     def __init__(self) -> None:
         self._fewest, self._stubborn, self._idle = np.inf, 0, 0
 
-    def raise_for(self, folding: Folding) -> None:
+    def raise_for(self, folding: Folding) -> bool:
+        """Whether it gave up on any."""
+        if not folding.tangled:
+            return False
         self._idle += 1
         if not self._stubborn and folding.tangled < self._fewest:
             self._fewest, self._idle = folding.tangled, 0
@@ -133,6 +166,7 @@ class _Firmness:
             self._stubborn, self._idle = stubborn, 0
         if self._idle >= LAST_PATIENCE:
             folding.loosen(folding.target.stubborn)
+        return self._idle >= LAST_PATIENCE
 
 
 def _every(folding: Folding) -> np.ndarray:
@@ -151,7 +185,11 @@ def _hidden(folding: Folding) -> np.ndarray:
 
 def _most_for_accuracy(plan: Plan) -> float:
     """The rest of the hard limit is kept for the topology."""
-    return max(plan.most_faces / 2, plan.budget)
+    return max(_limit(plan) / 2, plan.budget)
+
+
+def _limit(plan: Plan) -> float:
+    return min(plan.most_faces, plan.useful_faces)
 
 
 def _faces_to_come(folding: Folding) -> float:

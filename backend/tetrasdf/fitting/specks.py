@@ -12,7 +12,6 @@ from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section, triangles_of
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import bounds_of, spans_by_label
-from tetrasdf.source.parts import find_parts
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import FINEST, Faces
 
@@ -49,7 +48,7 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
 
 
 def _true_ones(folding: Folding, solid: Solid, section: Section) -> np.ndarray:
-    parts = find_parts(solid.mesh)
+    parts = solid.parts
     on = parts.labels[folding.tree.order][folding.vertices.nearest[section.ends[:, 1]]]
     # The union can leave scraps that are not welded to the rest. They enclose nothing.
     enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)

@@ -69,13 +69,14 @@ def open_gaps(found: Fragments, count: int, values: Four, shares: np.ndarray) ->
 
 
 @leaf
-def missed_depth(found: Fragments, count: int) -> float:
-    """Of the thickest wall or gap that an edge passes through unnoticed."""
+def missed_depth(found: Fragments, count: int, shares: np.ndarray) -> float:
+    """Of the thickest wall or gap that an edge passes through unnoticed. Writes a place in each."""
     thickest = 0.0
     for edge in range(6):
         for side in (-1.0, 1.0):
             middle, depth, _ = deepest_stretch(found, count, edge, side)
-            thickest = max(thickest, 2 * depth if middle else 0.0)
+            if middle:
+                shares[edge], thickest = middle, max(thickest, 2 * depth)
     return thickest
 
 

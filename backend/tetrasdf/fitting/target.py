@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from tetrasdf.core.grouping import connect
 from tetrasdf.fitting.cells import Target
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.geometry.triangles import areas_and_normals
+from tetrasdf.geometry.rays import first_hits
+from tetrasdf.geometry.triangles import areas_and_normals, centres_of
 from tetrasdf.mesh.topology import twins
+from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import LOOSE, OWN, SHUT
+from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT
 
 # In cells: the widest crack that the offset of a gentle bend may have. Wider ones hold whole cells,
 # which then go untested; narrower ones give a dense source four times the triangles.
@@ -16,13 +19,26 @@ CRACK = 1 / 16
 
 def target_of(solid: Solid, plan: Plan) -> Target:
     if plan.lift:
-        triangles, normals, kinds = _lifted(solid, plan)
+        triangles, normals, owners = _lifted(solid, plan)
+        kinds = np.where(solid.kinds[owners] == LOOSE, LOOSE, OWN).astype(np.uint8)
     else:
-        triangles, kinds = solid.surface.nodes.triangles, solid.kinds[solid.surface.order]
-        normals = areas_and_normals(triangles)[1]
+        triangles, owners = solid.surface.nodes.triangles, solid.surface.order
+        normals, kinds = areas_and_normals(triangles)[1], solid.kinds[owners]
     # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-    loose = kinds >= (LOOSE if plan.caps else SHUT)
-    return Target(triangles, normals, kinds, loose, np.zeros(len(triangles), bool))
+    spared, parts = (kinds == LOOSE) & plan.caps, _parts_kept_apart(solid)[owners]
+    stubborn = np.zeros(len(triangles), bool)
+    return Target(triangles, normals, kinds, kinds == SHUT, spared, parts, stubborn)
+
+
+def _parts_kept_apart(solid: Solid) -> np.ndarray:
+    """A label for each face. A shell's thickness is ours and not the source's, so a part that comes
+    nearer to a shell than that counts as one with it."""
+    mesh, labels, count = solid.mesh, solid.parts.labels, len(solid.parts.spans)
+    shells = np.flatnonzero(solid.kinds == LOOSE) if count > 1 else labels[:0]
+    centres = centres_of(mesh.triangles[shells])
+    hits = first_hits(mesh.tree, centres, mesh.normals[shells], FINEST, THICKNESS)[1]
+    groups = connect(labels[shells[hits >= 0]], labels[hits[hits >= 0]], count)[0]
+    return groups[labels].astype(np.int32)
 
 
 def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -32,5 +48,4 @@ def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarra
     mesh, rounding = solid.mesh, Rounding(plan.lift, plan.tolerance, CRACK * plan.cell)
     faces = np.ascontiguousarray(mesh.faces, np.int64)
     arrays = np.ascontiguousarray(mesh.vertices), faces, mesh.normals, twins(faces)
-    triangles, normals, owners = offset_surface(arrays, solid.surface, rounding)
-    return triangles, normals, np.where(solid.kinds[owners] == LOOSE, LOOSE, OWN).astype(np.uint8)
+    return offset_surface(arrays, solid.surface, rounding)

@@ -5,6 +5,7 @@ make no difference.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,10 @@ class Solid:
     @property
     def area(self) -> float:
         return float(self.mesh.areas.sum())
+
+    @cached_property
+    def parts(self) -> Parts:
+        return find_parts(self.mesh)
 
     def signed_distance(self, points: np.ndarray) -> np.ndarray:
         return signed_distances(self.surface, points).distances
@@ -148,7 +153,7 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
 
 def without_crumbs(solid: Solid, settings: Settings) -> Solid:
     """For a solid that was cut after its parts were chosen."""
-    parts, log = find_parts(solid.mesh), solid.log.copy()
+    parts, log = solid.parts, solid.log.copy()
     crumbs = _crumbs(parts, settings, log)
     if not crumbs.any():
         return solid

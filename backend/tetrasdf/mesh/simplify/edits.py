@@ -7,11 +7,14 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import (
     Vector,
+    cross,
+    dot,
     gap_squared,
     minus,
     row,
     smallest_sine_squared,
     step,
+    unit,
 )
 from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
@@ -37,7 +40,7 @@ from tetrasdf.mesh.simplify.table import (
     collapse_rim,
     vertex_rim,
 )
-from tetrasdf.mesh.topology import after
+from tetrasdf.mesh.topology import after, before
 
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
@@ -57,6 +60,24 @@ def _is_slivers_shortest(table: Table, h: int) -> bool:
     a, b, c = triangle_at(table, h)
     shortest = gap_squared(a, b) <= min(gap_squared(b, c), gap_squared(a, c))
     return shortest and smallest_sine_squared(a, b, c) < SLIVER
+
+
+@inner_leaf
+def _spans_a_wall(table: Table, h: int) -> bool:
+    """Whether its ends lie on opposed faces, as at the rim of a leaf. Slivers are right there."""
+    return dot(_broadest_normal(table, h), _broadest_normal(table, table.opposite[h])) < -0.9
+
+
+@inlined_leaf
+def _broadest_normal(table: Table, h: int) -> Vector:
+    """Of the faces at its tail."""
+    broadest, spoke = (0.0, 0.0, 0.0), h
+    while True:
+        a, b, c = triangle_at(table, spoke)
+        normal, spoke = cross(minus(b, a), minus(c, a)), table.opposite[before(spoke)]
+        broadest = normal if dot(normal, normal) > dot(broadest, broadest) else broadest
+        if spoke == h:
+            return unit(broadest)
 
 
 @inner_leaf
@@ -90,7 +111,7 @@ def update_costs(
                 p = onto_planes(seams, a, b, best_place(quadrics, points, a, b, RESTRAINT))
                 costs[h] = _pair_error(quadrics, points, a, b, p)
                 if _is_slivers_shortest(table, h) or _is_slivers_shortest(table, table.opposite[h]):
-                    costs[h] *= SLIVER_DISCOUNT
+                    costs[h] *= 1.0 if _spans_a_wall(table, h) else SLIVER_DISCOUNT
 
 
 @leaf
