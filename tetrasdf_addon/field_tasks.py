@@ -79,13 +79,13 @@ def measure(context: Any, holder_name: str, from_panel: bool = False) -> Task:
             records.record_of(obj) or {},
             len(obj.modifiers) > len(rigs.armatures_of(obj)),
         )
-        notes = ["Modifiers are not measured. Apply them first."] * unapplied
-        report |= {"notes": notes, "seconds": time.monotonic() - started}
+        report["notes"] += ["Modifiers are not measured. Apply them first."] * unapplied
+        report["seconds"] = time.monotonic() - started
         if records.has_field(obj):  # its own field keeps its own level and place
             report["offset"], answer["frame"] = record["offset"], record["frame"]
         records.store(obj, report, np.array(answer["frame"]))
         colours.show([obj], "SSDF")
-    return notes
+    return jobs.notes_of(report)
 
 
 def export_field(context: Any, path: str) -> Task:
@@ -112,7 +112,7 @@ def import_field(path: str, values: dict[str, Any]) -> Task:
         records.store(obj, report | {"seconds": time.monotonic() - started}, frame, part)
         results.select([obj], None)
         colours.show([obj], values["colors"])
-    return report["notes"]
+    return jobs.notes_of(report)
 
 
 def _absolute(path: str) -> str:

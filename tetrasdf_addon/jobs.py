@@ -11,7 +11,7 @@ import bpy
 from . import colours, records, settings, setup
 from .bulk import find_object
 from .process import Failure, Job, Step
-from .runner import Task
+from .runner import Task, Warned
 
 Answer = dict[str, Any]
 # From the backend's answer to the results in the scene, one for each of its "reports".
@@ -31,13 +31,14 @@ def deliver(
     with closing(setup.run_job(folder, request)) as job:
         answer = yield from _follow(job, watched, folder, request)
         objects = yield from hand_over(answer)
-        notes = [note for report in answer["reports"] for note in report["notes"]]
+        notes = [note for report in answer["reports"] for note in notes_of(report)]
         if not is_measured(answer["reports"][0]):
             uids = [(obj.session_uid, obj.data.session_uid) for obj in objects]
             try:
                 reports = yield from _figures(job)
             except Failure as error:
                 return [*notes, f"The result could not be measured. {error}"]
+            notes = [*(Warned(text) for each in reports for text in _findings(each)), *notes]
             objects = [
                 obj
                 for number, (each, report) in enumerate(zip(uids, reports, strict=True))
@@ -46,6 +47,24 @@ def deliver(
     if objects:
         colours.show(objects, colors)
     return notes
+
+
+def notes_of(report: dict[str, Any]) -> list[str]:
+    """The warnings first."""
+    warnings = report.get("warnings", ())
+    return [*map(Warned, warnings), *(note for note in report["notes"] if note not in warnings)]
+
+
+def _findings(report: dict[str, Any]) -> list[str]:
+    return [settings.in_panel_words(text) for text in report.get("findings", ())]
+
+
+def _add_findings(report: dict[str, Any]) -> dict[str, Any]:
+    """What measuring found joins the job's own warnings."""
+    for key in ("warnings", "notes"):
+        report[key] = [*report.get(key, ()), *_findings(report)]
+    report.pop("findings", None)
+    return report
 
 
 def is_measured(report: dict[str, Any]) -> bool:
@@ -71,8 +90,9 @@ def _follow(job: Job, watched: list[int], folder: Path, request: dict[str, Any])
             break
         yield step
     for report in answer.get("reports", ()):
-        notes = report.get("notes", ())
-        report["notes"] = [settings.in_panel_words(note, cutters) for note in notes]
+        for key in ("warnings", "notes"):
+            report[key] = [settings.in_panel_words(note, cutters) for note in report.get(key, ())]
+        _add_findings(report)
     return answer
 
 
@@ -92,5 +112,5 @@ def _add_figures(object_uid: int, mesh_uid: int, part: Path, report: dict[str, A
     if len(obj.data.polygons) != report["faces"] or not (record := records.record_of(obj)):
         return None
     colours.write_values(obj.data, part)
-    records.store(obj, report | record)
+    records.store(obj, _add_findings(report | record))
     return obj

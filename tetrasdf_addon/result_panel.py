@@ -12,7 +12,7 @@ from .runner import status
 _MEANINGS = {
     "SSDF": "SSDF: how far each face is from the surface that was fitted. Purple is best.",
     "DEVIATION": "How far each face is from the source. Purple is nearest, yellow is furthest.",
-    "NOTES": "The places that the notes are about.",
+    "NOTES": "The places that the warnings and the notes are about.",
 }
 _PERFECT = "Purple all over is perfect: every face lies on the surface that was fitted."
 
@@ -30,6 +30,8 @@ class ResultPanel(Sidebar, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         layout, obj = self.layout, context.active_object
         if record := records.record_of(obj):
+            for text in record.get("warnings", ()):
+                widgets.paragraph(layout.box(), context, text, "ERROR")
             _draw_figures(layout, context, record)
             if is_measured(record):
                 _draw_colours(layout, context, record)
@@ -44,7 +46,8 @@ class ResultPanel(Sidebar, bpy.types.Panel):
             buttons.operator("tetrasdf.reextract")
             buttons.operator("tetrasdf.export_field")
         for note in record["notes"] if record else ():
-            widgets.paragraph(layout, context, note, "INFO")
+            if record and note not in record.get("warnings", ()):
+                widgets.paragraph(layout, context, note, "INFO")
 
 
 def _distance(context: Any, length: float) -> str:
@@ -61,9 +64,11 @@ def _draw_figures(layout: Any, context: Any, record: dict[str, Any]) -> None:
     on_card = ", on the card" if record.get("device", "cpu") != "cpu" else ""
     figures = {"Faces": f"{record['faces']:,}, {kind}"}
     if is_measured(record):
-        deviation = record["deviation"]
+        deviation = record.get("outer_deviation", record["deviation"])  # earlier releases lack it
         figures["Parts"] = f"{record['parts']:,}"
         figures["Deviation"] = "no source" if deviation is None else _distance(context, deviation)
+        if (worst := record.get("worst")) is not None:
+            figures["Worst"] = f"{_distance(context, worst)}, {worst / record['size']:.2%}"
         figures["SSDF"] = f"{record['ssdf'] / record['size']:.1e} × size"  # noqa: RUF001
     if record["offset"]:
         figures["Offset"] = _distance(context, record["offset"])
@@ -87,5 +92,5 @@ def _draw_colours(layout: Any, context: Any, record: dict[str, Any]) -> None:
     elif current in _MEANINGS:
         legend.draw(layout, record["legend"][current.lower()])
     if current in _MEANINGS:
-        is_perfect = current == "SSDF" and record["exact"]
+        is_perfect = current == "SSDF" and record["exact"] and not record.get("warnings")
         widgets.paragraph(layout, context, _PERFECT if is_perfect else _MEANINGS[current])

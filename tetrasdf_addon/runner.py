@@ -19,6 +19,10 @@ TICK = 0.02
 _LONGEST_HOLD = 0.05
 
 
+class Warned(str):
+    """A note that is reported as a warning."""
+
+
 @dataclass(eq=False)
 class Status:
     """One task at a time."""
@@ -157,7 +161,7 @@ class Attending:
             self.report({"ERROR"}, running.error)
             return {"CANCELLED"}
         for note in running.notes:
-            self.report({"INFO"}, note)
+            self.report({"WARNING" if isinstance(note, Warned) else "INFO"}, note)
         return {"FINISHED"}
 
 

@@ -67,7 +67,7 @@ _CAVITIES = [
 COLORS = [
     ("SSDF", "SSDF", "Color each face by its distance from the fitted surface. Purple is none", 0),
     ("DEVIATION", "Deviation", "Color each face by its distance from the source", 1),
-    ("NOTES", "Notes", "Color the places that the notes are about: caps, shells, lost detail", 3),
+    ("NOTES", "Notes", "Color the places that the notes are about: warnings, caps, shells", 3),
     ("OFF", "Hidden", "Restore the viewport's own shading, and leave the colors on the mesh", 2),
     ("NONE", "Off", "Take these colors off the mesh, so that no export has them", 4),
 ]

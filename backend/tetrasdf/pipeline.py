@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
+from tetrasdf.mesh.model import MeshData
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
 from tetrasdf.source.arrays import MeshLike, as_arrays
@@ -41,13 +43,16 @@ def remesh(
 
 def _fit(
     engine: Engine, source: MeshLike, settings: Settings, progress: Progress
-) -> tuple[Field, "Fitted | None"]:
+) -> tuple[Field, "Fitted | MeshData"]:
+    """With what the fit knows of the field's surface."""
     vertices, faces = as_arrays(source)
     progress("Loading kernels", 0.0)
     from tetrasdf.field.painted import painted_level
     from tetrasdf.fitting.nested import fit_nested
-    from tetrasdf.fitting.paper import fit_paper
+    from tetrasdf.fitting.paper import checked, fit_paper
     from tetrasdf.fitting.reshape import reshape
+    from tetrasdf.fitting.shortcut import exact_mesh
+    from tetrasdf.source.checks import check_closed
     from tetrasdf.source.cutting import cut, cutters_of
     from tetrasdf.source.painting import painting_of
     from tetrasdf.source.repair import repair
@@ -59,9 +64,12 @@ def _fit(
     cutters = cutters_of(settings, progress)
     solid = repair(mesh.vertices, mesh.faces, settings, progress)
     solid = cut(reshape(solid, settings, engine, progress), cutters, settings, progress)
-    fitted = None
+    check_closed(solid)
+    fitted: Fitted | MeshData
     if levels := PRESETS[settings.preset].paper_levels:
         field = fit_paper(solid, levels, settings.offset or 0.0, settings.seed, engine, progress)
+        fitted = exact_mesh(field, field.offset, engine, progress, None)
+        field = checked(field, solid, fitted.vertices, fitted.faces)
     else:
         fitted = fit_nested(solid, settings, painting, engine, progress)
         field = fitted.field
@@ -74,15 +82,20 @@ def _exact(
     field: Field,
     settings: Settings,
     progress: Progress,
-    fitted: "Fitted | None" = None,
+    fitted: "Fitted | MeshData | None" = None,
 ) -> Mesh:
     from tetrasdf.fitting.shortcut import exact_mesh
     from tetrasdf.mesh.mirror import symmetric
 
     level = _level(field, settings.offset)
-    exact = symmetric(exact_mesh(field, level, engine, progress, fitted), field.mirrors)
+    if not isinstance(fitted, MeshData):
+        fitted = exact_mesh(field, level, engine, progress, fitted)
+    exact = symmetric(fitted, field.mirrors)
     if len(exact.faces) == 0:
         raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")
+    doubts = []
+    if level != field.offset and field.folds:
+        doubts = _changes_by_offset(exact_mesh(field, field.offset, engine, progress, None), fitted)
     return Mesh(
         exact.vertices,
         exact.faces,
@@ -91,8 +104,24 @@ def _exact(
         offset=level,
         engine=engine.name,
         device=engine.device,
-        notes=(*field.notes, *engine.notes),
+        notes=(*field.notes, *doubts, *engine.notes),
     )
+
+
+def _changes_by_offset(fitted: MeshData, moved: MeshData) -> list[WarningNote]:
+    """Only the level that was fitted has the guarantee."""
+    from tetrasdf.mesh.topology import topology
+
+    before, now = topology(fitted.faces), topology(moved.faces)
+    if (before.parts, before.genus) == (now.parts, now.genus):
+        return []
+    return [
+        WarningNote(
+            f"At this offset the field has {now.parts:,} parts and {now.genus:,} handles, and at "
+            f"its own {before.parts:,} and {before.genus:,}. The change may be false: remesh the "
+            "source with this --offset to be sure."
+        )
+    ]
 
 
 def _level(field: Field, offset: float | None) -> float:

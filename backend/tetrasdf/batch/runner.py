@@ -127,12 +127,15 @@ def _outcome(
     faults = [
         f"{source}: {row['message']}" for source, row in rows.items() if row["status"] != DONE
     ]
-    lines = [*faults[:MOST_LISTED], *notes[-MOST_LISTED:], *ledger.notes[:MOST_LISTED]]
+    warned = [f"{source}: {row['warnings']}" for source, row in rows.items() if row.get("warnings")]
+    lines = [f"Warning for {text}" for text in warned[:MOST_LISTED]]
+    lines += [*faults[:MOST_LISTED], *notes[-MOST_LISTED:], *ledger.notes[:MOST_LISTED]]
     lines += ledger.table.notes
     if ledger.table.name != TABLE:
         instead = f", so the rows are in {STAND_IN}" if ledger.table.name else ""
         lines.append(f"{TABLE} could not be replaced{instead}. Close it, and run the batch again.")
     skipped = f", {counts[SKIPPED]:,} skipped" if counts[SKIPPED] else ""
+    skipped += f"; {len(warned):,} with warnings" if warned else ""
     lines.append(
         f"{counts[DONE]:,} done ({kept:,} from before), {counts[BAD_INPUT]:,} bad input, "
         f"{counts[FAILED]:,} failed{skipped}. See {folder / (ledger.table.name or TABLE)}"

@@ -18,6 +18,7 @@ COLUMNS = (
     *("source", "output", "status", "vertices", "faces", "closed", "manifold", "parts", "genus"),
     *("volume", "size", "cell_size", "offset", "deviation", "chamfer", "ssdf", "vsdf"),
     *("angular_difference", "slivers", "exact", "engine", "device", "seconds", "message"),
+    *("warnings", "worst", "outer_deviation"),
 )
 Row = dict[str, Any]
 

@@ -56,7 +56,9 @@ def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
     report = write_and_report(mesh, path, source, order.delivery, silent)
     if order.fields and mesh.field:
         mesh.field.save(path.with_suffix(".safetensors"))
-    message, seconds = " ".join(report.pop("notes")), round(time.perf_counter() - started, 2)
+    warnings, seconds = report.pop("warnings"), round(time.perf_counter() - started, 2)
+    message = " ".join(dict.fromkeys([*warnings, *report.pop("notes")]))
     row = {"status": DONE, **report, "seconds": seconds, "message": message}
+    row["warnings"] = " ".join(warnings)
     files = sorted(folder.glob(f"{STEM}.*"))
     return Answer(row, {file.name.removeprefix(STEM): file.read_bytes() for file in files})

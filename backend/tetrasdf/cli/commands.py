@@ -16,7 +16,7 @@ from tetrasdf.files.conventions import turned
 from tetrasdf.files.read import Model, read_model
 from tetrasdf.files.write import check_format
 from tetrasdf.geometry.shapes import knot_on_a_plinth
-from tetrasdf.results.report import Delivery, up_of, write_and_report
+from tetrasdf.results.report import Delivery, notes_and_warnings, up_of, write_and_report
 
 
 def demo(arguments: Namespace) -> int:
@@ -59,7 +59,7 @@ def fit(arguments: Namespace) -> int:
         "offset_range": field.offset_range,
         "engine": runner.name,
         "device": runner.device,
-        "notes": [*field.notes, *source.notes],
+        **notes_and_warnings([*field.notes, *source.notes]),
     }
     return _conclude(arguments, report, started)
 

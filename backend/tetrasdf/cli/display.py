@@ -31,7 +31,8 @@ def progress_display() -> Iterator[Progress]:
 
 
 def summary(report: dict[str, Any]) -> str:
-    rows = []
+    warnings = report.get("warnings", ())
+    rows = [("Warning", text) for text in warnings] + [("", "")] * bool(warnings)
     if "output" in report:
         rows.append(("Wrote", report["output"]))
     if "faces" in report:
@@ -44,7 +45,8 @@ def summary(report: dict[str, Any]) -> str:
     for name, label, form in (
         ("cell_size", "Cell size", "{:.4g}"),
         ("volume", "Volume", "{:.6g}"),
-        ("deviation", "Deviation", "{:.3g}"),
+        ("outer_deviation", "Deviation", "{:.3g}"),
+        ("worst", "Worst", "{:.3g}" + _where(report)),
         ("chamfer", "Chamfer", "{:.4g}"),
         ("ssdf", "SSDF", "{:.2g}"),
         ("vsdf", "VSDF", "{:.2g}"),
@@ -59,5 +61,12 @@ def summary(report: dict[str, Any]) -> str:
         rows.append(
             ("Time", f"{report['seconds']:.1f} s, {report['engine']} on {report['device']}")
         )
-    rows += [("Note", note) for note in report.get("notes", ())]
-    return "\n".join(f"{label:<10} {text}" for label, text in rows)
+    rows += [("Note", note) for note in report.get("notes", ()) if note not in warnings]
+    return "\n".join(f"{label:<10} {text}".rstrip() for label, text in rows)
+
+
+def _where(report: dict[str, Any]) -> str:
+    if report.get("worst") is None:
+        return ""
+    x, y, z = report["worst_at"]
+    return f", {report['worst'] / report['size']:.2%} of the size, at ({x:.4g}, {y:.4g}, {z:.4g})"

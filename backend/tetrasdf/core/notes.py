@@ -22,14 +22,17 @@ class WarningNote(str):
         return note
 
 
-def warning(fault: str, remedy: str, points: np.ndarray, size: float) -> WarningNote:
-    """`fault` says what and how much. The first of the (n, 3) points is named, and all are shown."""
+def warning(
+    fault: str, remedy: str, points: np.ndarray, size: float, reach: float = 0.0
+) -> WarningNote:
+    """`fault` says what and how much. The first of the (n, 3) points is named, and all are shown,
+    on a surface that may lie `reach` from them."""
     if len(points) == 0:
         return WarningNote(f"{fault}. {remedy}")
     x, y, z = np.where(np.abs(points[0]) < 1e-6 * size, 0.0, points[0])
     radius = PLACE_RADIUS * size
     one_a_box = np.unique(np.floor(points / radius), axis=0, return_index=True)[1]
-    balls = np.c_[points[np.sort(one_a_box)], np.full(len(one_a_box), 2 * radius)]
+    balls = np.c_[points[np.sort(one_a_box)], np.full(len(one_a_box), 2 * radius + reach)]
     return WarningNote(f"{fault}, near ({x:.4g}, {y:.4g}, {z:.4g}). {remedy}", balls)
 
 

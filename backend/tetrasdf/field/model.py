@@ -49,7 +49,8 @@ class Folds:
     rises: np.ndarray  # (n,)
 
 
-PLACE_KINDS = ("cap", "shell", "lost")
+# The last two are surfaces that an option made or took away, such as a cut.
+PLACE_KINDS = ("cap", "shell", "lost", "added", "removed")
 
 
 class Place(NamedTuple):

@@ -64,7 +64,7 @@ from tetrasdf.geometry.vectors import (
     times,
     unit,
 )
-from tetrasdf.source.surface import SHUT
+from tetrasdf.source.surface import LOOSE, SHUT
 
 # A wrong normal counts as lying this many cells away, for each radian.
 TURN_WEIGHT = 0.07
@@ -74,6 +74,8 @@ STUBBORN_RANK = 4.0  # above that of any other hinge
 # A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
 # slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
 CROWD, LARGE = 10, 0.4
+# A shell may stray this many times as far. With less, a rough sheet takes twice the faces.
+SHELL_SLACK = 4.0
 NEEDLE = 2 * GRAIN  # the width of a crushed cell that counts as one
 
 
@@ -125,6 +127,7 @@ def _inspect_all(
         loose = ROUGH <= candidates.verdicts[index] <= TORN
         near = candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]
         end, at_seam, spared, mixed, part = listed, False, False, False, -1
+        at_shell = False
         for t in near:
             at_seam |= target.kinds[t] == SHUT
         for t in near:
@@ -132,7 +135,7 @@ def _inspect_all(
                 continue
             shut, loose = target.kinds[t] == SHUT, loose | target.loose[t]
             spared, mixed = spared | target.spared[t], mixed | (0 <= part != target.parts[t])
-            part = target.parts[t]
+            part, at_shell = target.parts[t], at_shell | (target.kinds[t] == LOOSE)
             if shut or not (at_seam and in_seam(target, found, count, x, near)):
                 cells.triangles[end], end, count = t, end + 1, count + (not shut)
         if count == 0 and case_of(values) % 15 == 0:
@@ -158,10 +161,12 @@ def _inspect_all(
                 verdict, rank = TORN, BLOCKING
             elif loose:
                 verdict = ROUGH
-                error, rank = _weigh_rough(found, count, x, values, cell, shares)
+                error, depth, rank = _weigh_rough(found, count, x, values, cell, shares)
             else:
                 depth = missed_depth(found, count, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
+        if at_shell:
+            depth = depth / SHELL_SLACK if verdict == PLAIN else 0.0
         # A crushed cell's edges are its neighbours', and its parts would be no shallower.
         cells.depths[kept] = 0.0 if depth and is_lower(x[0], x[1], x[2], x[3], GRAIN) else depth
         kept, listed = kept + 1, end
@@ -237,23 +242,24 @@ def _weigh_rough(
     values: Four,
     cell: float,
     shares: np.ndarray,
-) -> tuple[float, float]:
-    """The error and the rank. What lies within the field's solid and looks away does not show."""
+) -> tuple[float, float, float]:
+    """The error, the depth and the rank. What lies within the field's solid and looks away does
+    not show."""
     gradient = unit(blend(weight_gradients(x), values))
-    area, error, worst, p = 0.0, 0.0, 0.0, 0
+    area, error, depth, worst, p = 0.0, 0.0, 0.0, 0.0, 0
     for index in range(count):
         (least, most), normal = extent_of(found, index, values), row(found.normals, index)
-        away = (max(least, 0.0) + max(most, 0.0)) / 2
+        away, depth = (max(least, 0.0) + max(most, 0.0)) / 2, max(depth, most)
         if case_of(values) != 15 and dot(normal, gradient) > 0:
-            turned = np.sqrt(gap_squared(normal, gradient))
+            turned, depth = np.sqrt(gap_squared(normal, gradient)), max(depth, -least)
             away = (abs(least) + abs(most)) / 2 + TURN_WEIGHT * cell * turned
         area, error = area + found.areas[index], error + away * found.areas[index]
         if away * found.areas[index] > worst:
             p, worst = index, away * found.areas[index]
     gap = open_gaps(found, count, values, shares)
     if gap:
-        return error + area * gap / 4, 2.0  # the rank of two opposed faces
-    return error, _offer(found, count, x, p, bend_from(found, count, p), shares)
+        return error + area * gap / 4, max(depth, gap), 2.0  # the rank of two opposed faces
+    return error, depth, _offer(found, count, x, p, bend_from(found, count, p), shares)
 
 
 @leaf

@@ -14,12 +14,14 @@ import numpy as np
 
 from tetrasdf.core.compiled import together
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
+from tetrasdf.fitting.checks import changed_handles, changed_parts, real_parts
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import held_near, on_level
@@ -29,12 +31,14 @@ from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine
 from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.section import Section, section_of
+from tetrasdf.fitting.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.fitting.shortcut import NO_PIN, Fitted
 from tetrasdf.fitting.specks import remove_specks
+from tetrasdf.fitting.target import groups_of
 from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
+from tetrasdf.source.surface import FINEST, Faces
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
 
@@ -46,14 +50,36 @@ def fit_nested(
     plan = plan_for(solid, settings, painted)
     if painting and not painted:
         solid.log.notes.append("The detail had no effect: nothing is painted.")
-    fitted = fit_plan(solid, plan, painting, engine, progress)
+    fitted = None
+    if plan.skips_pleats:
+        fitted = fit_plan(replace(solid, log=solid.log.copy()), plan, painting, engine, progress)
+    if fitted is None or not (fitted.field.warnings or _has_topology(fitted.section, solid)):
+        fitted = fit_plan(solid, plan._replace(skips_pleats=False), painting, engine, progress)
     if fitted is None:
         raise InputError(
             f"Nothing of the solid is left at an offset of {settings.offset:.4g}. Raise it."
         )
     offset, reach = settings.offset or 0.0, plan.reach * solid.size
     field = replace(fitted.field, offset=offset, offset_range=(offset - reach, offset + reach))
-    return fitted._replace(field=field)
+    # Where detail was lost, that warning has said it already.
+    changes = [] if "lost" in dict(field.places) else _changes(fitted.section, solid, plan)
+    notes = (*field.notes, *changes)
+    return fitted._replace(field=replace(field, notes=notes))
+
+
+def _has_topology(section: Section, solid: Solid) -> bool:
+    return (section.part_count, genus_of(section)) == (len(solid.parts.spans), solid.most_genus)
+
+
+def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
+    groups, genus = groups_of(solid), int(genus_of(section))
+    has_parts = section.part_count >= len(np.unique(groups[real_parts(solid)]))
+    if plan.lift or (has_parts and solid.most_genus in (None, genus)):
+        return []
+    surface = Faces(section.points, triangles_of(section.polygons))
+    remedy = f"Walls and gaps under {FINEST * solid.size:.2g} cannot be kept: make them wider."
+    found = [] if has_parts else changed_parts(solid, surface, groups, plan.worst, remedy)
+    return found + changed_handles(solid, surface, genus, remedy)
 
 
 def fit_plan(

@@ -5,6 +5,7 @@ feature of the coarsest level starts as true distances, and the MLP as a path th
 the levels' first features.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,9 +17,11 @@ from tetrasdf.field.lattice import PAPER_STRETCH, key_vertices, preconditioner
 from tetrasdf.field.model import Layer, Level
 from tetrasdf.field.problems import Descent
 from tetrasdf.field.public import Field
+from tetrasdf.fitting.checks import changed_parts
 from tetrasdf.fitting.frame import Frame, extent_under, place_field
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples
 from tetrasdf.source.solid import Solid
+from tetrasdf.source.surface import Faces
 
 OFFSET_REACH = 1.0  # in finest cells; few samples lie farther out
 MARGIN = 0.04  # of the source's size
@@ -53,6 +56,17 @@ def fit_paper(
     progress("Measuring distances", 0.0)
     frame = paper_frame(solid, levels[-1], offset / solid.size)
     return engine.descend(*prepare(solid, frame, Recipe(levels), offset, seed), progress)
+
+
+def checked(field: Field, solid: Solid, vertices: np.ndarray, faces: np.ndarray) -> Field:
+    """With warnings where its surface has not the solid's parts, which this recipe does not
+    promise. An offset may rightly lose or join them."""
+    if field.offset or len(faces) == 0:
+        return field
+    surface = Faces((vertices - solid.centre) / solid.size, faces)
+    each, remedy = np.arange(len(solid.parts.spans)), "Draft, standard and fine keep them."
+    found = changed_parts(solid, surface, each, field.cell_size / solid.size, remedy)
+    return replace(field, notes=(*field.notes, *found))
 
 
 def paper_frame(

@@ -13,7 +13,7 @@ from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.key_table import build_key_table, find_key
 from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates, Target
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.section import Section, section_of, triangles_of
+from tetrasdf.fitting.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.fitting.tunnels import Outside, Straits, narrow_tunnels, outside_of
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.triangles import dots, edge_lengths
@@ -51,7 +51,7 @@ class _Patch(NamedTuple):
 def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
     """Where more handles are left than the solid can have, those as wide as a seam go too."""
     section = _plugged(folding, section, solid.joined, caps)
-    if solid.most_genus is not None and not folding.lift and _genus(section) > solid.most_genus:
+    if solid.most_genus is not None and not folding.lift and genus_of(section) > solid.most_genus:
         return _plugged(folding, section, True, caps)
     return section
 
@@ -60,7 +60,7 @@ def _plugged(folding: Folding, section: Section, joined: bool, caps: bool) -> Se
     """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
     others, so plugging goes on as long as the genus falls."""
     before, suspect = np.inf, np.ones(len(section.points), bool)
-    while 0 < (genus := _genus(section)) < before:
+    while 0 < (genus := genus_of(section)) < before:
         allowed = _allowed_clearances(folding, section, joined, caps)
         found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
         if found is None or not _plug(folding, found, allowed):
@@ -104,11 +104,6 @@ def _in_boxes(points: np.ndarray, side: float, grids: list[np.ndarray]) -> np.nd
 def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
     for index, key in enumerate(keys):
         marks[index] = marks[index] or find_key(slots, key) >= 0
-
-
-def _genus(section: Section) -> float:
-    faces = len(section.polygons) + (section.polygons[:, 2] != section.polygons[:, 3]).sum()
-    return float(section.part_count + faces / 4 - len(section.points) / 2)
 
 
 def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:

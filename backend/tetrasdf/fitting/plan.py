@@ -29,6 +29,7 @@ ROUNDING, ROUNDING_IN_CELLS = 1 / 400, 1 / 50
 FULL_FIT_FACES, LEAST_CELLS = 20_000, 3_000
 # Nor can it keep features that take more exact faces than this for each of its own.
 FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
+DENSE = 4  # faces of a source for each square cell; a result of ours has at least twice as many
 FACES_A_FEATURE = 100  # a budget with so many for each part and handle keeps them all
 # On the errors there: a nick shows more than a curve that is as far off, and most among flat faces.
 CREASE_WEIGHT, FLAT_CREASE_WEIGHT = 4.0, 24.0
@@ -56,6 +57,7 @@ class Plan(NamedTuple):
     useful_faces: float = np.inf  # beyond these, only separate parts are still kept apart
     remedy: str = FINER  # for what is lost at the hard limit
     worst: float = np.inf  # the bound on a cell's depth
+    skips_pleats: bool = False  # whether cells at those need not pass; the topology is then checked
 
     @property
     def tolerance(self) -> float:
@@ -86,11 +88,15 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     remedy = "Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER
     creases = LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid)
     margin = 0.0 if settings.simplifies or settings.quads else MARGIN * cell
-    plan = Plan(cell, budget, most_faces, _fitted(lift), reach, settings.seed, caps, creases, margin)
+    plan = Plan(
+        cell, budget, most_faces, _fitted(lift), reach, settings.seed, caps, creases, margin
+    )
     # A light result's own errors are larger than any that the tighter bound would remove.
     worst = cell * WORST_IN_CELLS[1] if light else _worst(cell, area)
     useful = _useful_faces(budget, light, solid) if light and not lift else np.inf
-    return plan._replace(useful_faces=useful, remedy=remedy, worst=worst)
+    dense = len(solid.mesh) > DENSE * area / cell**2
+    skips = dense and solid.most_genus is not None and not lift
+    return plan._replace(useful_faces=useful, remedy=remedy, worst=worst, skips_pleats=skips)
 
 
 def _light_faces(settings: Settings, solid: Solid) -> int | None:

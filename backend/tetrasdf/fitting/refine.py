@@ -128,7 +128,9 @@ def _note_losses(solid: Solid, plan: Plan, cause: int, lost: np.ndarray) -> None
         ("at the limit of rounding", _ANOTHER_SEED),
     )[cause]
     solid.log.places["lost"] = np.r_[solid.log.places.get("lost", lost[:0]), lost]
-    fault = f"Lost detail: {where}, narrow gaps and wires were left unresolved in {len(lost):,} cells"
+    fault = (
+        f"Lost detail: {where}, narrow gaps and wires were left unresolved in {len(lost):,} cells"
+    )
     solid.log.warn(fault, remedy, np.roll(lost, len(lost) // 2, axis=0))
 
 

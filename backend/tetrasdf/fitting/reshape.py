@@ -70,6 +70,7 @@ def _closed(solid: Solid, settings: Settings, level: Level) -> Solid:
     if abs(united.area - solid.area) < 1e-6 * solid.area:
         solid.log.notes.append("--close had no effect: no gap is that narrow.")
         return solid
+    united.log.mark("added", united.mesh.where(~_lies_on(united.mesh, solid)))
     united.log.notes.append(f"Closed gaps narrower than {settings.close:.4g}.")
     return united
 
@@ -144,10 +145,14 @@ def _without_slivers(united: Solid, solid: Solid, radius: float) -> Solid:
     parts = find_parts(united.mesh)
     areas = np.bincount(parts.labels, united.mesh.areas)
     thin = np.abs(parts.volumes) < areas * radius / 4
-    own = np.abs(solid.signed_distance(centres_of(united.mesh.triangles))) < 1e-9
+    own = _lies_on(united.mesh, solid)
     slivers = thin & (parts.hollow | (np.bincount(parts.labels, own) == 0))
     kept = ~slivers[parts.labels]
     return replace(united, mesh=united.mesh.where(kept), kinds=united.kinds[kept])
+
+
+def _lies_on(mesh: Faces, solid: Solid) -> np.ndarray:
+    return solid.surface.closest(centres_of(mesh.triangles), 1e-9).faces >= 0
 
 
 def _hollowed(solid: Solid, settings: Settings, level: Level) -> Solid:
@@ -160,6 +165,7 @@ def _hollowed(solid: Solid, settings: Settings, level: Level) -> Solid:
     if settings.min_part and len(inner := _without_pockets(inner, solid, settings.min_part)) == 0:
         return solid
     solid.log.notes.append(f"Hollowed it, leaving a wall of {wall:.4g}.")
+    solid.log.mark("added", inner)
     cavity = solid.bounded_by(inner.turned(np.ones(len(inner), bool)))
     mesh, kinds = solid.mesh.plus(cavity.mesh), np.r_[solid.kinds, cavity.kinds]
     return replace(solid, mesh=mesh, kinds=kinds, most_genus=None)

@@ -48,6 +48,11 @@ def section_of(folding: Folding) -> Section:
     return _joined(pieces, border)
 
 
+def genus_of(section: Section) -> float:
+    faces = len(section.polygons) + (section.polygons[:, 2] != section.polygons[:, 3]).sum()
+    return float(section.part_count + faces / 4 - len(section.points) / 2)
+
+
 @kernel
 def triangles_of(polygons: np.ndarray) -> np.ndarray:
     """(n, 3) int64, from a section's polygons."""

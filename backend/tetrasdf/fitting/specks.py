@@ -8,12 +8,13 @@ import numpy as np
 
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.fitting.cells import STUCK, Corners
+from tetrasdf.fitting.checks import real_parts
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section, triangles_of
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import bounds_of, spans_by_label
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 # In cells: the longest speck; and the depth of a bubble, which must lie within the band.
 LONGEST_SPECK, DEEPEST_BUBBLE = 4.0, 0.3
@@ -48,11 +49,8 @@ def remove_specks(folding: Folding, solid: Solid, section: Section) -> bool:
 
 
 def _true_ones(folding: Folding, solid: Solid, section: Section) -> np.ndarray:
-    parts = solid.parts
-    on = parts.labels[folding.tree.order][folding.vertices.nearest[section.ends[:, 1]]]
-    # The union can leave scraps that are not welded to the rest. They enclose nothing.
-    enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
-    real = (4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas))[on]
+    on = solid.parts.labels[folding.tree.order][folding.vertices.nearest[section.ends[:, 1]]]
+    real = real_parts(solid)[on]
     return _largest_on_each(section.parts[real], on[real])
 
 

@@ -10,11 +10,12 @@ from tetrasdf.geometry.triangles import areas_and_normals, centres_of
 from tetrasdf.mesh.topology import twins
 from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT
+from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT, Faces
 
 # In cells: the widest crack that the offset of a gentle bend may have. Wider ones hold whole cells,
 # which then go untested; narrower ones give a dense source four times the triangles.
 CRACK = 1 / 16
+PLEAT_WIDTH, PLEAT_COSINE = 1e-3, 0.5
 
 
 def target_of(solid: Solid, plan: Plan) -> Target:
@@ -25,20 +26,34 @@ def target_of(solid: Solid, plan: Plan) -> Target:
         triangles, owners = solid.surface.nodes.triangles, solid.surface.order
         normals, kinds = areas_and_normals(triangles)[1], solid.kinds[owners]
     # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-    spared, parts = (kinds == LOOSE) & plan.caps, _parts_kept_apart(solid)[owners]
+    spared, parts = (kinds == LOOSE) & plan.caps, groups_of(solid)[solid.parts.labels[owners]]
+    if plan.skips_pleats:
+        spared |= _pleats(solid.mesh, plan)[owners]
     stubborn = np.zeros(len(triangles), bool)
     return Target(triangles, normals, kinds, kinds == SHUT, spared, parts, stubborn)
 
 
-def _parts_kept_apart(solid: Solid) -> np.ndarray:
-    """A label for each face. A shell's thickness is ours and not the source's, so a part that comes
+def groups_of(solid: Solid) -> np.ndarray:
+    """A label for each part. A shell's thickness is ours and not the source's, so a part that comes
     nearer to a shell than that counts as one with it."""
     mesh, labels, count = solid.mesh, solid.parts.labels, len(solid.parts.spans)
     shells = np.flatnonzero(solid.kinds == LOOSE) if count > 1 else labels[:0]
     centres = centres_of(mesh.triangles[shells])
     hits = first_hits(mesh.tree, centres, mesh.normals[shells], FINEST, THICKNESS)[1]
     groups = connect(labels[shells[hits >= 0]], labels[hits[hits >= 0]], count)[0]
-    return groups[labels].astype(np.int32)
+    return groups.astype(np.int32)
+
+
+def _pleats(mesh: Faces, plan: Plan) -> np.ndarray:
+    """The small faces that turn sharply from a neighbour. A cell cut to follow one would leave
+    smaller pleats, so a result that is remeshed again and again would grow without end."""
+    corners = mesh.triangles
+    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+    small = np.flatnonzero((2 * mesh.areas < PLEAT_WIDTH * longest) & (longest < 2 * plan.cell))
+    beside = mesh.normals[twins(mesh.faces).reshape(-1, 3)[small] // 3]
+    pleats = np.zeros(len(mesh), bool)
+    pleats[small] = np.einsum("na,nka->nk", mesh.normals[small], beside).min(axis=1) < PLEAT_COSINE
+    return pleats
 
 
 def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

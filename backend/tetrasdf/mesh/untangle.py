@@ -131,14 +131,16 @@ def _add_near(
 def _find_pairs(
     tangle: Tangle, suspects: np.ndarray, is_suspect: np.ndarray, slack: float
 ) -> np.ndarray:
-    """Each once. A few for each face are enough to part it."""
+    """Each once."""
     points, faces = tangle.points, tangle.faces
     waiting, near = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
-    pairs, count = np.empty((8 * len(suspects) + 1024, 2), np.int64), 0
+    pairs, count = np.empty((64, 2), np.int64), 0
     for t in suspects:
         for other in near[: _add_near(tangle, t, slack, waiting, near, np.int64(0))]:
-            new = (other > t or not is_suspect[other]) and count < len(pairs)
+            new = other > t or not is_suspect[other]
             if new and faces_touch(points, row(faces, t), row(faces, other), TOUCH * tangle.step):
+                if count == len(pairs):
+                    pairs = np.concatenate((pairs, pairs))
                 pairs[count, 0], pairs[count, 1], count = t, other, count + 1
     return pairs[:count]
 

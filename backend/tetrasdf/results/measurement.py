@@ -22,7 +22,9 @@ from tetrasdf.mesh.colours import DECADES, colours_of
 from tetrasdf.mesh.seams import welded
 from tetrasdf.mesh.topology import topology
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.worst import worst_spot
 from tetrasdf.source.arrays import MeshLike, as_arrays
+from tetrasdf.source.surface import Faces
 
 SLIVER = np.sin(np.radians(5)) ** 2
 SAMPLES = 20_000  # for the mean deviation, each way, and the angular difference
@@ -50,6 +52,10 @@ class Measurement:
     chamfer: float | None = None
     face_ssdf: np.ndarray | None = None  # for each polygon if the mesh has them, else each triangle
     face_deviation: np.ndarray | None = None
+    # These leave out the source's buried faces, and what was added or removed on purpose.
+    worst: float | None = None  # the largest distance to or from the source
+    worst_at: tuple[float, float, float] | None = None
+    outer_deviation: float | None = None  # the mean one
 
     def figures(self) -> dict[str, Any]:
         """Everything but the faces' arrays, ready for JSON."""
@@ -91,10 +97,11 @@ def measure(
     points, owners = even_samples(triangles, areas, SAMPLES)
 
     if source is not None:
-        original = gather(*as_arrays(source))
-        found |= against_source(triangles, points, TriangleTree(original), offset)
+        original, result = Faces(*as_arrays(source)), Faces(vertices, faces)
+        found |= against_source(result, points, original.tree, offset)
+        found |= worst_spot(result, original, field, offset)
         if chamfer:
-            found["chamfer"] = chamfer_distance(triangles, original)
+            found["chamfer"] = chamfer_distance(triangles, original.triangles)
     if field is not None:
         found |= against_field(triangles, areas, field, offset)
         used = vertices[np.bincount(faces.ravel(), minlength=len(vertices)) > 0]
@@ -165,8 +172,9 @@ def against_field(
 
 
 def against_source(
-    triangles: np.ndarray, points: np.ndarray, tree: TriangleTree, offset: float
+    result: Faces, points: np.ndarray, tree: TriangleTree, offset: float
 ) -> dict[str, Any]:
+    triangles = result.triangles
     source, count = tree.triangles, int(np.clip(60_000 // len(triangles), 1, 256))
 
     def departure(at: np.ndarray) -> np.ndarray:
@@ -176,7 +184,7 @@ def against_source(
     # An offset surface keeps its distance to the source, but the source not always to it.
     if offset == 0:
         back = even_samples(source, _areas(source)[0], SAMPLES)[0]
-        deviation = (deviation + TriangleTree(triangles).closest(back).distances.mean()) / 2
+        deviation = (deviation + result.tree.closest(back).distances.mean()) / 2
     return {
         "face_deviation": _face_means(triangles, count, departure),
         "deviation": float(deviation),

@@ -1,10 +1,12 @@
 """Writing a result, and the figures that the command line and a batch give for it."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tetrasdf.core.notes import warnings_in
 from tetrasdf.core.progress import Progress
 from tetrasdf.files.conventions import conversion_notes, turned, turned_model
 from tetrasdf.files.formats import FORMATS
@@ -12,6 +14,7 @@ from tetrasdf.files.read import Model, read_mesh
 from tetrasdf.files.write import write_mesh
 from tetrasdf.results.measurement import measure
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.worst import too_far
 
 
 class Delivery(NamedTuple):
@@ -55,13 +58,19 @@ def write_and_report(
     else:
         progress("Measuring", 0.0)
         figures = _figures_of_file(mesh, path, source, (target.up, up), delivery.chamfer)
+    notes += too_far(figures, mesh)
     return figures | {
         "exact": mesh.exact,
         "cell_size": mesh.field and mesh.field.cell_size,
         "engine": mesh.engine,
         "device": mesh.device,
-        "notes": notes,
+        **notes_and_warnings(notes),
     }
+
+
+def notes_and_warnings(notes: Sequence[str]) -> dict[str, list[str]]:
+    """For a report, in plain strings."""
+    return {"warnings": list(map(str, warnings_in(notes))), "notes": list(map(str, notes))}
 
 
 def up_of(source: Model | None) -> str:

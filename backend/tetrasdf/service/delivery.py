@@ -15,6 +15,7 @@ from tetrasdf.mesh.model import Polygons
 from tetrasdf.mesh.topology import as_polygons
 from tetrasdf.mesh.untangle import untangled
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.report import notes_and_warnings
 from tetrasdf.service.figures import Arrays, measured
 from tetrasdf.source.arrays import as_arrays
 
@@ -41,7 +42,7 @@ class Delivery:
             "offset": mesh.offset,
             "engine": mesh.engine,
             "device": mesh.device,
-            "notes": list(mesh.notes),
+            **notes_and_warnings(mesh.notes),
         }
 
     def build(self, transfer: bool, own: list[Shape]) -> Arrays:

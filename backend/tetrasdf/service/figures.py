@@ -10,14 +10,18 @@ import numpy as np
 from tetrasdf.core.compiled import kernel, together
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.grouping import connect
+from tetrasdf.core.notes import warnings_in
+from tetrasdf.field.model import Place
 from tetrasdf.field.public import Field
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather
+from tetrasdf.geometry.triangles import areas_and_normals, even_samples
 from tetrasdf.mesh.colours import DECADES, legend_of
 from tetrasdf.results.measurement import SAMPLES, against_field, against_source
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.worst import too_far, worst_spot
 from tetrasdf.service import held
 from tetrasdf.service.places import mark
+from tetrasdf.source.surface import Faces
 
 Arrays = dict[str, np.ndarray]
 # Above this an exact mesh is fine: its faces are small enough to share their samples.
@@ -28,9 +32,9 @@ def measured(
     mesh: Mesh, sizes: np.ndarray | None, source: tuple[np.ndarray, np.ndarray] | None
 ) -> tuple[dict[str, Any], Arrays]:
     """Each face is the next `sizes` triangles, or else one."""
-    field, triangles = mesh.field, gather(mesh.vertices, mesh.faces)
+    field, result = mesh.field, Faces(mesh.vertices, mesh.faces)
     assert field is not None
-    areas = areas_and_normals(triangles)[0]
+    triangles, areas = result.triangles, result.areas
     if not 0 < areas.sum() < np.inf:
         raise InputError("Every face of the mesh has zero area. Give a surface, not lines.")
     flat = mesh.polygons if mesh.exact else None
@@ -42,14 +46,15 @@ def measured(
         found = against_field(triangles, areas, field, mesh.offset, 1 if mesh.exact else 3)
     found["face_ssdf"] = _allowing_for_slope(found["face_ssdf"], triangles, mesh)
     if source is not None:
-        points, tree = even_samples(triangles, areas, SAMPLES)[0], held.tree_of(source)
+        points, original = even_samples(triangles, areas, SAMPLES)[0], held.source_of(source)
+        tree = original.tree
         if is_fine:
-            values, found["deviation"] = _fine_against_source(
-                mesh, triangles, middles, points, tree
-            )
+            values, found["deviation"] = _fine_against_source(mesh, result, middles, points, tree)
             found["face_deviation"] = values.repeat(pieces)
         else:
-            found |= against_source(triangles, points, tree, mesh.offset)
+            found |= against_source(result, points, tree, mesh.offset)
+        found |= worst_spot(result, original, field, mesh.offset)
+    findings = too_far(found, mesh)
 
     arrays, legends = Arrays(), dict[str, Any]()
     for kind in DECADES:
@@ -57,9 +62,10 @@ def measured(
         if (each := found.get(f"face_{kind}")) is not None:
             values = each if sizes is None else _means(each, sizes)
             arrays[kind] = values.astype(np.float32)
-    if field.places:
+    warned = [Place("warning", note.balls) for note in (*warnings_in(mesh.notes), *findings)]
+    if places := (*field.places, *warned):
         centres = _centres_of(triangles, sizes)
-        rows, legends["notes"] = mark(centres, field.places, abs(mesh.offset - field.offset))
+        rows, legends["notes"] = mark(centres, places, abs(mesh.offset - field.offset))
         if legends["notes"]:
             arrays["notes"] = rows
     report = {
@@ -67,7 +73,8 @@ def measured(
         "faces": len(arrays["ssdf"]),
         "parts": _parts(mesh.faces, len(mesh.vertices)),
         "ssdf": found["ssdf"],
-        "deviation": found.get("deviation"),
+        **{name: found.get(name) for name in ("deviation", "outer_deviation", "worst", "worst_at")},
+        "findings": findings,  # the warnings that only measuring gives
         "size": field.size,
         "cell_size": field.cell_size,
         "offset": mesh.offset,
@@ -116,7 +123,7 @@ def _fine_against_field(
 
 
 def _fine_against_source(
-    mesh: Mesh, triangles: np.ndarray, centres: np.ndarray, points: np.ndarray, tree: TriangleTree
+    mesh: Mesh, result: Faces, centres: np.ndarray, points: np.ndarray, tree: TriangleTree
 ) -> tuple[np.ndarray, float]:
     """The deviation at each polygon's centre, and its mean over the even samples `points`."""
 
@@ -128,7 +135,7 @@ def _fine_against_source(
         if mesh.offset != 0:  # the source does not always keep its distance to an offset surface
             return float(there)
         back = even_samples(tree.triangles, areas_and_normals(tree.triangles)[0], SAMPLES)[0]
-        return float(there + TriangleTree(triangles).closest(back).distances.mean()) / 2
+        return float(there + result.tree.closest(back).distances.mean()) / 2
 
     return together(lambda: departure(centres), mean)
 

@@ -14,10 +14,9 @@ from tetrasdf import pipeline
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, load_field
-from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import gather
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
+from tetrasdf.source.surface import Faces
 
 Value = TypeVar("Value")
 
@@ -33,7 +32,7 @@ class _Last(Generic[Value]):
         return self.entry[1]
 
 
-_field, _exact, _tree = _Last[Field](), _Last[Mesh](), _Last[TriangleTree]()
+_field, _exact, _source = _Last[Field](), _Last[Mesh](), _Last[Faces]()
 
 
 def remesh(
@@ -60,9 +59,10 @@ def field_at(path: Path) -> Field:
     return _field.get(path.read_bytes(), lambda: load_field(path))
 
 
-def tree_of(source: tuple[np.ndarray, np.ndarray]) -> TriangleTree:
+def source_of(source: tuple[np.ndarray, np.ndarray]) -> Faces:
+    """With its tree, once that has been built."""
     key = [array.tobytes() for array in source]
-    return _tree.get(key, lambda: TriangleTree(gather(*source)))
+    return _source.get(key, lambda: Faces(*source))
 
 
 def _key(field: Field, settings: Settings) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from tetrasdf.geometry.vectors import gap_squared, row
 _KINDS = {
     "shell": ("Shell", 86, 180, 233),
     "cap": ("Cap", 240, 228, 66),
+    "warning": ("Warning", 204, 121, 167),
     "lost": ("Lost", 213, 94, 0),
 }
 

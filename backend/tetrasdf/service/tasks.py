@@ -78,7 +78,7 @@ def measure(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     with np.load(part / "mesh.npz") as arrays:
         points = moved(arrays["vertices"], np.linalg.inv(frame) @ request["placement"])
         vertices, triangles = as_arrays((points, arrays["triangles"]))
-        mesh = Mesh(vertices, triangles, None, field, request["offset"], exact=False)
+        mesh = Mesh(vertices, triangles, None, field, request["offset"], False, notes=field.notes)
         source = as_arrays(join_geometry(shapes)) if shapes else None
         report, values = measured(mesh, np.bincount(arrays["faces"]), source)
     save(part, values)

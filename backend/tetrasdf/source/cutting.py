@@ -41,12 +41,25 @@ def cutters_of(settings: Settings, progress: Progress) -> list[Cutter]:
 
 
 def cut(solid: Solid, cutters: list[Cutter], settings: Settings, progress: Progress) -> Solid:
+    cavities = int(solid.parts.hollow.sum()) if cutters and settings.hollow else 0
     for done, cutter in enumerate(cutters):
         progress("Cutting", done / len(cutters))
         repairs = [note for note in cutter.solid.log.notes if not note.startswith("--holes")]
         solid.log.notes.extend(f"{cutter.name}: {note}" for note in repairs)
         solid = _cut_by(solid, cutter)
-    return without_crumbs(solid, settings) if cutters and settings.min_part else solid
+    solid = without_crumbs(solid, settings) if cutters and settings.min_part else solid
+    if cavities > 1 and settings.subtract:
+        _check_drained(solid, cavities)
+    return solid
+
+
+def _check_drained(solid: Solid, before: int) -> None:
+    """A cutter that opens one cavity was meant as a drain, and the others would trap resin."""
+    parts = solid.parts
+    if 0 < (sealed := int(parts.hollow.sum())) < before:
+        fault = f"A cutter drains the hollow, but {sealed:,} of its {before:,} cavities stay sealed"
+        remedy = "Give each a drain, or leave small ones solid with --min-part."
+        solid.log.warn(fault, remedy, solid.mesh.triangles[parts.hollow[parts.labels], 0])
 
 
 def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
@@ -78,6 +91,8 @@ def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
             return _after_a_miss(solid, cutter, all_stays=False)
 
     mesh = welded(pieces.mesh.turned(~is_own & cutter.subtracts).where(kept).plus(own.where(far)))
+    solid.log.mark("added", pieces.mesh.where(kept & ~is_own))
+    solid.log.mark("removed", pieces.mesh.where(~kept & is_own).plus(own.where(~near & ~far)))
     kinds = np.r_[solid.kinds[near], np.full(len(crossing) - near.sum(), OWN, np.uint8)]
     kinds, sound = np.r_[kinds[pieces.owners[kept]], solid.kinds[far]], is_sound(mesh)
     return replace(solid, mesh=mesh.where(sound), kinds=kinds[sound], origin=None, most_genus=None)

@@ -19,12 +19,12 @@ class Enclosed(NamedTuple):
     sheets: Faces
 
 
-def enclose(stitched: Stitched, holes: str, source: Faces, log: Log) -> Enclosed:
+def enclose(stitched: Stitched, holes: str, to_hollow: bool, source: Faces, log: Log) -> Enclosed:
     """One flaw can join the inside of a whole surface to its outside. So what is left as sheets
     gets a second try, patch by patch."""
     solids, lids, turned, cavities, is_open = [], [], 0, 0, (stitched.opposite < 0).any()
     for attempt in range(2):
-        stitched, is_lid = cap_holes(stitched, holes, source)
+        stitched, is_lid = cap_holes(stitched, holes, to_hollow, source)
         regions = find_regions(stitched)
         solid, rest = regions.facing != 0, (regions.facing == 0) & ~is_lid
         solids.append(stitched.mesh.turned(regions.facing < 0).where(solid))

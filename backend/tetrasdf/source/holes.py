@@ -17,9 +17,11 @@ FLAT_LIDS = 0.9
 _MOST_CORNERS = 160  # of a loop that is triangulated at once, in cubic time
 
 
-def cap_holes(stitched: Stitched, choice: str, scene: Faces) -> tuple[Stitched, np.ndarray]:
+def cap_holes(
+    stitched: Stitched, choice: str, to_hollow: bool, scene: Faces
+) -> tuple[Stitched, np.ndarray]:
     """The faces, and after them the lids; and which faces are lids. Each connected surface gets
-    all of its lids or none."""
+    all of its lids or none. What is to be hollowed is meant as a solid, so its lids may show."""
     mesh, border = stitched.mesh, np.flatnonzero(stitched.uses == 1)
     if choice == "keep" or len(border) == 0:
         return stitched, np.zeros(len(mesh), bool)
@@ -34,7 +36,7 @@ def cap_holes(stitched: Stitched, choice: str, scene: Faces) -> tuple[Stitched, 
     areas = np.bincount(surfaces[mesh.faces[:, 0]], mesh.areas, count)
     lid_areas = np.bincount(closing, lids.areas, count)
     capped = lid_areas < (FLAT_LIDS if choice == "auto" else 1 - 1e-6) * areas
-    if choice == "auto" and (capped & (lid_areas > SMALL_LIDS * areas)).any():
+    if choice == "auto" and not to_hollow and (capped & (lid_areas > SMALL_LIDS * areas)).any():
         shown = lids.areas * _showing(scene, lids, owners, len(loops))[owners]
         capped &= np.bincount(closing, shown, count) <= SMALL_LIDS * areas
     lids = lids.where(capped[closing])

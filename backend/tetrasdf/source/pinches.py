@@ -17,7 +17,9 @@ SHARP = 0.7  # the cosine between an edge's faces
 _PROBED = 0.47  # along an edge; symmetric models have corners at its middle
 _SEGMENTS, _SPOKES = 16, 8  # the probes along an edge, and round it
 _SQUARE = np.array([[0], [2], [4], [6]])
-_SIDES = np.array([[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])
+_SIDES = np.array(
+    [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+)
 _PRISM = _SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
@@ -50,7 +52,9 @@ def beads_on_pinches(closed: Faces) -> Faces:
         rays = around(np.tile(up[edge], (_SPOKES, 1)), 0.5)
         return windings(closed.tree, points, rays, 0.0)[0].reshape(_SPOKES, -1) != 0
 
-    edge = np.flatnonzero(_alternates(inside(np.arange(len(starts)), np.full(len(starts), _PROBED))))
+    edge = np.flatnonzero(
+        _alternates(inside(np.arange(len(starts)), np.full(len(starts), _PROBED)))
+    )
     middles = np.tile((np.arange(_SEGMENTS) + 0.5) / _SEGMENTS, len(edge))
     solid = inside(edge.repeat(_SEGMENTS), middles)
     runs = _alternates(solid).reshape(-1, _SEGMENTS)
@@ -73,7 +77,9 @@ def _corner_turns(solid: np.ndarray) -> np.ndarray:
     turns = _SQUARE.repeat(len(wide), axis=1)
     turns[:, wide] = np.nonzero(flanks.T[wide])[1].reshape(-1, 4).T
     # A bead must hold its edge, or it would leave a tunnel.
-    turns[:, np.diff(turns, axis=0, append=turns[:1] + _SPOKES).max(axis=0) >= _SPOKES / 2] = _SQUARE
+    turns[:, np.diff(turns, axis=0, append=turns[:1] + _SPOKES).max(axis=0) >= _SPOKES / 2] = (
+        _SQUARE
+    )
     return turns
 
 

@@ -59,16 +59,14 @@ def repair(
     _check_lengths(settings, log.size)
     stitched = stitch(source, log)
     progress(STAGE, 0.2)
-    enclosed = enclose(stitched, settings.holes, source, log)
+    enclosed = enclose(stitched, settings.holes, bool(settings.hollow), source, log)
     progress(STAGE, 0.4)
     added = _give_thickness(enclosed, settings, log)
     progress(STAGE, 0.5)
     closed = Closed(enclosed.solids, enclosed.is_lid, np.zeros(len(enclosed.solids), bool))
     closed = closed.plus(added, made=True, loose=True)
-    if stitched.patches.any() and len(beads := beads_on_pinches(closed.mesh)):
-        log.notes.append("Joined parts that touch only along an edge.")
-        closed = closed.plus(beads, made=True, loose=False)
-    return solid_of(closed, settings, log)
+    beads = beads_on_pinches(closed.mesh) if stitched.patches.any() else None
+    return solid_of(closed, beads, settings, log)
 
 
 def _useful_faces(settings: Settings) -> float:
@@ -121,6 +119,8 @@ def _give_thickness(enclosed: Enclosed, settings: Settings, log: Log) -> Faces:
     if asked and len(enclosed.solids) and len(walls := thickened_walls(enclosed.solids, thickness)):
         log.notes.append(f"Thickened thinner walls to {thickness * log.size:.3g}.")
         added = added.plus(walls)
+    if asked:  # a thick shell reaches beyond its sheet's place
+        log.mark("added", added)
     if asked and len(added) == 0:
         log.notes.append("--thickness had no effect: there is no sheet and no thinner wall.")
     return added

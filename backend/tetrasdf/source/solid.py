@@ -90,12 +90,18 @@ def is_sound(mesh: Faces) -> np.ndarray:
     return have_area(mesh.triangles) & (mesh.areas > (FINEST / 64) ** 2)
 
 
-def solid_of(closed: Closed, settings: Settings, log: Log) -> Solid:
-    boundary = unite(closed.mesh)
-    genus = None if closed.made.any() else sound_genus(closed.mesh, boundary)
-    if genus is not None:
-        solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
-        return replace(solid, most_genus=genus)
+def solid_of(closed: Closed, beads: Faces | None, settings: Settings, log: Log) -> Solid:
+    """A sound solid gets no beads: what looks like a pinch there is a pleat."""
+    boundary = None
+    if not closed.made.any():
+        boundary = unite(closed.mesh)
+        if (genus := sound_genus(closed.mesh, boundary)) is not None:
+            solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
+            return replace(solid, most_genus=genus)
+    if beads:
+        log.notes.append("Joined parts that touch only along an edge.")
+        closed, boundary = closed.plus(beads, made=True, loose=False), None
+    boundary = boundary or unite(closed.mesh)
     if boundary.bare.areas.sum() > LEAST_BARE * log.area:
         closed = _with_shells(closed, boundary, settings, log)
         boundary = unite(closed.mesh)
@@ -138,7 +144,8 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
     boundary = boundary._replace(mesh=boundary.mesh.where(sound), owners=boundary.owners[sound])
     parts, log = find_parts(boundary.mesh), before.copy()
     joined = bool(closed.mesh.areas.sum() - boundary.mesh.areas.sum() > LEAST_BURIED * log.area)
-    dropped = _filled(boundary, parts, closed, settings, log) | _crumbs(parts, settings, log)
+    dropped = _filled(boundary, parts, closed, settings, log)
+    dropped |= _crumbs(boundary.mesh, parts, settings, log)
     if joined:
         dropped |= sealed_seams(boundary.mesh, parts)
     kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels]
@@ -154,7 +161,7 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
 def without_crumbs(solid: Solid, settings: Settings) -> Solid:
     """For a solid that was cut after its parts were chosen."""
     parts, log = solid.parts, solid.log.copy()
-    crumbs = _crumbs(parts, settings, log)
+    crumbs = _crumbs(solid.mesh, parts, settings, log)
     if not crumbs.any():
         return solid
     log.notes = [note for note in log.notes if note != NO_CRUMBS]
@@ -181,7 +188,7 @@ def _filled(
     return filled
 
 
-def _crumbs(parts: Parts, settings: Settings, log: Log) -> np.ndarray:
+def _crumbs(mesh: Faces, parts: Parts, settings: Settings, log: Log) -> np.ndarray:
     crumbs = ~parts.hollow & (parts.spans * log.size < (settings.min_part or 0))
     if (crumbs | parts.hollow).all():
         largest = parts.spans.max() * log.size
@@ -190,6 +197,7 @@ def _crumbs(parts: Parts, settings: Settings, log: Log) -> np.ndarray:
         )
     if crumbs.any():
         log.notes.append(f"Dropped parts smaller than {settings.min_part:.4g} ({crumbs.sum():,}).")
+        log.mark("removed", mesh.where(crumbs[parts.labels]))
     elif settings.min_part:
         log.notes.append(NO_CRUMBS)
     return crumbs

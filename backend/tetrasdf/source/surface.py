@@ -126,8 +126,13 @@ class Log:
         self.notes.append(warning(fault, remedy, self.centre + points * self.size, self.size))
 
     def mark(self, kind: str, mesh: Faces) -> None:
-        count = int(np.clip(mesh.areas.sum() * 4 / PLACE_RADIUS**2, 64, 200_000))
-        self.places[kind] = even_samples(mesh.triangles, mesh.areas, count)[0]
+        if not mesh.areas.any():
+            return
+        count = int(np.clip(mesh.areas.sum() * 4 / PLACE_RADIUS**2, 64, 1_000_000))
+        evens = even_samples(mesh.triangles, mesh.areas, count)[0]
+        # A small face may get no sample.
+        corners = mesh.triangles[:: len(mesh) // count + 1, 0]
+        self.places[kind] = np.r_[self.places.get(kind, evens[:0]), evens, corners]
 
     def places_in_source(self) -> tuple[Place, ...]:
         found = []

@@ -61,6 +61,14 @@ def symmetrized(source: Faces, settings: Settings) -> Symmetric:
     return Symmetric(mesh, mirrors, notes)
 
 
+def with_images(source: Faces, mirrors: np.ndarray) -> Faces:
+    """The kept side and its mirror images. A source that has no such side stays as it is."""
+    size, mesh = source_bounds(source.vertices, source.faces)[1], source
+    for plane in mirrors:
+        mesh = _mirrored_side(mesh, _heights(mesh, plane, size), plane)
+    return mesh if mesh.areas.any() else source
+
+
 def symmetric_cutter(cutter: Faces, settings: Settings) -> Faces:
     """One that lies wholly on a side that is not kept cuts through its image."""
     size = source_bounds(cutter.vertices, cutter.faces)[1]

@@ -1,6 +1,7 @@
 """Dropping vertices from a source that has far more faces than the result can hold.
 
-The vertices that stay do not move, and borders, parts and handles are kept.
+The vertices that stay do not move, and borders, parts and handles are kept. A vertex with more
+than MOST_RIM neighbours stays.
 """
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.progress import Progress
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
 from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, MOVED, Table, collapse, collapse_rim
 from tetrasdf.mesh.topology import after, before, twins
+from tetrasdf.mesh.untangle import touching_pairs
 from tetrasdf.source.stitch import weld
 from tetrasdf.source.surface import FINEST, Faces
 
@@ -22,27 +25,54 @@ LOCKED = MOVED + 1
 
 
 def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
+    """Where the two sides of a wall or a gap come to touch, it starts again and leaves that place
+    as it was. That ends, since each try locks more vertices."""
     points, faces = mesh.vertices, mesh.faces
     if len(points) > len(faces):
         faces = weld(points, 2.0**-36)[faces]
-    opposite, corners = twins(faces), faces.flatten()
-    border, states = np.flatnonzero(opposite < 0), np.zeros(len(points), np.uint8)
+    states = np.zeros(len(points), np.uint8)
+    while True:
+        thinned, heirs = _thinned(points, faces, states, wanted, progress)
+        used, kept = renumbered(thinned, len(points))
+        result, merged = Faces(points[used], kept), heirs != np.arange(len(points))
+        changed = np.zeros(len(points), bool)
+        changed[heirs[merged]] = True
+        touching = np.zeros(len(points), bool)
+        touching[thinned[_touching(result, np.flatnonzero(changed[thinned].any(axis=1)))]] = True
+        if not (touching[heirs] & merged).any():
+            return result
+        states[touching[heirs]] = LOCKED
+
+
+def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
+    """The faces that touch or cross one that looks the other way."""
+    pairs = touching_pairs(mesh.vertices, mesh.faces, suspects, 2 * FINEST)
+    return pairs[dots(mesh.normals[pairs[:, 0]], mesh.normals[pairs[:, 1]]) < 0].ravel()
+
+
+def _thinned(
+    points: np.ndarray, faces: np.ndarray, states: np.ndarray, wanted: int, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The faces that are left, and the vertex into which each has gone. Each pass either drops a
+    fifth of the faces or doubles the height, so it ends."""
+    opposite, corners, heirs = twins(faces), faces.flatten(), np.arange(len(points))
+    border = np.flatnonzero(opposite < 0)
     states[corners[border]] = states[corners[border - border % 3 + (border + 1) % 3]] = LOCKED
     rim, height = np.empty(MOST_RIM, np.int64), LEAST_HEIGHT
     while (count := len(corners) // 3) > wanted and height <= MOST_HEIGHT:
         progress("Repairing", 0.2 * (1 - count / len(faces)))
-        _drop(
-            Table(points, corners, opposite, states.copy(), rim), height, (count - wanted) // 2 + 1
-        )
+        table = Table(points, corners, opposite, states.copy(), rim)
+        _drop(table, heirs, height, (count - wanted) // 2 + 1)
         kept = _compact(corners, opposite)
         corners, opposite = corners[:kept], opposite[:kept]
         height *= 1 if kept < 3 * (1 - ENOUGH) * count else 2
-    used, faces = renumbered(corners.reshape(-1, 3), len(points))
-    return Faces(points[used], faces)
+    while (heirs[heirs] != heirs).any():
+        heirs = heirs[heirs]
+    return corners.reshape(-1, 3), heirs
 
 
 @leaf
-def _drop(table: Table, height: float, most: int) -> None:
+def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
     """Merge a vertex into its nearest neighbour. A vertex takes part once in a pass."""
     points, corners, opposite, changed = table.points, table.corners, table.opposite, table.changed
     for first in range(len(corners)):
@@ -63,6 +93,7 @@ def _drop(table: Table, height: float, most: int) -> None:
             for edge in table.rim[:count]:
                 if corners[before(edge)] == v:
                     changed[corners[edge]] = max(changed[corners[edge]], MOVED)
+            heirs[v] = corners[best]
             collapse(table, best, count)
             most -= 1
 

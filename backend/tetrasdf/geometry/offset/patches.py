@@ -64,7 +64,11 @@ def patches_of(source: Source, chosen: np.ndarray, rounding: Rounding) -> tuple:
             owners.append(t)
 
     count = len(patches) - 1
-    starts, normals, faces = np.zeros(count + 1, np.int64), np.empty((count, 3)), np.empty(count, np.int64)
+    starts, normals, faces = (
+        np.zeros(count + 1, np.int64),
+        np.empty((count, 3)),
+        np.empty(count, np.int64),
+    )
     for index in range(count):
         starts[index + 1] = starts[index] + len(patches[index + 1][0])
         faces[index] = owners[index + 1]

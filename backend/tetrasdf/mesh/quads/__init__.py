@@ -14,9 +14,11 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import MEMORY_VARIABLE, free_memory
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
+from tetrasdf.mesh.checks import crossing_warnings
 from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.quads.apart import parted
@@ -29,7 +31,6 @@ from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.quads.symmetry import made_whole
 from tetrasdf.mesh.quads.table import Editable, table_of
 from tetrasdf.mesh.topology import topology
-from tetrasdf.mesh.untangle import touching_pairs
 
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 MOST_LAID_OUT = 60_000  # more quads come from subdividing
@@ -57,10 +58,11 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
     sides = sides_of(mesh.vertices, mesh.faces, mirrors)
     exact = table_of((mesh.vertices - centre) / size, mesh.faces, PAINTED_SIZE**weights, sides)
 
-    net, crosses = _net(exact, count, planes, progress)
+    net = _net(exact, count, planes, progress)
     net = net._replace(points=net.points * size + centre)
     vertices, quads = made_whole(net, mirrors)
     quads = turned_outward((vertices - centre) / size, quads)
+    crossings = crossing_warnings(vertices, triangles_of(quads), size, "quads")
     return replace(
         mesh,
         vertices=vertices,
@@ -68,12 +70,11 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
         polygons=polygons_of(quads),
         quads=quads,
         exact=False,
-        notes=(*mesh.notes, *_notes(exact, quads, count, crosses)),
+        notes=(*mesh.notes, *_notes(exact, quads, count), *crossings),
     )
 
 
-def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -> tuple[Net, bool]:
-    """The fitted quads, and whether some on the kept side still cross."""
+def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -> Net:
     levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
     first, most_parts = count / 4**levels, count // 4**levels // QUADS_A_PART
     if (surplus := exact.origins.max() + 1 - most_parts) > 0:
@@ -97,20 +98,18 @@ def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -
         side /= 2
         net = fitted(subdivided(net), goal, side, FINISHING)
         net, crossed = parted(net, goal, side, crossed.repeat(4))
-    suspects = np.flatnonzero((crossed & (net.sides == 0)).repeat(2))
-    faces = triangles_of(net.quads)
-    return net, bool(len(suspects) and len(touching_pairs(net.points, faces, suspects, 0.0)))
+    return net
 
 
-def _notes(exact: Editable, quads: np.ndarray, count: int, crosses: bool) -> list[str]:
+def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:
     notes = [f"Made into quads from {len(exact.faces):,} faces, so the mesh is no longer exact."]
     parts, now = int(exact.origins.max()) + 1, topology(polygons_of(quads))
     genus = parts - (len(exact.points) - len(exact.faces) // 2) // 2
     losses = {"part": parts - now.parts, "handle": genus - (now.genus or 0)}
     if lost := [f"{n:,} {name}{'s' * (n > 1)}" for name, n in losses.items() if n > 0]:
-        notes.append(f"Too small for the quads, and lost: {' and '.join(lost)}. Ask for more.")
-    if crosses:
-        notes.append("Some quads cross where the shape is finer than they are. Ask for more.")
+        fault = f"Too small for the quads, and lost: {' and '.join(lost)}."
+        notes.append(WarningNote(f"{fault} Ask for more."))
     if abs(len(quads) / count - 1) > 0.1:
-        notes.append(f"{count:,} quads are too few to be met on this shape: it has {len(quads):,}.")
+        fault = f"{count:,} quads are too few to be met on this shape: it has {len(quads):,}."
+        notes.append(WarningNote(f"{fault} Ask for more."))
     return notes

@@ -10,16 +10,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
+from tetrasdf.mesh.checks import crossing_warnings, part_warnings
 from tetrasdf.mesh.mirror import kept_side, mirrored, on_planes, onto
 from tetrasdf.mesh.model import MeshData
+from tetrasdf.mesh.simplify.descent import descended, floor_of
 from tetrasdf.mesh.simplify.features import Losses
 from tetrasdf.mesh.simplify.flats import with_flats_merged
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
-from tetrasdf.mesh.simplify.rounds import reduced
+from tetrasdf.mesh.simplify.rounds import Reduction, reduced
 from tetrasdf.mesh.simplify.seams import Seams
 from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, short_edges, without_short_edges
 from tetrasdf.mesh.simplify.stage import Stage
@@ -52,21 +55,29 @@ def simplify(
     centre, size = (low + high) / 2, (high - low).max()
     exact = _first_stage(mesh, centre, size)
     surface = gather(exact.points, exact.faces)
-    face_size = (areas_and_normals(surface)[0].sum() / (faces or USUAL_FACES)) ** 0.5
-    stage = with_flats_merged(exact, FLAT_EDGE * face_size, 2 * (faces or 0))
+    floor = 0 if tolerance else floor_of(exact, not keep_topology)
+    aim = max(faces or 0, floor)
+    face_size = (areas_and_normals(surface)[0].sum() / (aim or USUAL_FACES)) ** 0.5
+    stage = with_flats_merged(exact, FLAT_EDGE * face_size, 2 * aim)
     if tolerance:
         stage = stage._replace(within=envelope(stage.points, stage.faces, tolerance / size))
-    light = reduced(stage, faces or 0, not (keep_topology or tolerance), progress)
+        light = reduced(Reduction(stage), aim, False, progress)
+    else:
+        light = descended(stage, faces or 0, floor, not keep_topology, progress)
     stage = polished(light.stage, surface)
     stage = without_short_edges(stage, 1.1 * QUADRIFLOW_EDGE / size)
     vertices, triangles = _made_symmetric(stage.points * size + centre, stage.faces, _mirrors(mesh))
     if np.abs(vertices).max() < FLOAT32_REACH * min(size, 1e5 * (tolerance or np.inf)) < 1e30:
         vertices = untangled(vertices, triangles, every_face=True).astype(np.float64)
     notes = [f"Simplified from {len(mesh.faces):,} faces, so the mesh is no longer exact."]
-    notes += _loss_notes(light.losses)
+    notes += _loss_warnings(light.losses, centre, size) + crossing_warnings(
+        vertices, triangles, size
+    )
+    notes += part_warnings(mesh.faces, triangles, light.losses.parts)
     if faces is not None and len(triangles) > faces:
         limit = "tolerance" if tolerance else "shape's parts and holes"
-        notes.append(f"{faces:,} faces are too few for the {limit}: it keeps {len(triangles):,}.")
+        fault = f"{faces:,} faces are too few for the {limit}: it keeps {len(triangles):,}."
+        notes.append(WarningNote(f"{fault} Raise the budget."))
     if short := len(short_edges(vertices, triangles.ravel(), QUADRIFLOW_EDGE)) // 2:
         notes.append(f"QuadriFlow would refuse {short:,} short edges. Scale the mesh up for it.")
     return replace(
@@ -105,10 +116,11 @@ def _made_symmetric(
     return vertices, polygons.corners.reshape(-1, 3)
 
 
-def _loss_notes(losses: Losses) -> list[str]:
+def _loss_warnings(losses: Losses, centre: np.ndarray, size: float) -> list[WarningNote]:
     lost = [f"handles ({losses.handles:,})"] * bool(losses.handles)
     lost += [f"parts or cavities ({losses.parts:,})"] * bool(losses.parts)
     if not lost:
         return []
     remedy = "More faces or --keep-topology keep them."
-    return [f"Left out {' and '.join(lost)} that are too small for the budget. {remedy}"]
+    fault = f"Left out {' and '.join(lost)} that are too small for the budget"
+    return [warning(fault, remedy, losses.places * size + centre, size)]

@@ -16,9 +16,11 @@ from tetrasdf.mesh.simplify.stage import Stage
 class Losses(NamedTuple):
     handles: int = 0
     parts: int = 0
+    places: np.ndarray = np.zeros((0, 3))
 
     def plus(self, other: "Losses") -> "Losses":
-        return Losses(self.handles + other.handles, self.parts + other.parts)
+        places = np.r_[other.places, self.places]  # the last to go were the largest
+        return Losses(self.handles + other.handles, self.parts + other.parts, places)
 
 
 def without_cheap_features(stage: Stage, level: float, surplus: int) -> tuple[Stage, Losses]:
@@ -27,11 +29,13 @@ def without_cheap_features(stage: Stage, level: float, surplus: int) -> tuple[St
     labels, count = connect_corners(faces, len(stage.points))
     handles = count - (len(stage.points) - len(faces) // 2) // 2
     dropped = _cheap_parts(stage, labels, count, level, surplus)
+    places = stage.points[dropped[labels]]
     if dropped.any():
         stage = stage.where(~dropped[labels[faces[:, 0]]])
     if handles:
         stage, handles = without_necks(stage, level, surplus // FROM_A_HANDLE + 1)
-    return stage, Losses(handles, int(dropped.sum()))
+        places = np.r_[places, stage.points[len(stage.points) - 3 * handles :]]  # the new caps
+    return stage, Losses(handles, int(dropped.sum()), places)
 
 
 def _cheap_parts(

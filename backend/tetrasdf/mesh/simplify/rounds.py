@@ -43,43 +43,38 @@ class Reduction(NamedTuple):
     losses: Losses = Losses()
 
 
-def reduced(stage: Stage, budget: int, may_lose: bool, progress: Progress) -> Reduction:
+def reduced(now: Reduction, budget: int, may_lose: bool, progress: Progress) -> Reduction:
     """With `may_lose`, small handles and parts go when their cost comes up."""
-    now, start, earlier = Reduction(stage), _count(stage), list[Reduction]()
-    most_zones, weighted, count = MOST_ZONES, stage.within.reach < np.inf, start
+    stage, start, turn = now.stage, count_of(now.stage), 0
+    most_zones, weighted, count = MOST_ZONES, stage.within.reach < np.inf or now.level > 0, start
     while count > budget and now.level < HIGHEST_LEVEL:
         done = min(np.log(start / count) / np.log(start / (budget or 1)), 1.0)
         report = partial(progress, "Simplifying", done)
         if not weighted and count <= max(NEAR * budget, SEEN_FACES):
             now, weighted = now._replace(stage=weighted_by_visibility(now.stage)), True
-        earlier.append(now)
+        before, turn = now, turn + 1
         last, far = count < 1.2 * budget, count > NEAR * budget and _far_within(now)
-        zones = Zones(
-            now.stage, len(earlier), 1 if last else most_zones, BORDER if far else NEAR_BORDER
-        )
+        zones = Zones(now.stage, turn, 1 if last else most_zones, BORDER if far else NEAR_BORDER)
         wanted = count - (budget if last else int(max(count / 2, (count * budget) ** 0.5)))
         # The kept side of a symmetric mesh may get more than its share of the last collapses.
         wanted = wanted // (1 + len(stage.seams.planes) * last) or 1
         level = _passes(zones, wanted, now.level, far, may_lose, report)
         now = Reduction(zones.stage(), level, now.losses)
-        removed = len(earlier[-1].stage.faces) - len(now.stage.faces)
+        removed = len(before.stage.faces) - len(now.stage.faces)
         # While many collapses are left, features are not worth looking for.
         thinning = count > 4 * NEAR * budget and 2 * removed > wanted
-        if may_lose and not thinning and (surplus := _count(now.stage) - budget) > 0:
+        if may_lose and not thinning and (surplus := count_of(now.stage) - budget) > 0:
             lighter, losses = without_cheap_features(now.stage, level, surplus)
             now = Reduction(lighter, level, now.losses.plus(losses))
-        count = _count(now.stage)
+        count = count_of(now.stage)
         if stage.within.reach < np.inf and not far and 6 * removed < wanted:
             break  # the tolerance is used up, and each further round would try every edge again
         if len(zones) > 1:
             most_zones = len(zones) // 2 if 8 * removed < wanted else most_zones
         elif not may_lose and 100 * removed < wanted:
             break
-        elif removed == 0 and now.losses == earlier[-1].losses:
+        elif removed == 0 and now.losses[:2] == before.losses[:2]:
             now = now._replace(level=LEAP * level + 1e-30)
-    if count > budget and stage.within.reach == np.inf:
-        # The last halving would crush the shape, and still miss the budget.
-        now = next(each for each in [*earlier, now] if _count(each.stage) <= 2 * count)
     return now._replace(stage=_without_slivers(now.stage, now.level))
 
 
@@ -89,7 +84,7 @@ def _far_within(now: Reduction) -> bool:
     return bool(NEAR**2 * error < now.stage.within.reach)
 
 
-def _count(stage: Stage) -> int:
+def count_of(stage: Stage) -> int:
     """Of the faces that the mesh will have when its kept side is mirrored."""
     planes = stage.seams.planes
     return int((sides_of(stage.points, stage.faces, planes) == 0).sum()) << len(planes)

@@ -1,0 +1,118 @@
+"""The worst spot of a result, by the source's own triangles. No step of the job has a say in it.
+
+A point of the source is buried if no ray from it gets away. What a field's places say was added or
+removed on purpose does not count.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tetrasdf.core.notes import WarningNote, warning
+from tetrasdf.field.mirrors import on_kept_side
+from tetrasdf.field.public import Field
+from tetrasdf.geometry.rays import around, first_hits
+from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.triangles import centres_of, dots, even_samples, have_area
+from tetrasdf.mesh.model import MeshData
+from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.symmetry import with_images
+
+SAMPLES = 60_000  # spread by area, each way. The corners, and the result's centres, come on top.
+MOST_POINTS = 250_000  # of those corners or centres; a denser mesh gives every second, or fewer
+RAYS = 12
+# How far off a result may be before it warns: in cells for a fit with folds, in cells for the
+# paper's network, and in sides of its mean face for a mesh that is not exact.
+FOLDED, PAPERS, LIGHT = 0.5, 2.0, 1.0
+_ADDED, _REMOVED = ("cap", "shell", "added"), ("removed",)
+
+
+def worst_spot(result: Faces, source: Faces, field: Field | None, offset: float) -> dict[str, Any]:
+    """The figures `worst`, `worst_at` and `outer_deviation`; none if nothing counts."""
+    if field is not None and len(field.mirrors):
+        source = with_images(source, field.mirrors)
+    points, evens = _points_on(result, centres=True)
+    gaps = np.abs(source.tree.closest(points).distances - abs(offset))
+    counts = ~_in_places(points, field, _ADDED, abs(offset))
+    ways = [(points, gaps, counts, evens)]
+    if offset == 0:  # an offset surface keeps its distance to the source, but not always back
+        ways.append(_from_source(source, result, field))
+    means = [gaps[:n][counts[:n]].mean() for _, gaps, counts, n in ways if counts[:n].any()]
+    if not means:
+        return {}
+    points = np.concatenate([points[counts] for points, _, counts, _ in ways])
+    gaps = np.concatenate([gaps[counts] for _, gaps, counts, _ in ways])
+    return {
+        "worst": float(gaps.max()),
+        "worst_at": tuple(points[gaps.argmax()].tolist()),
+        "outer_deviation": float(np.mean(means)),
+    }
+
+
+def too_far(figures: dict[str, Any], mesh: MeshData) -> list[WarningNote]:
+    """A warning, if the worst spot is far more than such a result should have."""
+    field = mesh.field
+    if field is None or figures.get("worst") is None:
+        return []
+    expected = field.cell_size * (FOLDED if field.folds else PAPERS)
+    remedy = "Look at the source there. A finer preset or another --seed may mend it."
+    side = 0.0 if mesh.exact else Faces(mesh.vertices, mesh.faces).areas.mean() ** 0.5
+    if LIGHT * side > expected:
+        expected, remedy = LIGHT * side, "More faces would keep that place."
+    if (worst := figures["worst"]) <= expected:
+        return []
+    fault = f"The result is {worst:.3g} from the source, or {worst / field.size:.1%} of its size"
+    return [warning(fault, remedy, np.array([figures["worst_at"]]), field.size, reach=worst)]
+
+
+def _points_on(mesh: Faces, centres: bool) -> tuple[np.ndarray, int]:
+    """With how many come first, which are spread by area."""
+    mesh = mesh.where(have_area(mesh.triangles))
+    evens = even_samples(mesh.triangles, mesh.areas, SAMPLES)[0]
+    corners = mesh.vertices[np.bincount(mesh.faces.ravel(), minlength=len(mesh.vertices)) > 0]
+    more = [corners, centres_of(mesh.triangles)] if centres else [corners]
+    thinned = [each[:: len(each) // MOST_POINTS + 1] for each in more]
+    return np.concatenate([evens, *thinned]), len(evens)
+
+
+def _from_source(
+    source: Faces, result: Faces, field: Field | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    points, evens = _points_on(source, centres=False)
+    gaps, counts = result.tree.closest(points).distances, ~_in_places(points, field, _REMOVED, 0.0)
+    size = float(np.ptp(points, axis=0).max())
+    doubted = np.flatnonzero(counts & (gaps > FINEST * size))
+    counts[doubted] = _in_view(points[doubted], source, result, field, FINEST * size)
+    return points, gaps, counts, evens
+
+
+def _in_view(
+    points: np.ndarray, source: Faces, result: Faces, field: Field | None, start: float
+) -> np.ndarray:
+    """Whether a ray from each gets past the source, and past the caps and shells that it got."""
+    seen = np.zeros(len(points), bool)
+    for seed in range(RAYS):
+        unseen = np.flatnonzero(~seen)
+        rays = around(np.zeros((len(unseen), 3)), 1.0, seed)
+        free = first_hits(source.tree, points[unseen], rays, start)[1] < 0
+        unseen, rays = unseen[free], rays[free]
+        lengths, hits = first_hits(result.tree, points[unseen], rays, 0.0)
+        leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
+        exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
+        leaves[leaves] = _in_places(exits, field, _ADDED, 0.0)
+        seen[unseen[~leaves]] = True
+    return seen
+
+
+def _in_places(
+    points: np.ndarray, field: Field | None, kinds: tuple[str, ...], margin: float
+) -> np.ndarray:
+    places = [place.balls for place in field.places if place.kind in kinds] if field else []
+    if field is None or not places:
+        return np.zeros(len(points), bool)
+    balls = np.concatenate(places)
+    centres = on_kept_side(balls[:, :3], field.mirrors)
+    # One ball stands for a box as wide as its radius, and may lie in a corner of that.
+    reach = 2 * balls[:, 3].max(initial=0) + margin
+    tree = TriangleTree(centres[:, None].repeat(3, axis=1))
+    return tree.closest(on_kept_side(points, field.mirrors), reach).faces >= 0
