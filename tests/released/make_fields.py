@@ -26,7 +26,7 @@ from tetrasdf.cli.arguments import build_parser
 from tetrasdf.cli.main import main
 
 HERE = Path(__file__).resolve().parent / tetrasdf.__version__
-RELEASE = tuple(map(int, tetrasdf.__version__.split(".")))
+RELEASE = tuple(map(int, HERE.name.split(".")))
 # Between them they use every flag. They run in this order, in a folder that holds `ring.obj`.
 _FIT = "--preset draft --resolution 12 --seed 3 --thickness 0.3 --offset 0.02"
 _RUN = "--engine numba --device cpu"

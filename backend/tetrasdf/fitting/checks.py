@@ -4,19 +4,26 @@ import numpy as np
 
 from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.notes import WarningNote, warning
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.handles import at_small_handles
+from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import FINEST, Faces
 
 HANDLE_BOX = 0.05  # of the size: a false handle is looked for in boxes of this side
 
 
-def real_parts(solid: Solid) -> np.ndarray:
-    """For each part. The union can leave scraps that are not welded to the rest, and enclose
-    nothing."""
+def real_parts(solid: Solid, thickness: float = FINEST / 2) -> np.ndarray:
+    """Whether each part is so thick on average. The union can leave scraps that are not welded to
+    the rest, and enclose nothing."""
     parts = solid.parts
     enclosed = np.where(parts.hollow, -parts.volumes, parts.volumes)
-    return 4 * enclosed > FINEST * np.bincount(parts.labels, solid.mesh.areas)
+    return 2 * enclosed > thickness * np.bincount(parts.labels, solid.mesh.areas)
+
+
+def promised_parts(solid: Solid) -> np.ndarray:
+    """Between parts that were joined, what is no thicker than a seam may go."""
+    return real_parts(solid, WIDEST_SEAM if solid.joined else FINEST / 2)
 
 
 def changed_parts(
@@ -24,31 +31,25 @@ def changed_parts(
 ) -> list[WarningNote]:
     """The solid's parts that have no surface within `reach`, or share theirs with a larger part.
     `groups` gives a label to each part; those with the same may join."""
-    parts, real = solid.parts, real_parts(solid)
-    probes = solid.mesh.probes(parts.labels, len(real), 16)
+    parts, promised = solid.parts, np.flatnonzero(promised_parts(solid))
+    probes = solid.mesh.probes(parts.labels, len(parts.spans), 16)
     nearest = surface.tree.closest(probes.points)
-    facing = (surface.normals[nearest.faces] * probes.normals).sum(axis=1) > 0
-    found = facing & (nearest.distances < reach)
+    found = (dots(surface.normals[nearest.faces], probes.normals) > 0) & (nearest.distances < reach)
     surfaces = connect_corners(surface.faces, len(surface.vertices))[0]
-    on = surfaces[surface.faces[nearest.faces, 0]]
-    lost, joined, taken = [], [], dict[int, int]()
-    for part in np.flatnonzero(real)[np.argsort(-parts.spans[real], kind="stable")]:
+    under, points = surfaces[surface.faces[nearest.faces, 0]], probes.points * solid.size
+    lost, joined, first_on = [], [], dict[int, int]()
+    for part in promised[np.argsort(-parts.spans[promised], kind="stable")]:
         own = slice(*np.searchsorted(probes.labels, [part, part + 1]))
         if not found[own].any():
-            lost += list(probes.points[own][:1])
-        elif (
-            taken.setdefault(np.bincount(on[own][found[own]]).argmax(), groups[part])
-            != groups[part]
-        ):
-            joined.append(probes.points[own][0])
+            lost += list(points[own][:1])
+            continue
+        lies_on = int(np.bincount(under[own][found[own]]).argmax())
+        if first_on.setdefault(lies_on, groups[part]) != groups[part]:
+            joined.append(points[own][0])
+    faults = {"Parts or cavities were lost": lost, "Separate parts were joined": joined}
     return [
-        warning(
-            f"{fault} ({len(at):,})", remedy, solid.centre + np.array(at) * solid.size, solid.size
-        )
-        for fault, at in (
-            ("Parts or cavities were lost", lost),
-            ("Separate parts were joined", joined),
-        )
+        warning(f"{fault} ({len(at):,})", remedy, solid.centre + np.array(at), solid.size)
+        for fault, at in faults.items()
         if at
     ]
 

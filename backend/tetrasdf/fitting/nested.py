@@ -21,7 +21,7 @@ from tetrasdf.engines.choice import Engine
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
-from tetrasdf.fitting.checks import changed_handles, changed_parts, real_parts
+from tetrasdf.fitting.checks import changed_handles, changed_parts, promised_parts
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
 from tetrasdf.fitting.levels import held_near, on_level
@@ -73,7 +73,7 @@ def _has_topology(section: Section, solid: Solid) -> bool:
 
 def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
     groups, genus = groups_of(solid), int(genus_of(section))
-    has_parts = section.part_count >= len(np.unique(groups[real_parts(solid)]))
+    has_parts = section.part_count >= len(np.unique(groups[promised_parts(solid)]))
     if plan.lift or (has_parts and solid.most_genus in (None, genus)):
         return []
     surface = Faces(section.points, triangles_of(section.polygons))

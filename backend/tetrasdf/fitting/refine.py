@@ -89,9 +89,9 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
 
     It ends: see `_Firmness`.
     """
-    done, firmness, lost = 0, _Firmness(), {_AT_BUDGET: [], _AT_LIMIT: [], _IN_ROUNDING: []}
+    lost: dict[int, list[np.ndarray]] = {_AT_BUDGET: [], _AT_LIMIT: [], _IN_ROUNDING: []}
+    done, firmness, deep_rounds = 0, _Firmness(), DEEP_ROUNDS
     limit, given_up, just_gave_up = plan.most_faces, [_hidden, _every], False
-    deep_rounds = DEEP_ROUNDS
     while (deep := deep_rounds and _may_deepen(folding, plan)) or folding.tangled:
         deep_rounds -= deep
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))

@@ -1,6 +1,6 @@
 """The worst spot of a result, by the source's own triangles. No step of the job has a say in it.
 
-A point of the source is buried if no ray from it gets away. What a field's places say was added or
+A point of the source is buried if rays from it do not get away. What a field's places say was added or
 removed on purpose does not count.
 """
 
@@ -18,9 +18,9 @@ from tetrasdf.mesh.model import MeshData
 from tetrasdf.source.surface import FINEST, Faces
 from tetrasdf.source.symmetry import with_images
 
-SAMPLES = 60_000  # spread by area, each way. The corners, and the result's centres, come on top.
+SAMPLES = 40_000  # spread by area, each way. The corners, and the result's centres, come on top.
 MOST_POINTS = 250_000  # of those corners or centres; a denser mesh gives every second, or fewer
-RAYS = 12
+RAYS, FREE_RAYS = 12, 2  # a single ray may get away through a crack
 # How far off a result may be before it warns: in cells for a fit with folds, in cells for the
 # paper's network, and in sides of its mean face for a mesh that is not exact.
 FOLDED, PAPERS, LIGHT = 0.5, 2.0, 1.0
@@ -89,10 +89,10 @@ def _from_source(
 def _in_view(
     points: np.ndarray, source: Faces, result: Faces, field: Field | None, start: float
 ) -> np.ndarray:
-    """Whether a ray from each gets past the source, and past the caps and shells that it got."""
-    seen = np.zeros(len(points), bool)
+    """Whether rays from each get past the source, and past the caps and shells that it got."""
+    free_rays = np.zeros(len(points), np.int64)
     for seed in range(RAYS):
-        unseen = np.flatnonzero(~seen)
+        unseen = np.flatnonzero(free_rays < FREE_RAYS)
         rays = around(np.zeros((len(unseen), 3)), 1.0, seed)
         free = first_hits(source.tree, points[unseen], rays, start)[1] < 0
         unseen, rays = unseen[free], rays[free]
@@ -100,8 +100,8 @@ def _in_view(
         leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
         exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
         leaves[leaves] = _in_places(exits, field, _ADDED, 0.0)
-        seen[unseen[~leaves]] = True
-    return seen
+        free_rays[unseen[~leaves]] += 1
+    return free_rays >= FREE_RAYS
 
 
 def _in_places(

@@ -1,38 +1,51 @@
-"""Checking that a solid's boundary is closed, by its edges alone."""
+"""Checking that a solid's boundary is closed: first by its edges, and where those fail, by rays."""
 
 import numpy as np
 
+from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import OPEN, twins
-from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.stitch import edge_ends, near_segments
+from tetrasdf.source.surface import FINEST, Faces
+
+# A hole counts if so many of the lines that pass this near to its rim go through it. The fit spans
+# a narrower one, such as the union leaves at the tip of a wedge.
+REACH, LINES, LEAKING = 5e-3, 48, 0.2
 
 
 def check_closed(solid: Solid) -> None:
-    """Faces may meet in T-junctions, so an edge with no twin must have another face beside it, in
-    the direction in which its own ends. A gap no wider than a seam is no hole."""
-    mesh = solid.mesh
+    middles, lengths = _loose_edges(solid.mesh)
+    rim = np.flatnonzero(_leaking(solid.mesh, middles) > LEAKING)
+    if len(rim):
+        fault = f"The repaired solid has holes, with {lengths[rim].sum() * solid.size:.3g} of rim"
+        remedy = "The result may have a pit there. Moving the parts that meet there may mend it."
+        solid.log.warn(fault, remedy, middles[rim[np.argsort(-lengths[rim])]])
+
+
+def _loose_edges(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
+    """Their middles and lengths. Faces may meet in T-junctions, so an edge with no twin is loose
+    only if no other runs back beside it."""
     opposite, (tails, heads) = twins(mesh.faces), edge_ends(mesh.faces)
     border = np.flatnonzero(opposite < 0)
-    along = mesh.vertices[heads[border]] - mesh.vertices[tails[border]]
-    lengths = np.linalg.norm(along, axis=1)
-    long = np.flatnonzero((opposite[border] == OPEN) & (lengths > 2 * WIDEST_SEAM))
-    if len(long) == 0:
-        return
-    middles = mesh.vertices[tails[border[long]]] + along[long] / 2
-    probes, reach = len(mesh.vertices) + np.arange(len(long)), np.full(len(border), WIDEST_SEAM)
     ends = tails[border], heads[border]
-    edges, found = near_segments(np.r_[mesh.vertices, middles], probes, ends, reach)
-    found -= len(mesh.vertices)
-    bare = np.ones(len(long), bool)
-    bare[found[dots(along[edges], along[long[found]]) < 0]] = False
-    # Where faces lie on each other, one may end in the middle of the other.
-    outward = np.cross(along[long], mesh.normals[border[long] // 3]) / lengths[long, None]
-    beyond = (middles + 2 * WIDEST_SEAM * outward)[bare]
-    bare[bare] = mesh.tree.closest(beyond).distances > WIDEST_SEAM
-    if bare.any():
-        rim = lengths[long[bare]]
-        fault = f"The repaired solid has holes, with {rim.sum() * solid.size:.3g} of rim in all"
-        remedy = "The result may have a pit there. Moving the parts that meet there may mend it."
-        solid.log.warn(fault, remedy, middles[bare][np.argsort(-rim)])
+    along = mesh.vertices[ends[1]] - mesh.vertices[ends[0]]
+    middles, lengths = mesh.vertices[ends[0]] + along / 2, np.linalg.norm(along, axis=1)
+    loose = (opposite[border] == OPEN) & (lengths > 8 * FINEST)
+    if loose.any():
+        probes, reach = len(mesh.vertices) + np.flatnonzero(loose), np.full(len(border), 4 * FINEST)
+        edges, found = near_segments(np.r_[mesh.vertices, middles], probes, ends, reach)
+        found -= len(mesh.vertices)
+        loose[found[dots(along[edges], along[found]) < 0]] = False
+    return middles[loose], lengths[loose]
+
+
+def _leaking(mesh: Faces, points: np.ndarray) -> np.ndarray:
+    """The share of the lines near each point whose two halves disagree on the side they start on."""
+    origins = points.repeat(LINES, axis=0)
+    origins += REACH * around(np.zeros_like(origins), 1.0)
+    lines, inside = around(np.zeros_like(origins), 1.0, seed=1), []
+    for rays in (lines, -lines):
+        hits = first_hits(mesh.tree, origins, rays, 0.0)[1]
+        inside.append((hits >= 0) & (dots(mesh.normals[hits], rays) > 0))
+    return (inside[0] != inside[1]).reshape(-1, LINES).mean(axis=1)

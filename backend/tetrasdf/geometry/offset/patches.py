@@ -1,5 +1,5 @@
-"""Flat patches that hold all of an offset surface: the faces, moved; strips of a cylinder round each
-convex edge; and facets of a ball round each convex corner.
+"""Flat patches that hold all of an offset surface: the faces, moved; strips of a cylinder round
+each convex edge; and facets of a ball round each convex corner.
 
 Strips and facets are tangent to the true surface, so none lies too near its own edge or corner.
 Where a face's neighbour is not known, as at a T-junction, every direction gets its patch.
