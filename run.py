@@ -117,6 +117,18 @@ def test(versions: list[str]) -> None:
             waiting.result()
 
 
+def bounds() -> None:
+    """The backend's tests, with every index that a kernel uses checked. Those kernels are slower,
+    and numba's cache would not tell them from the others, so they get one of their own."""
+    python = backend(development=True)
+    checked = {
+        "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CACHE_DIR": str(ROOT / ".venvs" / "checked-kernels"),
+    }
+    call(python, "-c", WARM_UP, **checked)
+    call(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", **checked, **SHARING)
+
+
 def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
     for version in versions:
         blender = blender_environment(version)
@@ -126,10 +138,10 @@ def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Try or test TetraSDF from this checkout.")
-    parser.add_argument("command", choices=("demo", "test", "lint", "install"))
+    parser.add_argument("command", choices=("demo", "test", "lint", "install", "bounds"))
     parser.add_argument("--bpy", nargs="*", choices=BPY, default=OLDEST_AND_NEWEST)
     arguments = parser.parse_args()
     if arguments.command in ("test", "install"):
         {"test": test, "install": install}[arguments.command](arguments.bpy)
     else:
-        {"demo": demo, "lint": lint}[arguments.command]()
+        {"demo": demo, "lint": lint, "bounds": bounds}[arguments.command]()

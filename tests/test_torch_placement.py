@@ -102,8 +102,8 @@ def _zeroed(level):
     ("options", "stages"),
     [
         ({}, ["regression", "extraction"]),
-        ({"offset": 0.1}, ["extraction"]),
-        ({"hollow": 0.15}, ["extraction", "regression", "extraction"]),
+        ({"offset": 0.1}, ["regression", "extraction"]),
+        ({"hollow": 0.15}, ["regression", "extraction", "regression", "extraction"]),
     ],
 )
 def test_a_whole_default_job(options, stages, monkeypatch):

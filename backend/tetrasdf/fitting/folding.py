@@ -35,6 +35,7 @@ from tetrasdf.source.surface import SHUT
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = GRAIN / 32
+LEAST_SHARE = 2.0**-23  # or float32 would put a fold on the end of its edge
 BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
@@ -201,11 +202,13 @@ class Folding:
     def _place(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Add the folds' vertices, and return their values, which may still be changed. One that
         would lie on the surface, as at a corner, moves a little along its edge."""
+        shares.clip(LEAST_SHARE, 1 - LEAST_SHARE, out=shares)
         points, signed = self._measure(ends, shares)
         touching = np.flatnonzero(np.abs(signed.distances - self.lift) < GRAIN / 16)
         if len(touching):
             lengths = edge_lengths(self.vertices.points, ends[touching])
-            shares[touching] += np.copysign(0.4 * GRAIN / lengths, 0.5 - shares[touching])
+            moves = 0.4 * GRAIN / np.maximum(lengths, GRAIN)  # never beyond the edge's end
+            shares[touching] += np.copysign(moves, 0.5 - shares[touching])
             points[touching], moved = self._measure(ends[touching], shares[touching])
             for column, values in zip(signed, moved, strict=True):
                 column[touching] = values

@@ -74,7 +74,7 @@ STUBBORN_RANK = 4.0  # above that of any other hinge
 # A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
 # slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
 CROWD, LARGE = 10, 0.4
-# A shell may stray this many times as far. With less, a rough sheet takes twice the faces.
+# A shell or a seam may stray this many times as far. With less, a rough sheet takes twice the faces.
 SHELL_SLACK = 4.0
 NEEDLE = 2 * GRAIN  # the width of a crushed cell that counts as one
 
@@ -135,7 +135,7 @@ def _inspect_all(
                 continue
             shut, loose = target.kinds[t] == SHUT, loose | target.loose[t]
             spared, mixed = spared | target.spared[t], mixed | (0 <= part != target.parts[t])
-            part, at_shell = target.parts[t], at_shell | (target.kinds[t] == LOOSE)
+            part, at_shell = target.parts[t], at_shell | (target.kinds[t] >= LOOSE)
             if shut or not (at_seam and in_seam(target, found, count, x, near)):
                 cells.triangles[end], end, count = t, end + 1, count + (not shut)
         if count == 0 and case_of(values) % 15 == 0:
@@ -165,7 +165,7 @@ def _inspect_all(
             else:
                 depth = missed_depth(found, count, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
-        if at_shell:
+        if at_shell or (loose and not spared):
             depth = depth / SHELL_SLACK if verdict == PLAIN else 0.0
         # A crushed cell's edges are its neighbours', and its parts would be no shallower.
         cells.depths[kept] = 0.0 if depth and is_lower(x[0], x[1], x[2], x[3], GRAIN) else depth

@@ -20,7 +20,8 @@ from tetrasdf.source.surface import FINEST, LOOSE
 # Faces for each square cell. The lattice alone gives about 8, and folds take the rest.
 FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # The most that the surface in a cell may stray from a plane, over the size, with 10,000 cells. It
-# follows the cells' size, between these shares of one. Less costs rough scans many faces.
+# follows a cell's area, as a chord's error does, between these shares of its side.
+# Less costs rough scans many faces.
 WORST, WORST_IN_CELLS = 1.5e-3, (1 / 16, 1 / 4)
 # How far the triangles of an offset may lie off it: a share of the offset, and at most of a cell.
 # Less makes many triangles of each round edge; more loses thicker walls beside those.
@@ -149,7 +150,7 @@ def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
 
 
 def _worst(cell: float, area: float) -> float:
-    return cell * float(np.clip(WORST * (10_000 / area) ** 0.5, *WORST_IN_CELLS))
+    return cell * float(np.clip(WORST * 10_000 * cell / area, *WORST_IN_CELLS))
 
 
 def _most_faces(budget: float) -> float:

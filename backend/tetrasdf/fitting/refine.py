@@ -37,7 +37,8 @@ def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> No
     _lessen_errors(folding, plan, progress)
     _keep_volume(folding, solid, plan, progress)
     _untangle(folding, solid, plan, progress)
-    _check_bound(folding, solid, plan)
+    if "lost" not in solid.log.places:  # or that warning has said it
+        _check_bound(folding, solid, plan)
 
 
 def _spare_dear_shells(folding: Folding, plan: Plan) -> None:

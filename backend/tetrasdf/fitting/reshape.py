@@ -63,9 +63,9 @@ def _closed(solid: Solid, settings: Settings, level: Level) -> Solid:
         plugs = wrap.where(np.isin(np.arange(len(wrap)), _showing(wrap, solid)[1]))
         membranes = extrude(plugs, 0.0, -sunk) if len(plugs) else plugs
         wrap = level(solid.bounded_by(grown), -radius - sunk)
-        wrap = _out_of_corners(wrap, solid, radius, sunk).plus(membranes)
+        wrap = _out_of_corners(wrap, grown, solid, radius, sunk).plus(membranes)
     else:
-        wrap = _out_of_corners(wrap, solid, radius, sunk)
+        wrap = _out_of_corners(wrap, grown.where(outside), solid, radius, sunk)
     united = _without_slivers(united_with(solid, wrap, settings), solid, radius)
     if abs(united.area - solid.area) < 1e-6 * solid.area:
         solid.log.notes.append("--close had no effect: no gap is that narrow.")
@@ -94,7 +94,7 @@ def _held_in_walls(wrap: Faces, solid: Solid, sunk: float) -> Faces:
     return Faces(wrap.vertices + around_it[:, None] * normals, wrap.faces)
 
 
-def _out_of_corners(wrap: Faces, solid: Solid, radius: float, sunk: float) -> Faces:
+def _out_of_corners(wrap: Faces, grown: Faces, solid: Solid, radius: float, sunk: float) -> Faces:
     """The ball does not reach into an inner corner, but that is no gap. A seal has a wall opposite
     it or nothing behind it. Where the wrap shows far from any seal, it is pushed into the solid;
     with no seal, none of it is left."""
@@ -107,7 +107,10 @@ def _out_of_corners(wrap: Faces, solid: Solid, radius: float, sunk: float) -> Fa
     in_gap = (hits >= 0) & (dots(solid.mesh.normals[hits], away) < OPPOSED)
     corners, cell = np.unique(wrap.faces[showing]), sunk / SUNK
 
-    down, lead = around(-_vertex_normals(wrap)[corners], 0.01), 3 * sunk
+    # The wrap's own slivers would give stray normals, whose rays would seem to find openings.
+    above = grown.tree.closest(wrap.vertices[corners])
+    inward = (wrap.vertices[corners] - above.points) / above.distances[:, None]
+    down, lead = around(inward, 0.01), 3 * sunk
     tops = wrap.vertices[corners] - lead * down
     enters, hits = first_hits(solid.surface, tops, down, 0.0, lead + radius)
     backed = (hits >= 0) & (dots(solid.mesh.normals[hits], down) < 0)

@@ -13,6 +13,9 @@ from tetrasdf.source.surface import FINEST, Faces
 
 BEAD = 30 * FINEST  # from its axis to its corners
 LEAST_LENGTH = BEAD  # a shorter contact is a point, and lies within the beads beside it
+# Of a pinch that is not between two wide wedges, as voxels have. Shorter ones abound where parts
+# cross; their beads would cost more faces than the plugs that close their pinholes.
+LEAST_ODD_LENGTH = 5e-3
 SHARP = 0.7  # the cosine between an edge's faces
 _PROBED = 0.47  # along an edge; symmetric models have corners at its middle
 _SEGMENTS, _SPOKES = 16, 8  # the probes along an edge, and round it
@@ -23,7 +26,7 @@ _SIDES = np.array(
 _PRISM = _SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
-def beads_on_pinches(closed: Faces) -> Faces:
+def beads_on_pinches(closed: Faces, touch: float = FINEST) -> Faces:
     """Thin prisms that join the parts, where solid and void alternate twice round an edge."""
     opposite, (tails, heads) = twins(closed.faces), edge_ends(closed.faces)
     bent = (
@@ -34,7 +37,8 @@ def beads_on_pinches(closed: Faces) -> Faces:
     along = closed.vertices[heads[edges]] - starts
     lengths = np.linalg.norm(along, axis=1)
     chosen = np.flatnonzero(lengths > LEAST_LENGTH)
-    chosen = chosen[_faces_near(closed.tree.nodes, starts[chosen] + _PROBED * along[chosen]) > 2]
+    probes = starts[chosen] + _PROBED * along[chosen]
+    chosen = chosen[_faces_near(closed.tree.nodes, probes, touch) > 2]
     # Where both parts have the edge, one bead does.
     middles = starts[chosen] + along[chosen] / 2
     chosen = chosen[np.unique(weld(middles, FINEST))] if len(chosen) else chosen
@@ -59,7 +63,10 @@ def beads_on_pinches(closed: Faces) -> Faces:
     solid = inside(edge.repeat(_SEGMENTS), middles)
     runs = _alternates(solid).reshape(-1, _SEGMENTS)
     rows, ends = np.nonzero(np.diff(runs, axis=1, prepend=False, append=False))
-    turns = _corner_turns(solid[:, (rows * _SEGMENTS + ends)[::2]]).repeat(2, axis=1)
+    turns = _corner_turns(solid[:, (rows * _SEGMENTS + ends)[::2]])
+    long = np.linalg.norm(along[edge[rows[::2]]], axis=1) > LEAST_ODD_LENGTH
+    kept = (long | (turns != _SQUARE).any(axis=0)).repeat(2)
+    rows, ends, turns = rows[kept], ends[kept], turns.repeat(2, axis=1)[:, kept]
     corners = ring(edge[rows], ends / _SEGMENTS, BEAD, turns).transpose(1, 0, 2).reshape(-1, 3)
     return Faces(corners, (_PRISM + 8 * np.arange(len(corners) // 8)[:, None, None]).reshape(-1, 3))
 
@@ -84,14 +91,14 @@ def _corner_turns(solid: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _faces_near(nodes: Nodes, points: np.ndarray) -> np.ndarray:
+def _faces_near(nodes: Nodes, points: np.ndarray, touch: float) -> np.ndarray:
     """How many touch each point. An edge's own two make no pinch, whatever lies close by."""
     waiting, near = np.empty(DEPTH, np.int64), np.empty(len(nodes.triangles), np.int64)
     counts = np.zeros(len(points), np.int64)
     for index in range(len(points)):
         p = row(points, index)
-        low, high = box_around(p, p, p, FINEST)
+        low, high = box_around(p, p, p, touch)
         for t in near[: triangles_in_box(nodes, low, high, waiting, near)]:
             a, b, c = corners_of(nodes.triangles, t)
-            counts[index] += gap_squared(p, closest_on_triangle(p, a, b, c)[0]) <= FINEST**2
+            counts[index] += gap_squared(p, closest_on_triangle(p, a, b, c)[0]) <= touch**2
     return counts

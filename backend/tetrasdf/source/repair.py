@@ -9,7 +9,6 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.geometry.triangles import bounds_of, gather, have_area
 from tetrasdf.source.enclose import Enclosed, enclose
-from tetrasdf.source.pinches import beads_on_pinches
 from tetrasdf.source.shells import shell_thickness, shells_behind
 from tetrasdf.source.solid import Closed, Solid, solid_of
 from tetrasdf.source.stitch import stitch
@@ -65,8 +64,7 @@ def repair(
     progress(STAGE, 0.5)
     closed = Closed(enclosed.solids, enclosed.is_lid, np.zeros(len(enclosed.solids), bool))
     closed = closed.plus(added, made=True, loose=True)
-    beads = beads_on_pinches(closed.mesh) if stitched.patches.any() else None
-    return solid_of(closed, beads, settings, log)
+    return solid_of(closed, bool(stitched.patches.any()), settings, log)
 
 
 def _useful_faces(settings: Settings) -> float:

@@ -16,6 +16,7 @@ from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import have_area
 from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_contents
+from tetrasdf.source.pinches import beads_on_pinches
 from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
 from tetrasdf.source.sound import as_it_is, sound_genus
@@ -90,10 +91,10 @@ def is_sound(mesh: Faces) -> np.ndarray:
     return have_area(mesh.triangles) & (mesh.areas > (FINEST / 64) ** 2)
 
 
-def solid_of(closed: Closed, beads: Faces | None, settings: Settings, log: Log) -> Solid:
-    """A sound solid gets no beads: what looks like a pinch there is a pleat."""
-    boundary = None
-    if not closed.made.any():
+def solid_of(closed: Closed, may_pinch: bool, settings: Settings, log: Log) -> Solid:
+    """In a solid that is otherwise sound, a pinch that does not quite touch is a pleat."""
+    boundary, beads = None, beads_on_pinches(closed.mesh) if may_pinch else None
+    if not closed.made.any() and not (beads and beads_on_pinches(closed.mesh, FINEST / 16)):
         boundary = unite(closed.mesh)
         if (genus := sound_genus(closed.mesh, boundary)) is not None:
             solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)

@@ -26,8 +26,21 @@ def transfer_marks(
     anchors = np.einsum("kc,kca->ka", inside, matching.points[triangles])
     pairs = np.arange(len(triangles)).repeat(matching.sides)[edges.corners]
     leaving = np.roll(marks, 1, axis=1).ravel()  # on the half-edge that leaves each corner
-    crossed = _first_crossed(matching.points, twins(faces), leaving != 0, triangles, anchors, pairs)
+    opposite = twins(faces)
+    crossed = _first_crossed(matching.points, opposite, leaving != 0, triangles, anchors, pairs)
+    crossed[_round_islands(crossed, opposite, edges, matching.sides)] = -1
     return np.where(crossed >= 0, leaving[crossed], 0).astype(marks.dtype)
+
+
+def _round_islands(
+    crossed: np.ndarray, opposite: np.ndarray, edges: Edges, sides: np.ndarray
+) -> np.ndarray:
+    """The edges of the faces that a single source edge seems to surround. Only their centres have
+    strayed across it."""
+    source_edges = np.where(crossed >= 0, np.maximum(crossed, opposite[crossed]), -1)
+    around, starts = source_edges[edges.of_corner], sides.cumsum() - sides
+    least, most = np.minimum.reduceat(around, starts), np.maximum.reduceat(around, starts)
+    return edges.of_corner[((least >= 0) & (least == most)).repeat(sides)]
 
 
 @kernel

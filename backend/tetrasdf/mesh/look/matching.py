@@ -12,6 +12,7 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel, leaf, together
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.core.key_table import number_rows
+from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, gather, weights_at
 from tetrasdf.geometry.vectors import (
@@ -100,6 +101,9 @@ class Matching:
 
     def _nearest(self, tree: TriangleTree, targets: np.ndarray) -> Spots:
         nearest = tree.closest(targets)
+        # Beyond an edge two triangles are as near. Chance would scatter faces across a seam.
+        tied = np.flatnonzero((nearest.sides == 0) & (nearest.distances > 0))
+        nearest.faces[tied] = tree.order[signed_distances(tree, targets[tied]).faces]
 
         def work(start: int, stop: int) -> np.ndarray:
             triangles = self.points.take(nearest.faces[start:stop], axis=0)

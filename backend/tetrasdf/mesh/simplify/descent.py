@@ -1,9 +1,11 @@
 """Reaching a budget that may be too small for the shape, so that a smaller one never gives more.
 
-Below a floor that the mesh alone sets, every budget takes the same steps, each to half the faces.
-It leaves them only in the step that is known to pass it. So a budget is met if any smaller one is,
-and all that are missed end alike.
+Below a floor that the mesh alone sets, every budget takes the same steps, and leaves them only in
+the step that is known to pass it. So a budget is met if any smaller one is, and all that are missed
+end alike: before the first step that falls short, which would crush the shape.
 """
+
+import numpy as np
 
 from tetrasdf.core.limits import SMALL_BUDGET
 from tetrasdf.core.progress import Progress
@@ -12,6 +14,8 @@ from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.topology import topology
 
 FACES_A_FEATURE = 60  # a part or a handle that must be kept takes fewer
+STEP = 0.75  # less misses budgets that could be met; more crushes the shape for its last few faces
+LEAST_VOLUME = 0.9  # where many features must stay, they would take the last faces from the body
 
 
 def floor_of(stage: Stage, may_lose: bool) -> int:
@@ -24,12 +28,20 @@ def floor_of(stage: Stage, may_lose: bool) -> int:
 def descended(
     stage: Stage, budget: int, floor: int, may_lose: bool, progress: Progress
 ) -> Reduction:
-    now, aim = reduced(Reduction(stage), max(budget, floor), may_lose, progress), floor
-    while count_of(now.stage) > budget and aim > 1:
-        aim = min(aim, count_of(now.stage)) // 2
-        step = reduced(now, aim, may_lose, progress)
+    now = reduced(Reduction(stage), max(budget, floor), may_lose, progress)
+    volume = _volume(now.stage)
+    while (count := count_of(now.stage)) > budget:
+        step = reduced(now, aim := int(STEP * count), may_lose, progress)
+        crushed = floor > SMALL_BUDGET and _volume(step.stage) < LEAST_VOLUME * volume
+        if crushed or count_of(step.stage) > aim:
+            break
         if count_of(step.stage) < budget:
             last = reduced(now, budget, may_lose, progress)
             return last if count_of(last.stage) <= budget else step
         now = step
     return now
+
+
+def _volume(stage: Stage) -> float:
+    a, b, c = stage.points[stage.faces.T]
+    return float(np.einsum("na,na->", a, np.cross(b, c))) / 6
