@@ -1,9 +1,11 @@
 """A source with far more faces than the preset can use."""
 
+import igl
 import numpy as np
 import pytest
 from trimesh import Trimesh
-from trimesh.creation import torus
+from trimesh.creation import icosphere, torus
+from trimesh.transformations import euler_matrix
 
 import tetrasdf
 from tetrasdf.core.progress import silent
@@ -33,3 +35,14 @@ def test_the_job_says_so():
     found = tetrasdf.measure(mesh)
     assert "of 262,144 faces" in mesh.notes[0] and (found.parts, found.genus) == (1, 1)
     assert found.volume == pytest.approx(RING.volume, rel=2e-3)
+
+
+def test_it_does_not_join_the_sides_of_a_thin_wall():
+    outer = icosphere(7, 0.5)
+    turned = outer.vertices @ euler_matrix(0.4, 0.7, 0.2)[:3, :3] * (1 - 3e-4)
+    source = Faces(np.array(outer.vertices), np.array(outer.faces))
+    thinned = thin_out(source.plus(Faces(turned, source.faces[:, ::-1])), 20_000, silent)
+    is_outer = np.linalg.norm(thinned.triangles[:, 0], axis=1) > 0.5 * (1 - 1e-4)
+    inner = thinned.vertices[np.unique(thinned.faces[~is_outer])]
+    assert len(thinned) < 400_000
+    assert igl.signed_distance(inner, thinned.vertices, thinned.faces[is_outer])[0].max() < 0

@@ -12,7 +12,7 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.source.arrays import as_arrays
 from tetrasdf.source.parts import find_parts
 from tetrasdf.source.repair import repair
-from tetrasdf.source.sound import sound_genus
+from tetrasdf.source.sound import as_sound
 from tetrasdf.source.surface import Faces
 from tetrasdf.source.union import unite
 
@@ -94,4 +94,5 @@ def test_a_bead_in_a_cavity_does_not_fill_it():
 def test_only_parts_that_keep_apart_are_taken_as_they_are(place, genus):
     cubes = box() + at(box(), *place)
     mesh = Faces(np.array(cubes.vertices), np.array(cubes.faces))
-    assert sound_genus(mesh, unite(mesh)) == genus
+    sound = as_sound(mesh, unite(mesh))
+    assert (sound and sound.genus) == genus

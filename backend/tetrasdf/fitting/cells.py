@@ -34,6 +34,7 @@ class Target(NamedTuple):
     spared: np.ndarray  # bool: the same, unless the cell meets two of the `parts`
     parts: np.ndarray  # int32: the connected surface of each
     stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
+    least_gap: float  # a wider one is opened even in a cell that need not pass
 
 
 class Corners(NamedTuple):

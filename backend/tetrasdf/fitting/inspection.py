@@ -127,7 +127,7 @@ def _inspect_all(
         loose = ROUGH <= candidates.verdicts[index] <= TORN
         near = candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]
         end, at_seam, spared, mixed, part = listed, False, False, False, -1
-        at_shell = False
+        at_shell, gap = False, 0.0
         for t in near:
             at_seam |= target.kinds[t] == SHUT
         for t in near:
@@ -161,12 +161,15 @@ def _inspect_all(
                 verdict, rank = TORN, BLOCKING
             elif loose:
                 verdict = ROUGH
-                error, depth, rank = _weigh_rough(found, count, x, values, cell, shares)
+                gap = open_gaps(found, count, values, shares)
+                error, depth, rank = _weigh_rough(found, count, x, values, (cell, gap), shares)
             else:
                 depth = missed_depth(found, count, shares)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
         if at_shell or (loose and not spared):
             depth = depth / SHELL_SLACK if verdict == PLAIN else 0.0
+        if gap > target.least_gap:
+            depth = cell  # a gap that closes in part may be filled for all the cell's length
         # A crushed cell's edges are its neighbours', and its parts would be no shallower.
         cells.depths[kept] = 0.0 if depth and is_lower(x[0], x[1], x[2], x[3], GRAIN) else depth
         kept, listed = kept + 1, end
@@ -240,12 +243,12 @@ def _weigh_rough(
     count: int,
     x: Tetrahedron,
     values: Four,
-    cell: float,
+    lengths: tuple[float, float],
     shares: np.ndarray,
 ) -> tuple[float, float, float]:
     """The error, the depth and the rank. What lies within the field's solid and looks away does
-    not show."""
-    gradient = unit(blend(weight_gradients(x), values))
+    not show. The `lengths` are a cell, and the gap whose cut is written already, or 0."""
+    (cell, gap), gradient = lengths, unit(blend(weight_gradients(x), values))
     area, error, depth, worst, p = 0.0, 0.0, 0.0, 0.0, 0
     for index in range(count):
         (least, most), normal = extent_of(found, index, values), row(found.normals, index)
@@ -256,7 +259,6 @@ def _weigh_rough(
         area, error = area + found.areas[index], error + away * found.areas[index]
         if away * found.areas[index] > worst:
             p, worst = index, away * found.areas[index]
-    gap = open_gaps(found, count, values, shares)
     if gap:
         return error + area * gap / 4, max(depth, gap), 2.0  # the rank of two opposed faces
     return error, depth, _offer(found, count, x, p, bend_from(found, count, p), shares)

@@ -37,10 +37,13 @@ from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.fitting.target import groups_of
 from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
+from tetrasdf.source.pleats import on_shells
+from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import FINEST, LOOSE, Faces
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
+ROUGH_ATTEMPTS = 10  # about one in two has the right handles; a last that has not warns
 
 
 def fit_nested(
@@ -50,11 +53,10 @@ def fit_nested(
     plan = plan_for(solid, settings, painted)
     if painting and not painted:
         solid.log.notes.append("The detail had no effect: nothing is painted.")
-    fitted = None
-    if plan.skips_pleats:
-        fitted = fit_plan(replace(solid, log=solid.log.copy()), plan, painting, engine, progress)
-    if fitted is None or not (fitted.field.warnings or _has_topology(fitted.section, solid)):
-        fitted = fit_plan(solid, plan._replace(skips_pleats=False), painting, engine, progress)
+    fitted = _past_pleats(solid, plan, painting, engine, progress) if plan.skips_pleats else None
+    fitted = fitted or fit_plan(
+        solid, plan._replace(skips_pleats=False), painting, engine, progress
+    )
     if fitted is None:
         raise InputError(
             f"Nothing of the solid is left at an offset of {settings.offset:.4g}. Raise it."
@@ -67,8 +69,23 @@ def fit_nested(
     return fitted._replace(field=replace(field, notes=notes))
 
 
-def _has_topology(section: Section, solid: Solid) -> bool:
-    return (section.part_count, genus_of(section)) == (len(solid.parts.spans), solid.most_genus)
+def _past_pleats(
+    solid: Solid, plan: Plan, painting: Painting | None, engine: Engine, progress: Progress
+) -> Fitted | None:
+    """A fit whose cells need not pass at pleats, if it has the solid's parts and handles all the
+    same. A rough solid's thin walls are fitted as the shells that they were. The full test would
+    cost those millions of faces, so other lattices are tried, and the last is taken as it is."""
+    kinds = np.where(on_shells(solid.mesh), LOOSE, solid.kinds) if solid.rough else solid.kinds
+    for attempt in range(ROUGH_ATTEMPTS if solid.rough else 1):
+        loose = replace(solid, kinds=kinds.astype(np.uint8), log=solid.log.copy())
+        # Opening gaps prevents false handles, but it leaves more pleats.
+        tried = plan._replace(seed=plan.seed + attempt, least_gap=(THICKNESS, np.inf)[attempt % 2])
+        if (fitted := fit_plan(loose, tried, painting, engine, progress)) is None:
+            break
+        found = fitted.section.part_count, genus_of(fitted.section)
+        if found == (len(solid.parts.spans), solid.most_genus):
+            return fitted
+    return fitted if solid.rough or "lost" in loose.log.places else None
 
 
 def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
@@ -78,6 +95,8 @@ def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
         return []
     surface = Faces(section.points, triangles_of(section.polygons))
     remedy = f"Walls and gaps under {FINEST * solid.size:.2g} cannot be kept: make them wider."
+    if solid.rough:
+        remedy = "This source is too rough to be followed. Remesh the mesh that it was made from."
     found = [] if has_parts else changed_parts(solid, surface, groups, plan.worst, remedy)
     return found + changed_handles(solid, surface, genus, remedy)
 

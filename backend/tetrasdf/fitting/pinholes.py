@@ -50,6 +50,8 @@ class _Patch(NamedTuple):
 
 def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
     """Where more handles are left than the solid can have, those as wide as a seam go too."""
+    if not folding.lift and genus_of(section) == solid.most_genus:
+        return section
     section = _plugged(folding, section, solid.joined, caps)
     if solid.most_genus is not None and not folding.lift and genus_of(section) > solid.most_genus:
         return _plugged(folding, section, True, caps)

@@ -59,6 +59,7 @@ class Plan(NamedTuple):
     remedy: str = FINER  # for what is lost at the hard limit
     worst: float = np.inf  # the bound on a cell's depth
     skips_pleats: bool = False  # whether cells at those need not pass; the topology is then checked
+    least_gap: float = np.inf  # see `Target`
 
     @property
     def tolerance(self) -> float:

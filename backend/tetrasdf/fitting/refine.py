@@ -109,6 +109,7 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
         if firmness.raise_for(folding):
             lost[_IN_ROUNDING].append(folding.unresolved())
         if folding.fold(TOO_DEEP / 2 if deep else np.inf) == 0:
+            folding.loosen(_every(folding))
             lost[_IN_ROUNDING].append(folding.unresolved())
             break
         done += 1

@@ -8,14 +8,14 @@ from tetrasdf.fitting.plan import Plan
 from tetrasdf.geometry.rays import first_hits
 from tetrasdf.geometry.triangles import areas_and_normals, centres_of
 from tetrasdf.mesh.topology import twins
+from tetrasdf.source.pleats import pleats_of
 from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT, Faces
+from tetrasdf.source.surface import FINEST, LOOSE, OWN, SHUT
 
 # In cells: the widest crack that the offset of a gentle bend may have. Wider ones hold whole cells,
 # which then go untested; narrower ones give a dense source four times the triangles.
 CRACK = 1 / 16
-PLEAT_WIDTH, PLEAT_COSINE = 1e-3, 0.5
 
 
 def target_of(solid: Solid, plan: Plan) -> Target:
@@ -28,32 +28,21 @@ def target_of(solid: Solid, plan: Plan) -> Target:
     # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
     spared, parts = (kinds == LOOSE) & plan.caps, groups_of(solid)[solid.parts.labels[owners]]
     if plan.skips_pleats:
-        spared |= _pleats(solid.mesh, plan)[owners]
+        spared |= pleats_of(solid.mesh)[owners]
     stubborn = np.zeros(len(triangles), bool)
-    return Target(triangles, normals, kinds, kinds == SHUT, spared, parts, stubborn)
+    return Target(triangles, normals, kinds, kinds == SHUT, spared, parts, stubborn, plan.least_gap)
 
 
 def groups_of(solid: Solid) -> np.ndarray:
     """A label for each part. A shell's thickness is ours and not the source's, so a part that comes
     nearer to a shell than that counts as one with it."""
     mesh, labels, count = solid.mesh, solid.parts.labels, len(solid.parts.spans)
-    shells = np.flatnonzero(solid.kinds == LOOSE) if count > 1 else labels[:0]
+    is_made = count > 1 and solid.most_genus is None
+    shells = np.flatnonzero(solid.kinds == LOOSE) if is_made else labels[:0]
     centres = centres_of(mesh.triangles[shells])
     hits = first_hits(mesh.tree, centres, mesh.normals[shells], FINEST, THICKNESS)[1]
     groups = connect(labels[shells[hits >= 0]], labels[hits[hits >= 0]], count)[0]
     return groups.astype(np.int32)
-
-
-def _pleats(mesh: Faces, plan: Plan) -> np.ndarray:
-    """The small faces that turn sharply from a neighbour. A cell cut to follow one would leave
-    smaller pleats, so a result that is remeshed again and again would grow without end."""
-    corners = mesh.triangles
-    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    small = np.flatnonzero((2 * mesh.areas < PLEAT_WIDTH * longest) & (longest < 2 * plan.cell))
-    beside = mesh.normals[twins(mesh.faces).reshape(-1, 3)[small] // 3]
-    pleats = np.zeros(len(mesh), bool)
-    pleats[small] = np.einsum("na,nka->nk", mesh.normals[small], beside).min(axis=1) < PLEAT_COSINE
-    return pleats
 
 
 def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

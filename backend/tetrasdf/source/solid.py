@@ -19,7 +19,7 @@ from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_conten
 from tetrasdf.source.pinches import beads_on_pinches
 from tetrasdf.source.seams import in_seams, sealed_seams
 from tetrasdf.source.shells import extrude, shell_thickness
-from tetrasdf.source.sound import as_it_is, sound_genus
+from tetrasdf.source.sound import as_it_is, as_sound
 from tetrasdf.source.stitch import cut_apart
 from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
 from tetrasdf.source.union import Boundary, unite
@@ -56,6 +56,7 @@ class Solid:
     origin: tuple[Closed, Log] | None = None
     joined: bool = False  # whether any of those surfaces buried each other
     most_genus: int | None = None  # known only of a sound source that is taken as it is
+    rough: bool = False  # of such a source: see `Sound`
 
     @property
     def surface(self) -> TriangleTree:
@@ -94,11 +95,12 @@ def is_sound(mesh: Faces) -> np.ndarray:
 def solid_of(closed: Closed, may_pinch: bool, settings: Settings, log: Log) -> Solid:
     """In a solid that is otherwise sound, a pinch that does not quite touch is a pleat."""
     boundary, beads = None, beads_on_pinches(closed.mesh) if may_pinch else None
-    if not closed.made.any() and not (beads and beads_on_pinches(closed.mesh, FINEST / 16)):
+    if not closed.made.any():
         boundary = unite(closed.mesh)
-        if (genus := sound_genus(closed.mesh, boundary)) is not None:
+        sound = as_sound(closed.mesh, boundary)
+        if sound and (sound.rough or not (beads and beads_on_pinches(closed.mesh, FINEST / 16))):
             solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
-            return replace(solid, most_genus=genus)
+            return replace(solid, most_genus=sound.genus, rough=sound.rough)
     if beads:
         log.notes.append("Joined parts that touch only along an edge.")
         closed, boundary = closed.plus(beads, made=True, loose=False), None

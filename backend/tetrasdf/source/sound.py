@@ -4,33 +4,46 @@ The union drops whatever is thinner than the limit. Of a dense mesh, such as a r
 would take the tips of tiny wedges, and leave a tear at each.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import topology
 from tetrasdf.mesh.untangle import touching_pairs
 from tetrasdf.source.parts import find_parts, surface_labels
+from tetrasdf.source.pleats import pleats_of
 from tetrasdf.source.surface import Faces
 from tetrasdf.source.union import Boundary
 
 MOST_LOST = 3e-4  # of a surface's area. More is a real contact, though no faces quite touch.
+# With this share of pleats among its faces, a mesh may lose more to their tips.
+ROUGH_PLEATS, ROUGH_LOST = 0.02, 1e-2
 TOUCH = 1e-13
 
 
-def sound_genus(mesh: Faces, united: Boundary) -> int | None:
+class Sound(NamedTuple):
+    genus: int
+    rough: bool  # whether it is riddled with pleats, as a shell that we have fitted is
+
+
+def as_sound(mesh: Faces, united: Boundary) -> Sound | None:
     """None unless the mesh is a manifold that crosses nothing, and its union has the same parts,
     all but whole."""
     labels, firsts = surface_labels(mesh)
     pieces, owners = united.mesh, united.owners
     kept = np.bincount(owners, pieces.areas * dots(pieces.normals, mesh.normals[owners]), len(mesh))
-    if (np.bincount(labels, kept) < (1 - MOST_LOST) * np.bincount(labels, mesh.areas)).any():
+    lost = 1 - (np.bincount(labels, kept) / np.bincount(labels, mesh.areas)).min()
+    rough = bool(MOST_LOST / 10 < lost < ROUGH_LOST and pleats_of(mesh).mean() > ROUGH_PLEATS)
+    if lost > MOST_LOST and not rough:
         return None
     cut = np.flatnonzero(np.bincount(owners, minlength=len(mesh)) != 1)
     if len(cut) and len(touching_pairs(mesh.vertices, mesh.faces, cut, TOUCH)):
         return None
     if len(cut) and len(firsts) > 1 and _joins(find_parts(pieces).labels, labels[owners]):
         return None
-    return topology(mesh.faces).genus
+    genus = topology(mesh.faces).genus
+    return None if genus is None else Sound(genus, rough)
 
 
 def as_it_is(mesh: Faces) -> Boundary:

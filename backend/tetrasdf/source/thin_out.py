@@ -25,14 +25,14 @@ LOCKED = MOVED + 1
 
 
 def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
-    """Where the two sides of a wall or a gap come to touch, it starts again and leaves that place
-    as it was. That ends, since each try locks more vertices."""
+    """Where the two sides of a wall or a gap come to touch, it starts again with a lower
+    height there. That ends: below the least height a vertex stays, and moves no face."""
     points, faces = mesh.vertices, mesh.faces
     if len(points) > len(faces):
         faces = weld(points, 2.0**-36)[faces]
-    states = np.zeros(len(points), np.uint8)
+    heights = np.full(len(points), MOST_HEIGHT, np.float32)
     while True:
-        thinned, heirs = _thinned(points, faces, states, wanted, progress)
+        thinned, heirs = _thinned(points, faces, heights, wanted, progress)
         used, kept = renumbered(thinned, len(points))
         result, merged = Faces(points[used], kept), heirs != np.arange(len(points))
         changed = np.zeros(len(points), bool)
@@ -41,7 +41,7 @@ def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
         touching[thinned[_touching(result, np.flatnonzero(changed[thinned].any(axis=1)))]] = True
         if not (touching[heirs] & merged).any():
             return result
-        states[touching[heirs]] = LOCKED
+        heights[touching[heirs]] /= 8
 
 
 def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
@@ -51,16 +51,17 @@ def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
 
 
 def _thinned(
-    points: np.ndarray, faces: np.ndarray, states: np.ndarray, wanted: int, progress: Progress
+    points: np.ndarray, faces: np.ndarray, heights: np.ndarray, wanted: int, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The faces that are left, and the vertex into which each has gone. Each pass either drops a
     fifth of the faces or doubles the height, so it ends."""
     opposite, corners, heirs = twins(faces), faces.flatten(), np.arange(len(points))
-    border = np.flatnonzero(opposite < 0)
+    border, states = np.flatnonzero(opposite < 0), np.zeros(len(points), np.uint8)
     states[corners[border]] = states[corners[border - border % 3 + (border + 1) % 3]] = LOCKED
     rim, height = np.empty(MOST_RIM, np.int64), LEAST_HEIGHT
     while (count := len(corners) // 3) > wanted and height <= MOST_HEIGHT:
         progress("Repairing", 0.2 * (1 - count / len(faces)))
+        states[heights < 0.99 * height] = LOCKED
         table = Table(points, corners, opposite, states.copy(), rim)
         _drop(table, heirs, height, (count - wanted) // 2 + 1)
         kept = _compact(corners, opposite)
