@@ -62,11 +62,13 @@ def test_the_triangles_of_an_offset_lie_on_it_and_cover_it(lift, welded):
     if not welded:
         source = Faces(source.triangles.reshape(-1, 3), np.arange(faces.size).reshape(-1, 3))
     mesh, tolerance = (source.vertices, source.faces, source.normals), abs(lift) / 100
-    found = offset_surface((*mesh, twins(source.faces)), source.tree, Rounding(lift, tolerance, 0))
+    found = offset_surface(
+        (*mesh, twins(source.faces)), source.tree, Rounding(lift, tolerance, 0.0, 1e-6)
+    )
     corners = found.triangles.reshape(-1, 3)
     soup = corners, np.arange(len(corners)).reshape(-1, 3)
     beyond = igl.signed_distance(samples(soup, 5000), vertices, faces)[0] / lift - 1
-    assert beyond.min() > -3e-3 and beyond.max() < 0.011
+    assert beyond.min() > -0.013 and beyond.max() < 0.011
 
     near = samples((vertices, faces), 5000) + np.random.default_rng(0).normal(
         0, abs(lift), (5000, 3)

@@ -8,6 +8,7 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.key_table import empty_key_table, slot_of
 from tetrasdf.field.folds import list_edges
+from tetrasdf.field.lattice import EDGES
 from tetrasdf.fitting.band import Band
 from tetrasdf.fitting.blocks import Block, Round, Weights, Wishes
 from tetrasdf.fitting.cells import (
@@ -166,6 +167,14 @@ class Folding:
             values[ranks == BLOCKING] = -np.abs(values[ranks == BLOCKING])
             self._halve(ends)
         return len(ends)
+
+    def halve_cells(self, corners: np.ndarray) -> None:
+        """Fold the longest edge of each of these (n, 4) cells in its middle."""
+        edges = np.sort(corners[:, EDGES], axis=2).astype(np.int64)
+        lengths = edge_lengths(self.vertices.points, edges.reshape(-1, 2)).reshape(-1, 6)
+        ends = np.unique(edges[np.arange(len(edges)), lengths.argmax(axis=1)], axis=0)
+        self._place(ends, np.full(len(ends), 0.5, np.float32))
+        self._halve(ends)
 
     def plug(self, ends: np.ndarray, shares: np.ndarray) -> None:
         """Put a vertex that counts as inside on each of these edges."""

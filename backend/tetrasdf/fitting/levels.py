@@ -34,6 +34,12 @@ def on_level(folding: Folding, section: Section) -> Section:
     return section._replace(shares=shares, points=outer + shares[:, None] * (inner - outer))
 
 
+def off_level(folding: Folding, section: Section) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each polygon, and how far that lies from the true level."""
+    middles = section.points[section.polygons].mean(axis=1)
+    return middles, np.abs(folding.tree.closest(middles).distances - abs(folding.lift))
+
+
 def held_near(folding: Folding, section: Section, slid: np.ndarray, reach: float) -> np.ndarray:
     """The `slid` shares, drawn back where they left the surface by more than `reach`. A least sum
     of squares would sacrifice single spots."""

@@ -29,7 +29,7 @@ from tetrasdf.fitting.margins import Margins, margins_for
 from tetrasdf.fitting.pinholes import without_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
-from tetrasdf.fitting.refine import refine
+from tetrasdf.fitting.refine import refine, section_on_level
 from tetrasdf.fitting.regress import regress
 from tetrasdf.fitting.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.fitting.shortcut import NO_PIN, Fitted
@@ -112,7 +112,7 @@ def fit_plan(
     folding = Folding(solid, band, frame, plan, weights)
     refine(folding, solid, plan, progress)
 
-    section = section_of(folding)
+    section = section_on_level(folding, solid, plan, progress) if plan.lift else section_of(folding)
     if len(section.ends) == 0:
         return None
     if remove_specks(folding, solid, section):

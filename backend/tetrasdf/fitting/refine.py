@@ -4,9 +4,11 @@ import numpy as np
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.fitting.blocks import TOO_DEEP
-from tetrasdf.fitting.cells import GRAIN
+from tetrasdf.fitting.cells import GRAIN, ROUGH
 from tetrasdf.fitting.folding import Folding
+from tetrasdf.fitting.levels import off_level, on_level
 from tetrasdf.fitting.plan import Plan
+from tetrasdf.fitting.section import Section, section_of
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.source.shells import NEAR_CORNERS
@@ -22,6 +24,7 @@ VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12  # for the sum of the errors, which promises nothing
 DEEP_ROUNDS = 64  # for the worst of them. What is left then ends in a warning.
+LEVEL_ROUNDS = 8  # likewise, for the faces of an offset that lie off the true distance
 FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds without progress after which tangled cells are cut in whole, and after which they are left.
 PATIENCE, LAST_PATIENCE = 8, 64
@@ -37,8 +40,23 @@ def refine(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> No
     _lessen_errors(folding, plan, progress)
     _keep_volume(folding, solid, plan, progress)
     _untangle(folding, solid, plan, progress)
-    if "lost" not in solid.log.places:  # or that warning has said it
-        _check_bound(folding, solid, plan)
+    if not plan.lift:
+        _warn_of_errors(folding, solid, plan, *folding.beyond_bound())
+
+
+def section_on_level(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> Section:
+    """An offset's triangles may have cracks, so its faces are also held to the true distance."""
+    for done in range(LEVEL_ROUNDS + 1):
+        section = section_of(folding)
+        middles, errors = off_level(folding, on_level(folding, section))
+        far = (errors > plan.worst / 2) & (section.cells.verdicts != ROUGH)
+        if done == LEVEL_ROUNDS or not far.any() or folding.faces > _most_for_accuracy(plan):
+            break
+        folding.halve_cells(section.cells.corners[far])
+        _untangle(folding, solid, plan, progress)
+    far &= errors > plan.worst
+    _warn_of_errors(folding, solid, plan, middles[far], errors[far])
+    return section
 
 
 def _spare_dear_shells(folding: Folding, plan: Plan) -> None:
@@ -136,9 +154,10 @@ def _note_losses(solid: Solid, plan: Plan, cause: int, lost: np.ndarray) -> None
     solid.log.warn(fault, remedy, np.roll(lost, len(lost) // 2, axis=0))
 
 
-def _check_bound(folding: Folding, solid: Solid, plan: Plan) -> None:
-    middles, depths = folding.beyond_bound()
-    if len(depths):
+def _warn_of_errors(
+    folding: Folding, solid: Solid, plan: Plan, middles: np.ndarray, depths: np.ndarray
+) -> None:
+    if len(depths) and "lost" not in solid.log.places:  # or that warning has said it
         fault = (
             f"The fit may be off by up to {depths.max() * solid.size:.3g}, where it aims at "
             f"{plan.worst * solid.size:.3g}, in {len(depths):,} cells"

@@ -49,7 +49,7 @@ def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarra
     from tetrasdf.geometry.offset import offset_surface
     from tetrasdf.geometry.offset.patches import Rounding
 
-    mesh, rounding = solid.mesh, Rounding(plan.lift, plan.tolerance, CRACK * plan.cell)
+    mesh, rounding = solid.mesh, Rounding(plan.lift, plan.tolerance, CRACK * plan.cell, FINEST / 4)
     faces = np.ascontiguousarray(mesh.faces, np.int64)
     arrays = np.ascontiguousarray(mesh.vertices), faces, mesh.normals, twins(faces)
     return offset_surface(arrays, solid.surface, rounding)

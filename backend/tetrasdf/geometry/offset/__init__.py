@@ -33,12 +33,12 @@ def offset_surface(
     rounding: Rounding,
 ) -> Offset:
     """`mesh` is the solid's vertices, faces, normals and twins, and `tree` holds those faces."""
-    source = Source(*mesh, *group_by(mesh[1].ravel(), len(mesh[0])))
+    source = Source(*mesh, *group_by(mesh[1].ravel(), len(mesh[0])), tree.nodes)
     lift, count = rounding.lift, len(tree.order)
 
     def work(start: int, stop: int) -> Offset:
         patches = patches_of(source, tree.order[start:stop], rounding)
-        triangles, cut_from = trimmed(tree.nodes, *patches[:3], abs(lift), rounding.tolerance)
+        triangles, cut_from = trimmed(tree.nodes, *patches[:3], lift, rounding.tolerance)
         # As far from the surface on its other side lies the opposite offset.
         guesses = leaf_of[patches[3][cut_from]]
         kept = signed_distances(tree, centres_of(triangles), guesses).distances * lift > 0

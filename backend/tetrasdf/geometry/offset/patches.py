@@ -2,7 +2,7 @@
 each convex edge; and facets of a ball round each convex corner.
 
 Strips and facets are tangent to the true surface, so none lies too near its own edge or corner.
-Where a face's neighbour is not known, as at a T-junction, every direction gets its patch.
+Where a face has no twin, as at a T-junction, the faces that touch it there stand in for one.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,12 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.geometry.offset.polygons import below, extent_along, middle_of
+from tetrasdf.geometry.tree import DEPTH, Nodes, triangles_in_box
 from tetrasdf.geometry.vectors import (
     Vector,
+    box_around,
+    closest_on_triangle,
+    corners_of,
     cross,
     dot,
     gap_squared,
@@ -36,12 +40,14 @@ class Source(NamedTuple):
     opposite: np.ndarray  # negative where a half-edge has no twin
     starts: np.ndarray  # the half-edges that leave vertex v are `leaving[starts[v]:starts[v + 1]]`
     leaving: np.ndarray
+    nodes: Nodes
 
 
 class Rounding(NamedTuple):
     lift: float  # the signed distance
     tolerance: float  # how far a strip or a facet may lie beyond it
     crack: float  # a gentle bend that opens no wider than this gets no patch
+    touch: float  # faces this near to each other meet
 
 
 @kernel
@@ -49,16 +55,16 @@ def patches_of(source: Source, chosen: np.ndarray, rounding: Rounding) -> tuple:
     """For these faces: all the patches' corners, where each patch starts among them, its normal
     away from the source, and its face."""
     patches = [(np.empty((0, 3)), (0.0, 0.0, 0.0))]
-    owners = [np.int64(0)]
+    owners, scratch = [np.int64(0)], np.empty(DEPTH + len(source.faces), np.int64)
     for t in chosen:
         away = times(row(source.normals, t), np.sign(rounding.lift))
         moved = np.empty((3, 3))
         for corner in range(3):
             v = source.faces[t, corner]
             put(moved, corner, step(row(source.vertices, v), abs(rounding.lift), away))
-            _round_edge(source, 3 * t + corner, rounding, patches)
+            _round_edge(source, 3 * t + corner, rounding, patches, scratch)
             if source.leaving[source.starts[v]] == 3 * t + corner:
-                _round_corner(source, v, rounding, patches)
+                _round_corner(source, v, rounding, patches, scratch)
         patches.append((moved, away))
         while len(owners) < len(patches):
             owners.append(t)
@@ -96,17 +102,45 @@ def _turned(away: Vector, outward: Vector, angle: float) -> Vector:
     return step(times(away, np.cos(angle)), np.sin(angle), outward)
 
 
+@inlined_leaf
+def _convex_angle(sine: float, cosine: float) -> float:
+    """Negative at a concave edge."""
+    angle = np.arctan2(sine, cosine)
+    return np.pi if angle < _BLADE - np.pi else angle
+
+
 @kernel
-def _round_edge(source: Source, h: int, rounding: Rounding, patches: list) -> None:
+def _ways_from(nodes: Nodes, p: Vector, touch: float, scratch: np.ndarray) -> list:
+    """The unit directions from a point to the corners of the faces that touch it."""
+    ways, (low, high) = [p][:0], box_around(p, p, p, touch)
+    for t in scratch[DEPTH:][: triangles_in_box(nodes, low, high, scratch, scratch[DEPTH:])]:
+        corners = corners_of(nodes.triangles, t)
+        nearest = closest_on_triangle(p, corners[0], corners[1], corners[2])[0]
+        for corner in corners:
+            if gap_squared(p, nearest) <= touch**2 < gap_squared(corner, nearest):
+                ways.append(unit(minus(corner, nearest)))
+    return ways
+
+
+@kernel
+def _round_edge(
+    source: Source, h: int, rounding: Rounding, patches: list, scratch: np.ndarray
+) -> None:
     t, twin, side, radius = h // 3, source.opposite[h], np.sign(rounding.lift), abs(rounding.lift)
     tail = row(source.vertices, source.faces[t, h % 3])
     head = row(source.vertices, source.faces[t, (h + 1) % 3])
     away = times(row(source.normals, t), side)
-    outward, turn = unit(cross(minus(head, tail), row(source.normals, t))), np.pi
+    outward, turn = unit(cross(minus(head, tail), row(source.normals, t))), 0.0
+    for probe in range(1, 4 if twin < 0 else 0):  # its neighbour may change along the way
+        least = np.pi
+        p = step(tail, (0.0, 0.11, 0.47, 0.91)[probe], minus(head, tail))
+        for way in _ways_from(source.nodes, p, rounding.touch, scratch):
+            if dot(way, away) ** 2 + dot(way, outward) ** 2 > _BLADE**2:  # not along the edge
+                least = min(least, _convex_angle(-dot(way, away), dot(way, outward)))
+        turn = max(turn, least)
     if twin >= 0:
         theirs = times(row(source.normals, twin // 3), side)
-        turn = np.arctan2(dot(theirs, outward), dot(theirs, away))
-        turn = np.pi if turn < _BLADE - np.pi else turn
+        turn = _convex_angle(dot(theirs, outward), dot(theirs, away))
     if 0 <= twin < h or _is_gentle(turn, rounding):
         return
     steps = int(np.ceil(turn / _widest_turn(rounding)))
@@ -125,7 +159,9 @@ def _round_edge(source: Source, h: int, rounding: Rounding, patches: list) -> No
 
 
 @kernel
-def _round_corner(source: Source, v: int, rounding: Rounding, patches: list) -> None:
+def _round_corner(
+    source: Source, v: int, rounding: Rounding, patches: list, scratch: np.ndarray
+) -> None:
     """The directions in which a corner is nearest are those that turn away from all of its edges.
     They are cut from the sides of a cube."""
     star, here = source.leaving[source.starts[v] : source.starts[v + 1]], row(source.vertices, v)
@@ -135,16 +171,15 @@ def _round_corner(source: Source, v: int, rounding: Rounding, patches: list) -> 
         spread = max(spread, bend if source.opposite[h] >= 0 else 4.0)
     if _is_gentle(np.sqrt(spread), rounding):
         return
+    ways = _ways_from(source.nodes, here, rounding.touch, scratch)
     for side in range(6):
         front = times(row(_AXES, side % 3), 1.0 if side < 3 else -1.0)
         across, up = row(_AXES, (side + 1) % 3), row(_AXES, (side + 2) % 3)
         cone = np.empty((4, 3))
         for corner, (x, y) in enumerate(((-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0))):
             put(cone, corner, step(step(front, x, across), y, up))
-        for h in star:
-            for turn in range(1, 3):
-                neighbour = row(source.vertices, source.faces[h // 3, (h + turn) % 3])
-                cone = below(cone, unit(minus(neighbour, here)), -1e-9)
+        for way in ways:
+            cone = below(cone, way, -1e-9)
         for band in _slices(cone, across, _widest_turn(rounding) / 2**0.5):
             for facet in _slices(band, up, _widest_turn(rounding) / 2**0.5):
                 away, placed = unit(middle_of(facet)), np.empty_like(facet)

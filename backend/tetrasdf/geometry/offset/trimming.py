@@ -29,6 +29,7 @@ from tetrasdf.geometry.vectors import (
 # A patch must reach this deep into a body to be cut by it. Less cuts flat faces by their rounding.
 _DEPTH = 1e-6
 _LEAST_AREA = 1e-14
+_GENTLE = 0.9  # a cosine
 
 
 @kernel
@@ -37,10 +38,12 @@ def trimmed(
     corners: np.ndarray,
     starts: np.ndarray,
     normals: np.ndarray,
-    radius: float,
+    lift: float,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles that are left, and the patch of each."""
+    """The triangles that are left, and the patch of each. The `normals` point away from the mesh."""
+    radius = abs(lift)
+    lengths = radius, tolerance, np.sign(lift)
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     triangles, owners, count, last = np.empty((64, 3, 3)), np.empty(64, np.int64), 0, 0
     for patch in range(len(normals)):
@@ -50,9 +53,9 @@ def trimmed(
             # Successive patches are often buried by the same triangle.
             if _farthest(piece, corners_of(nodes.triangles, last))[0] < radius - _DEPTH:
                 continue
-            burying = nearest_to(nodes, middle_of(piece), radius - 2 * _DEPTH, waiting, gaps)[1]
+            burying = nearest_to(nodes, middle_of(piece), radius - tolerance, waiting, gaps)[1]
             if burying < 0:
-                burying = _any_burying(nodes, piece, row(normals, patch), radius, waiting)
+                burying = _any_burying(nodes, piece, row(normals, patch), lengths, waiting)
             if burying >= 0:
                 last = burying
                 _subtract(piece, corners_of(nodes.triangles, last), radius, tolerance, pieces)
@@ -125,9 +128,12 @@ def _cut_off(polygon: np.ndarray, away: Vector, level: float, pieces: list) -> n
 
 @kernel
 def _any_burying(
-    nodes: Nodes, polygon: np.ndarray, normal: Vector, radius: float, waiting: np.ndarray
+    nodes: Nodes, polygon: np.ndarray, normal: Vector, lengths: tuple, waiting: np.ndarray
 ) -> int:
-    """A triangle that comes within the radius of the polygon, or -1."""
+    """A triangle that comes within the radius of the polygon, or -1. One that is nearly parallel
+    must come nearer by the tolerance: so gentle an overlap fails no test, and dense meshes have one
+    at every concave edge."""
+    radius, tolerance, side = lengths
     middle, reach = middle_of(polygon), radius - 2 * _DEPTH
     height, spread = dot(middle, normal), 0.0
     for corner in range(len(polygon)):
@@ -145,7 +151,10 @@ def _any_burying(
             waiting[top], waiting[top + 1], top = first, first + 1, top + 2
         for t in range(first, first + size):
             triangle = corners_of(nodes.triangles, t)
-            if _support(triangle, normal) + reach > height and _buries(triangle, polygon, radius):
+            if _support(triangle, normal) + reach <= height:
+                continue
+            cosine = dot(unit_normal(triangle[0], triangle[1], triangle[2]), normal) * side
+            if _buries(triangle, polygon, radius - tolerance * (cosine > _GENTLE)):
                 return t
     return -1
 
