@@ -34,7 +34,7 @@ def test_exact_and_simplified_meshes_do_not_cross(seed):
     exact = tetrasdf.remesh(arrays(solid), resolution=24)
     light = tetrasdf.extract(exact.field, faces=600)
     assert crossings(exact.vertices, exact.faces) == 0
-    assert crossings(untangled(exact.vertices, exact.faces), exact.faces) == 0
+    assert crossings(untangled(exact.vertices, exact.faces).vertices, exact.faces) == 0
     assert crossings(light.vertices.astype(np.float32), light.faces) == 0
 
 
@@ -55,7 +55,7 @@ def test_a_file_of_float32_far_from_the_origin_does_not_cross(tmp_path):
 
 def test_mending_makes_no_faces_that_float32_cannot_hold():
     mesh = tetrasdf.remesh(shared_file("models/shapenet/office_chair.obj"), "draft")
-    assert crossings(untangled(mesh.vertices, mesh.faces), mesh.faces) == 0
+    assert crossings(untangled(mesh.vertices, mesh.faces).vertices, mesh.faces) == 0
 
 
 @pytest.mark.parametrize(("scale", "accepted"), [(1, True), (1e-3, False)])
@@ -69,7 +69,7 @@ def test_a_simplified_mesh_has_no_edge_too_short_for_quadriflow_or_says_so(scale
 def test_a_light_mesh_is_not_untangled_again_when_it_is_saved(tmp_path, monkeypatch):
     light = tetrasdf.remesh(arrays(THIN["blade"].rotate((31, 17, 53))), "draft", faces=300)
     monkeypatch.delattr("tetrasdf.mesh.untangle.gather")
-    assert np.array_equal(untangled(light.vertices, light.faces), light.vertices)
+    assert np.array_equal(untangled(light.vertices, light.faces).vertices, light.vertices)
     light.save(tmp_path / "blade.glb")
     assert np.array_equal(as_arrays(tmp_path / "blade.glb")[0], light.vertices)
 

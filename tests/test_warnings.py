@@ -15,6 +15,7 @@ from tetrasdf.cli.main import main
 from tetrasdf.fitting import nested, refine
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.mesh import simplify
+from tetrasdf.mesh.untangle import untangled
 from tetrasdf.source import union
 from tetrasdf.source.surface import Faces
 
@@ -110,7 +111,7 @@ def test_lost_detail_in_an_earlier_file_is_a_warning(tmp_path):
 def test_the_terminal_and_the_report_show_warnings_first(crater, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     PAIR.export("a.obj")
-    assert main("remesh a.obj -o b.ply --resolution 16 --report b.json".split()) == 0
+    assert main(["remesh", "a.obj", "-o", "b.ply", "--resolution", "16", "--report", "b.json"]) == 0
     lines, report = (
         capsys.readouterr().out.splitlines(),
         json.loads((tmp_path / "b.json").read_text()),
@@ -122,7 +123,12 @@ def test_the_terminal_and_the_report_show_warnings_first(crater, tmp_path, monke
 def test_a_batch_shows_warnings_apart(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     torus(1, 0.3).export("a.obj")
-    assert main("batch a.obj -o out --resolution 16 --faces 4 --keep-topology".split()) == 0
+    assert (
+        main(
+            ["batch", "a.obj", "-o", "out", "--resolution", "16", "--faces", "4", "--keep-topology"]
+        )
+        == 0
+    )
     with open("out/results.csv", encoding="utf-8-sig", newline="") as file:
         (row,) = csv.DictReader(file)
     assert "too few" in row["warnings"] and row["message"].startswith(row["warnings"])
@@ -134,7 +140,7 @@ def test_a_result_far_from_its_source_warns(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     tetrasdf.fit(box(), resolution=16).save("a.safetensors")
     PAIR.export("a.obj")
-    assert main("extract a.safetensors -o b.ply --source a.obj".split()) == 0
+    assert main(["extract", "a.safetensors", "-o", "b.ply", "--source", "a.obj"]) == 0
     assert capsys.readouterr().out.startswith("Warning    The result is 0.2 from the source")
 
 
@@ -169,3 +175,9 @@ def test_buried_faces_and_what_was_asked_for_do_not_count(source, options):
     found = tetrasdf.measure(tetrasdf.remesh(source, "draft", **options), source=source)
     assert found.worst < 0.006 * found.size and found.outer_deviation < 3e-4 * found.size
     assert "offset" in options or found.deviation > 5 * found.outer_deviation
+
+
+def test_faces_that_rounding_leaves_crossed_warn():
+    warning, *more = untangled(PAIR.vertices + 1e-9, np.array(PAIR.faces), every_face=True).warnings
+    assert "touch or cross" in warning and not more
+    assert untangled(box().vertices + 1e-9, np.array(box().faces), every_face=True).warnings == ()

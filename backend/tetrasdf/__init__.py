@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tetrasdf.results.measurement import Measurement, measure
     from tetrasdf.results.mesh import Mesh
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Field",
     "InputError",

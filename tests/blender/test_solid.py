@@ -4,7 +4,7 @@ import bmesh
 import bpy
 import numpy as np
 import pytest
-from scenes import cube, inventory, remesh, values, world_volume
+from scenes import cube, inventory, remesh, select, values, world_volume
 
 
 def lidless_cube(**placement):
@@ -78,3 +78,29 @@ def test_a_sound_source_has_no_places():
     assert "notes_color" not in remesh().data.attributes
     with pytest.raises(RuntimeError, match="Nothing selected has these colors"):
         bpy.ops.tetrasdf.show_colors(colors="NOTES")
+
+
+def test_a_warning_is_kept_apart_and_shown_where_it_is(addon):
+    boxes = [cube(), cube(size=1, location=(3, 0, 0))]
+    drills = bpy.data.collections.new("Drills")
+    drills.objects.link(cube(size=0.6, location=(0, 0, -1)))
+    select(*boxes)
+    result = remesh(join=True, hollow=0.2, subtract="Drills", colors="NOTES")
+    record = addon.records.record_of(result)
+    (warning,) = record["warnings"]
+    assert "stay sealed" in warning and "Smallest Part" in warning and warning in record["notes"]
+    assert [entry[0] for entry in record["legend"]["notes"]] == ["Warning"]
+    assert marked_centres(result).mean(axis=0) == pytest.approx([3, 0, 0], abs=0.2)
+    assert record["worst"] < 0.02 and record["outer_deviation"] < record["deviation"] / 10
+
+
+def test_measuring_warns_of_a_spot_that_is_far_from_the_source(addon):
+    cube()
+    result = remesh()
+    assert addon.records.record_of(result)["warnings"] == []
+    top = max(result.data.vertices, key=lambda vertex: vertex.co.z)
+    top.co.z += 0.5
+    bpy.ops.tetrasdf.measure()
+    record = addon.records.record_of(result)
+    assert record["worst"] == pytest.approx(0.5, abs=0.01)
+    assert "from the source" in record["warnings"][0]

@@ -154,6 +154,8 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
 
 @inlined_leaf
 def _keep_positive(polygon: np.ndarray, size: int, side: Four, kept: np.ndarray) -> int:
+    """A section has four corners and each of three sides adds one, so eight suffice. Only rounding
+    on a polygon with no width could make more, and those would lie on each other."""
     count, last = 0, four(polygon, size - 1)
     before = mix(last, side)
     for corner in range(size):

@@ -74,7 +74,7 @@ STUBBORN_RANK = 4.0  # above that of any other hinge
 # A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
 # slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
 CROWD, LARGE = 10, 0.4
-# A shell or a seam may stray this many times as far. With less, a rough sheet takes twice the faces.
+# A shell or a seam may stray so many times as far. With less, a rough sheet takes twice the faces.
 SHELL_SLACK = 4.0
 NEEDLE = 2 * GRAIN  # the width of a crushed cell that counts as one
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.grouping import group_by
+from tetrasdf.core.notes import warning
 from tetrasdf.geometry.touching import boxes_meet, faces_touch, triangle_of
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
 from tetrasdf.geometry.triangles import gather
@@ -41,22 +42,27 @@ class Tangle(NamedTuple):
     step: float
 
 
-def untangled(vertices: np.ndarray, faces: np.ndarray, every_face: bool = False) -> np.ndarray:
+class Untangled(NamedTuple):
+    vertices: np.ndarray  # float32
+    warnings: tuple[str, ...]  # of the faces that could not be parted
+
+
+def untangled(vertices: np.ndarray, faces: np.ndarray, every_face: bool = False) -> Untangled:
     """The vertices as float32. Checking `every_face` takes about as long as the fit."""
     rounded = vertices.astype(np.float32)
     if not every_face and np.array_equal(rounded, vertices):
-        return rounded  # as a light mesh is, which was untangled when it was made
+        return Untangled(rounded, ())  # as a light mesh is, which was untangled when it was made
     return after_rounding(rounded, faces, every_face)
 
 
-def after_rounding(rounded: np.ndarray, faces: np.ndarray, every_face: bool = False) -> np.ndarray:
+def after_rounding(rounded: np.ndarray, faces: np.ndarray, every_face: bool = False) -> Untangled:
     """`untangled`, for vertices that the caller has put on steps of float32."""
     points = rounded.astype(np.float64)
     step = float(np.spacing(np.float32(np.abs(points).max())))
     triangles = gather(points, faces)
     checked = _narrower(triangles, NARROW * step) | every_face
     if not checked.any():
-        return points.astype(np.float32)
+        return Untangled(points.astype(np.float32), ())
     tree, stars, moved = TriangleTree(triangles), None, 0
     tangle, rng = Tangle(points, faces, tree.nodes, tree.order, step), np.random.default_rng(0)
     tangled = _touching(tangle, np.flatnonzero(checked), 0.0)
@@ -70,7 +76,12 @@ def after_rounding(rounded: np.ndarray, faces: np.ndarray, every_face: bool = Fa
         chosen = np.unique(faces[tangled])
         _shift(tangle, stars, chosen, shifts, (moved + reach) * step)
         tangled = _touching(tangle, _faces_at(stars, chosen), moved * step)
-    return points.astype(np.float32)
+    if len(tangled) == 0:
+        return Untangled(points.astype(np.float32), ())
+    fault = f"Rounding to float32 makes {len(tangled):,} narrow faces touch or cross"
+    remedy = "A light mesh, or an OBJ or PLY file, has no such faces."
+    left = warning(fault, remedy, points[faces[tangled, 0]], float(np.ptp(points, axis=0).max()))
+    return Untangled(points.astype(np.float32), (left,))
 
 
 def touching_pairs(

@@ -1,7 +1,7 @@
 """The worst spot of a result, by the source's own triangles. No step of the job has a say in it.
 
-A point of the source is buried if rays from it do not get away. What a field's places say was added or
-removed on purpose does not count.
+A point of the source is buried if rays from it do not get away. What a field's places say was
+added or removed on purpose does not count.
 """
 
 from typing import Any

@@ -28,10 +28,11 @@ class Delivery:
 
     def __init__(self, mesh: Mesh, shapes: list[Shape], settings: dict[str, Any]) -> None:
         assert mesh.field is not None
-        self.mesh, self.shapes = mesh, _made_whole(shapes, mesh.field.mirrors)
+        self.shapes = _made_whole(shapes, mesh.field.mirrors)
         self.whole = mesh.polygons if settings.get("polygons") or settings.get("quads") else None
         self.polygons = self.whole or as_polygons(mesh.faces)
-        self.vertices = untangled(mesh.vertices, mesh.faces)
+        self.vertices, tangles = untangled(mesh.vertices, mesh.faces)
+        self.mesh = replace(mesh, notes=(*mesh.notes, *tangles))
         self.source = as_arrays(join_geometry(self.shapes)) if shapes else None
         self.report = {
             "faces": len(self.polygons.starts) - 1,
@@ -42,7 +43,7 @@ class Delivery:
             "offset": mesh.offset,
             "engine": mesh.engine,
             "device": mesh.device,
-            **notes_and_warnings(mesh.notes),
+            **notes_and_warnings(self.mesh.notes),
         }
 
     def build(self, transfer: bool, own: list[Shape]) -> Arrays:

@@ -24,6 +24,7 @@ from tetrasdf.field.model import Place
 from tetrasdf.field.public import load_field
 from tetrasdf.mesh.look.scene import Shape, join_geometry
 from tetrasdf.results.mesh import Mesh
+from tetrasdf.results.report import notes_and_warnings
 from tetrasdf.service import held
 from tetrasdf.service.delivery import Delivery, save
 from tetrasdf.service.figures import measured, rounding_of
@@ -83,6 +84,7 @@ def measure(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
         report, values = measured(mesh, np.bincount(arrays["faces"]), source)
     save(part, values)
     exact = bool(values["ssdf"].max() <= rounding_of(field, vertices))
+    report |= notes_and_warnings(field.warnings)
     return {"reports": [report | {"exact": exact}], "frame": frame.tolist()}
 
 

@@ -41,7 +41,7 @@ def _loose_edges(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _leaking(mesh: Faces, points: np.ndarray) -> np.ndarray:
-    """The share of the lines near each point whose two halves disagree on the side they start on."""
+    """The share of the lines near each point whose halves disagree on the side they start on."""
     origins = points.repeat(LINES, axis=0)
     origins += REACH * around(np.zeros_like(origins), 1.0)
     lines, inside = around(np.zeros_like(origins), 1.0, seed=1), []

@@ -7,6 +7,7 @@ import numpy as np
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.key_table import number_rows
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.mesh.look.matching import has_area
@@ -47,7 +48,7 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
         points = np.asarray(points, np.float32)
         if not has_area(points.astype(np.float64), faces).any():
             raise InputError(warning)
-        return Rounded(points, faces, np.arange(len(points)), translation, (warning,))
+        return Rounded(points, faces, np.arange(len(points)), translation, (WarningNote(warning),))
 
     table = editable(points, faces, twins(faces))
     while _collapse_short(table, SHORTEST_EDGE * step):
@@ -57,8 +58,9 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
     if len(kept) == len(points) and _needs_no_rounding(points, steps):
         return Rounded(points.astype(np.float32), faces, kept, translation, ())
     warning = f"float32 has steps of {step:.3g} here, which roughens the surface. {remedy}"
-    warnings = (warning,) if step > ROUGH_STEP * edge else ()
-    return Rounded(after_rounding(_apart(steps) * step, faces), faces, kept, translation, warnings)
+    warnings = (WarningNote(warning),) if step > ROUGH_STEP * edge else ()
+    rounded, tangles = after_rounding(_apart(steps) * step, faces)
+    return Rounded(rounded, faces, kept, translation, warnings or tangles)
 
 
 @leaf

@@ -33,17 +33,18 @@ def offset_surface(
     rounding: Rounding,
 ) -> Offset:
     """`mesh` is the solid's vertices, faces, normals and twins, and `tree` holds those faces."""
-    source = Source(*mesh, *group_by(mesh[1].ravel(), len(mesh[0])), tree.nodes)
+    starts, leaving = group_by(mesh[1].ravel(), len(mesh[0]))
+    source = Source(*mesh, starts, leaving, tree.nodes)
     lift, count = rounding.lift, len(tree.order)
 
     def work(start: int, stop: int) -> Offset:
-        patches = patches_of(source, tree.order[start:stop], rounding)
-        triangles, cut_from = trimmed(tree.nodes, *patches[:3], lift, rounding.tolerance)
+        corners, firsts, away, owners = patches_of(source, tree.order[start:stop], rounding)
+        triangles, cut_from = trimmed(tree.nodes, corners, firsts, away, lift, rounding.tolerance)
         # As far from the surface on its other side lies the opposite offset.
-        guesses = leaf_of[patches[3][cut_from]]
+        guesses = leaf_of[owners[cut_from]]
         kept = signed_distances(tree, centres_of(triangles), guesses).distances * lift > 0
         cut_from = cut_from[kept]
-        return Offset(triangles[kept], patches[2][cut_from], patches[3][cut_from])
+        return Offset(triangles[kept], away[cut_from], owners[cut_from])
 
     leaf_of = np.argsort(tree.order)
     parts = in_chunks(work, count, int(np.clip(count // 64, 4, 2048)))

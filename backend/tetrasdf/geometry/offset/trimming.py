@@ -41,7 +41,7 @@ def trimmed(
     lift: float,
     tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The triangles that are left, and the patch of each. The `normals` point away from the mesh."""
+    """The triangles that are left, and the patch of each. `normals` point away from the mesh."""
     radius = abs(lift)
     lengths = radius, tolerance, np.sign(lift)
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)

@@ -68,7 +68,7 @@ def simplify(
     stage = without_short_edges(stage, 1.1 * QUADRIFLOW_EDGE / size)
     vertices, triangles = _made_symmetric(stage.points * size + centre, stage.faces, _mirrors(mesh))
     if np.abs(vertices).max() < FLOAT32_REACH * min(size, 1e5 * (tolerance or np.inf)) < 1e30:
-        vertices = untangled(vertices, triangles, every_face=True).astype(np.float64)
+        vertices = untangled(vertices, triangles, every_face=True).vertices.astype(np.float64)
     notes = [f"Simplified from {len(mesh.faces):,} faces, so the mesh is no longer exact."]
     notes += _loss_warnings(light.losses, centre, size) + crossing_warnings(
         vertices, triangles, size

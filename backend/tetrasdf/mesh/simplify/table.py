@@ -12,7 +12,7 @@ from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.mesh.topology import after, before
 
-MOST_RIM = 96
+MOST_RIM = 96  # an edit with a longer rim waits until its neighbours have shortened that
 GONE = -1
 
 
