@@ -47,6 +47,17 @@ def test_a_block_out_lies_on_its_exact_boolean(offset, cuts, seed):
     assert worst_gap(mesh, true, offset) < 1e-3 and mesh.warnings == ()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tip_of_a_wedge_lies_on_the_source(seed):
+    """Each cylinder touches another part along a line."""
+    rod = Manifold.cylinder(24, 4, 4, 64, True).rotate((0, 90, 0)).translate((10, -3, -1))
+    post = Manifold.cylinder(18, 4, 4, 32, True).rotate((90, 0, 0)).translate((-11, 12, 5))
+    pipe = Manifold.cylinder(12, 4, 4, 16, True).translate((-7, 12, -5))
+    parts = [block((-11, -6, -10), (11, 6, 10)), rod, post, pipe, block((-14, 0, -5), (-4, 18, 1))]
+    mesh = tetrasdf.remesh(arrays(*parts), seed=seed)
+    assert worst_gap(mesh, arrays(Manifold.batch_boolean(parts, OpType.Add)), 0) < 1e-3
+
+
 @pytest.mark.parametrize("sides", [8, 64, 500])
 def test_cutting_a_face_loses_none_of_it(sides):
     mesh = Faces(*arrays(block((0, 0, 0), (1, 1, 1)), Manifold.cylinder(2, 0.1, 0.1, sides, True)

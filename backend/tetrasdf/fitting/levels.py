@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.folding import Folding
 from tetrasdf.fitting.section import Section
 from tetrasdf.geometry.signed import signed_distances
@@ -10,28 +11,40 @@ from tetrasdf.geometry.triangles import edge_lengths
 
 def on_level(folding: Folding, section: Section) -> Section:
     """With the crossings that fell into a crack of the offset's triangles, or on a stray one, moved
-    to the true distance. A plug's crossings stay.
+    to the true distance."""
+    return _moved_to_level(folding, section, np.arange(len(section.ends)), folding.tolerance)
 
-    False position takes turns with bisection, so the search ends."""
-    vertices, shares = folding.vertices, section.shares.copy()
-    outer, inner = vertices.points[section.ends.T]
-    values = vertices.distances[section.ends.T]
+
+def out_of_cracks(folding: Folding, section: Section) -> Section:
+    """With the crossings that met no triangle moved to the surface. The values that placed them may
+    be heights above quite other faces, as at the open tip of a wedge."""
+    return _moved_to_level(folding, section, np.flatnonzero(section.guessed), GRAIN)
+
+
+def _moved_to_level(
+    folding: Folding, section: Section, chosen: np.ndarray, tolerance: float
+) -> Section:
+    """A plug's crossings stay. False position takes turns with bisection, so the search ends."""
+    vertices, ends, shares = folding.vertices, section.ends[chosen], section.shares[chosen]
+    (outer, inner), values = vertices.points[ends.T], vertices.distances[ends.T]
     bounds = np.array([np.zeros(len(shares)), np.ones(len(shares))])
     moving = np.flatnonzero((values[0] > 0) & (values[1] < 0))
-    lengths, bisects = edge_lengths(vertices.points, section.ends), False
+    lengths, bisects = edge_lengths(vertices.points, ends), False
     while len(moving):
         points = outer[moving] + shares[moving, None] * (inner - outer)[moving]
-        guesses = vertices.nearest[section.ends[moving, 1]]
+        guesses = vertices.nearest[ends[moving, 1]]
         found = signed_distances(folding.tree, points, guesses).distances - folding.lift
         left = (bounds[1] - bounds[0])[moving] * lengths[moving]
-        off = np.minimum(np.abs(found), left) > folding.tolerance
+        off = np.minimum(np.abs(found), left) > tolerance
         moving, found = moving[off], found[off]
         end = (found < 0).astype(np.int64)
         bounds[end, moving], values[end, moving] = shares[moving], found
         (near, far), (above, below) = bounds[:, moving], values[:, moving]
         shares[moving] = near + (far - near) * (0.5 if bisects else above / (above - below))
         bisects = not bisects
-    return section._replace(shares=shares, points=outer + shares[:, None] * (inner - outer))
+    moved = section._replace(shares=section.shares.copy(), points=section.points.copy())
+    moved.shares[chosen], moved.points[chosen] = shares, outer + shares[:, None] * (inner - outer)
+    return moved
 
 
 def off_level(folding: Folding, section: Section) -> tuple[np.ndarray, np.ndarray]:

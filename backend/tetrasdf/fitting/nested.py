@@ -24,7 +24,7 @@ from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.checks import changed_handles, changed_parts, promised_parts
 from tetrasdf.fitting.folding import Folding, off_zero
 from tetrasdf.fitting.frame import Frame, place_field
-from tetrasdf.fitting.levels import held_near, on_level
+from tetrasdf.fitting.levels import held_near, on_level, out_of_cracks
 from tetrasdf.fitting.margins import Margins, margins_for
 from tetrasdf.fitting.pinholes import without_pinholes
 from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
@@ -118,8 +118,7 @@ def fit_plan(
     if remove_specks(folding, solid, section):
         section = section_of(folding)
     section = without_pinholes(folding, section, solid, plan.caps)
-    if plan.lift:
-        section = on_level(folding, section)
+    section = on_level(folding, section) if plan.lift else out_of_cracks(folding, section)
 
     values, pins, margins = _placed(folding, section, plan, engine, progress)
     on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)

@@ -30,6 +30,12 @@ class Crossings(NamedTuple):
     shares: np.ndarray  # how far from its outer end the edge first meets the solid
     points: np.ndarray
     parts: np.ndarray  # the connected surface of each
+    guessed: np.ndarray  # whether it met no triangle, so that its ends' values placed it
+
+
+def empty_crossings(ends: np.ndarray, parts: np.ndarray) -> Crossings:
+    count = len(ends)
+    return Crossings(ends, np.empty(count), np.empty((count, 3)), parts, np.empty(count, bool))
 
 
 class Piece(NamedTuple):
@@ -47,7 +53,7 @@ def piece_of(held: Cells, vertices: Corners, target: Target) -> Piece:
     cells = _with_both_signs(held, vertices.values)
     polygons, ends, owners, rings = _number_crossings(cells.corners, vertices.values)
     parts, part_count = connect_corners(polygons, len(ends))
-    crossings = Crossings(ends, np.empty(len(ends)), np.empty((len(ends), 3)), parts)
+    crossings = empty_crossings(ends, parts)
     _place(target, vertices, cells, owners, crossings)
     border = np.flatnonzero(rings)
     return Piece(cells, polygons, crossings, part_count, border, rings[border])
@@ -103,7 +109,7 @@ def _place(
 ) -> None:
     """By planes, since an edge through a crease may miss both of its triangles by rounding, and
     one through a seam's mouth by more. With no triangle near, as on a plug, the values tell."""
-    ends, shares, points, _ = crossings
+    ends, shares, points, _, guessed = crossings
     for crossing in range(len(ends)):
         up, down = ends[crossing, 0], ends[crossing, 1]
         outer, inner = row(vertices.points, up), row(vertices.points, down)
@@ -123,4 +129,5 @@ def _place(
                 miss = max(gap, (GRAIN / 64) ** 2)
                 if (miss, share) < best:
                     best, shares[crossing] = (miss, share), share
+        guessed[crossing] = best[0] == reach**2
         put(points, crossing, step(outer, shares[crossing], minus(inner, outer)))

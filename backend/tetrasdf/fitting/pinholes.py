@@ -27,6 +27,9 @@ from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
 # As shares of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
+# The clearance up to which a tunnel between crossing faces is plugged, if no part needed a repair.
+# The exact union is then the right answer, and a wider plug would break the bound on the error.
+IN_EXACT_UNIONS = 0.4 * THICKNESS
 
 
 class Handles(NamedTuple):
@@ -115,8 +118,9 @@ def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: 
     # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
     by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(THICKNESS, caps * folding.cell / 4)
     by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
+    at_crossings = THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
     allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
-    _allow(section.cells, folding.target, by_verdict, by_kind, allowed)
+    _allow(section.cells, folding.target, by_verdict, by_kind, at_crossings, allowed)
     return allowed
 
 
@@ -126,6 +130,7 @@ def _allow(
     target: Target,
     by_verdict: np.ndarray,
     by_kind: np.ndarray,
+    at_crossings: float,
     allowed: np.ndarray,
 ) -> None:
     for t in range(len(cells.corners)):
@@ -135,7 +140,7 @@ def _allow(
             if target.kinds[face] == CROSSED:
                 crossed = face if crossed < 0 else crossed
                 if abs(dot(row(target.normals, face), row(target.normals, crossed))) < PARALLEL:
-                    clearance = max(clearance, by_kind[MADE])
+                    clearance = max(clearance, at_crossings)
         for corner in range(4 if clearance else 0):
             allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
 

@@ -9,7 +9,7 @@ from tetrasdf.core.grouping import connect
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.fitting.cells import Candidates
 from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.pieces import Crossings, Piece, piece_of
+from tetrasdf.fitting.pieces import Crossings, Piece, empty_crossings, piece_of
 from tetrasdf.geometry.vectors import put, row
 
 
@@ -22,6 +22,7 @@ class Section(NamedTuple):
     shares: np.ndarray
     points: np.ndarray
     parts: np.ndarray
+    guessed: np.ndarray
     part_count: int
     closed: bool
 
@@ -103,9 +104,7 @@ def _joined(pieces: list[Piece], border: Border) -> Section:
         np.empty(cell_count, np.uint8),
     )
     polygons = np.empty_like(cells.corners)
-    crossings = Crossings(
-        np.empty((count, 2), np.int64), np.empty(count), np.empty((count, 3)), np.empty(count, int)
-    )
+    crossings = empty_crossings(np.empty((count, 2), np.int64), np.empty(count, int))
 
     def copy(index: int, _: int) -> None:
         piece, own = pieces[index], slice(*on_border[index : index + 2])
@@ -128,6 +127,7 @@ def _copy_crossings(
         if places[crossing] < 0:
             joined.ends[at, 0], joined.ends[at, 1] = own.ends[crossing, 0], own.ends[crossing, 1]
             joined.shares[at], joined.parts[at] = own.shares[crossing], parts[own.parts[crossing]]
+            joined.guessed[at] = own.guessed[crossing]
             put(joined.points, at, row(own.points, crossing))
             places[crossing], at = at, at + 1
 
