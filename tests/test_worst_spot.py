@@ -141,3 +141,8 @@ def test_remeshing_a_result_does_not_diverge(name):
     source = shared_file(name) if name else (ball.vertices * (1 + lumps / 4), ball.faces)
     counts, shapes = zip(*passes(source), strict=True)
     assert max(counts) < 1.5 * counts[0] and set(shapes) == {(1, 0)}
+
+
+def test_remeshing_a_shell_keeps_its_narrow_handles():
+    counts, shapes = zip(*passes(shared_file("models/game/greek_helmet.obj")), strict=True)
+    assert max(counts) < 1.5 * counts[0] and len(set(shapes)) == 1

@@ -32,7 +32,7 @@ from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine, section_on_level
 from tetrasdf.fitting.regress import regress
 from tetrasdf.fitting.section import Section, genus_of, section_of, triangles_of
-from tetrasdf.fitting.shortcut import NO_PIN, Fitted
+from tetrasdf.fitting.shortcut import NO_PIN, Fitted, surface_of
 from tetrasdf.fitting.specks import remove_specks
 from tetrasdf.fitting.target import groups_of
 from tetrasdf.geometry.triangles import edge_lengths
@@ -43,7 +43,8 @@ from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import FINEST, LOOSE, Faces
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
-ROUGH_ATTEMPTS = 10  # about one in two has the right handles; a last that has not warns
+ROUGH_ATTEMPTS = 10  # about one in two has the right handles; if none has, the last warns
+EXACT = 1e-9  # of the size: the most that the field should be at its own surface's vertices
 
 
 def fit_nested(
@@ -74,7 +75,8 @@ def _past_pleats(
 ) -> Fitted | None:
     """A fit whose cells need not pass at pleats, if it has the solid's parts and handles all the
     same. A rough solid's thin walls are fitted as the shells that they were. The full test would
-    cost those millions of faces, so other lattices are tried, and the last is taken as it is."""
+    cost those millions of faces, so other lattices are tried."""
+    steep = None
     kinds = np.where(on_shells(solid.mesh), LOOSE, solid.kinds) if solid.rough else solid.kinds
     for attempt in range(ROUGH_ATTEMPTS if solid.rough else 1):
         loose = replace(solid, kinds=kinds.astype(np.uint8), log=solid.log.copy())
@@ -84,8 +86,16 @@ def _past_pleats(
             break
         found = fitted.section.part_count, genus_of(fitted.section)
         if found == (len(solid.parts.spans), solid.most_genus):
-            return fitted
-    return fitted if solid.rough or "lost" in loose.log.places else None
+            if not (solid.rough and _is_steep(fitted)):
+                return fitted
+            steep = fitted
+    return (steep or fitted) if solid.rough or "lost" in loose.log.places else None
+
+
+def _is_steep(fitted: Fitted) -> bool:
+    """Pleats can leave a cell so flat that the last bit of a vertex's place shows in the field."""
+    field, surface = fitted.field, surface_of(fitted, 0.0)
+    return surface is not None and np.abs(field(surface.vertices)).max() > EXACT * field.size
 
 
 def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:

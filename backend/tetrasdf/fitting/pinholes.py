@@ -55,44 +55,51 @@ def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: boo
     """Where more handles are left than the solid can have, those as wide as a seam go too."""
     if not folding.lift and genus_of(section) == solid.most_genus:
         return section
-    section = _plugged(folding, section, solid.joined, caps)
-    if solid.most_genus is not None and not folding.lift and genus_of(section) > solid.most_genus:
-        return _plugged(folding, section, True, caps)
+    known = None if folding.lift else solid.most_genus
+    section = _plugged(folding, section, solid.joined, caps, known or 0)
+    if known is not None and genus_of(section) > known:
+        return _plugged(folding, section, True, caps, known)
     return section
 
 
-def _plugged(folding: Folding, section: Section, joined: bool, caps: bool) -> Section:
+def _plugged(folding: Folding, section: Section, joined: bool, caps: bool, least: int) -> Section:
     """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
-    others, so plugging goes on as long as the genus falls."""
+    others, so plugging goes on as long as the genus falls, but not below the `least`."""
     before, suspect = np.inf, np.ones(len(section.points), bool)
-    while 0 < (genus := genus_of(section)) < before:
+    while least < (genus := genus_of(section)) < before:
         allowed = _allowed_clearances(folding, section, joined, caps)
         found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
-        if found is None or not _plug(folding, found, allowed):
+        if found is None or not _plug(folding, found, allowed, int(genus) - least):
             break
         section, before = section_of(folding), genus
         suspect = _in_boxes(section.points, BOXES[-1], found.boxes[-1])
     return section
 
 
-def _plug(folding: Folding, found: Handles, allowed: np.ndarray) -> bool:
-    """Whether any were pinholes."""
+def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> bool:
+    """Whether any were pinholes. Of more than `most`, the widest are taken for the solid's own."""
     outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
     shares, straits = _straits(folding, outside, allowed)
-    closed, measured = np.zeros((2, len(shares)), bool)
+    membranes, measured = np.full(len(shares), -1), np.zeros(len(shares), bool)
     for side, grids in zip(BOXES, found.boxes, strict=True):
         free = _in_boxes(straits.places, side, grids)
         if not free.any():
             continue
         # A first pass finds the edges that matter, whose clearances are then measured with care.
         anyhow = straits._replace(allowed=np.ones(len(shares)))
-        chosen = np.flatnonzero(narrow_tunnels(outside, anyhow, free, closed, BOXES[-1]) & ~closed)
+        chosen = np.flatnonzero(
+            narrow_tunnels(outside, anyhow, free, membranes, BOXES[-1]) != membranes
+        )
         new, measured[chosen] = chosen[~measured[chosen]], True
         if len(new) and not folding.lift:
             found_at = _nearest_passes(folding, outside.ends[new], straits.allowed[new])
             shares[new], straits.clearances[new] = found_at
         if len(chosen):
-            closed = narrow_tunnels(outside, straits, free, closed, BOXES[-1])
+            membranes = narrow_tunnels(outside, straits, free, membranes, BOXES[-1])
+    widest = np.unique(membranes[membranes >= 0])
+    closed = np.isin(
+        membranes, widest[np.argsort(straits.clearances[widest], kind="stable")[:most]]
+    )
     if closed.any():
         folding.plug(outside.ends[closed], shares[closed])
     return bool(closed.any())

@@ -107,16 +107,17 @@ def _membrane(outside: Outside, states: np.ndarray, edge: int, found: np.ndarray
 
 @kernel
 def narrow_tunnels(
-    outside: Outside, straits: Straits, free: np.ndarray, closed: np.ndarray, widest: float
+    outside: Outside, straits: Straits, free: np.ndarray, membranes: np.ndarray, widest: float
 ) -> np.ndarray:
-    """The `closed` edges, and those of each further membrane that has only `free` edges, fits a box
-    of the side `widest`, and is as narrow as one of its edges demands."""
-    places, order = straits.places, straits.order
+    """`membranes` gives each closed edge the widest edge of its membrane, and others -1. Returns
+    that with each further membrane that has only `free` edges, fits a box of the side `widest`, and
+    is as narrow as one of its edges demands."""
+    places, order, membranes = straits.places, straits.order, membranes.copy()
     states, stack = np.zeros(len(order), np.uint8), np.empty(len(order), np.int64)
     regions = np.arange(outside.ends.max() + 1)
     for last in (False, True):
         for edge in order:
-            if closed[edge] or (free[edge] and not outside.on_border[edge]) != last:
+            if membranes[edge] >= 0 or (free[edge] and not outside.on_border[edge]) != last:
                 continue
             a, b = root_of(regions, outside.ends[edge, 0]), root_of(regions, outside.ends[edge, 1])
             regions[max(a, b)], states[edge] = min(a, b), DEFERRED if last else OPEN
@@ -137,4 +138,7 @@ def narrow_tunnels(
             for other in stack[:count]:
                 states[other] = DEFERRED
             _open(outside, states, edge, stack)
-    return closed | (states == CLOSED)
+        else:
+            for other in stack[:count]:
+                membranes[other] = edge
+    return membranes

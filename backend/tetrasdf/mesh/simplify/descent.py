@@ -2,7 +2,7 @@
 
 Below a floor that the mesh alone sets, every budget takes the same steps, and leaves them only in
 the step that is known to pass it. So a budget is met if any smaller one is, and all that are missed
-end alike: before the first step that falls short, which would crush the shape.
+end alike: halfway through the first step that falls short, since its end crushes the shape.
 """
 
 import numpy as np
@@ -29,9 +29,11 @@ def descended(
     stage: Stage, budget: int, floor: int, may_lose: bool, progress: Progress
 ) -> Reduction:
     now = reduced(Reduction(stage), max(budget, floor), may_lose, progress)
-    volume = _volume(now.stage)
-    while (count := count_of(now.stage)) > budget:
+    volume, is_last = _volume(now.stage), False
+    while not is_last and (count := count_of(now.stage)) > budget:
         step = reduced(now, aim := int(STEP * count), may_lose, progress)
+        if is_last := count_of(step.stage) > aim:
+            step = reduced(now, aim := (count + count_of(step.stage)) // 2, may_lose, progress)
         crushed = floor > SMALL_BUDGET and _volume(step.stage) < LEAST_VOLUME * volume
         if crushed or count_of(step.stage) > aim:
             break
