@@ -55,7 +55,7 @@ def as_it_is(mesh: Faces) -> Boundary:
 
 
 def _is_rough(mesh: Faces, lost: float) -> bool:
-    """A noisy scan has pleats too. But it is no shell, and the union takes next to nothing of it."""
+    """A noisy scan has pleats too. But it is no shell, and the union takes next to none of it."""
     if not ROUNDING < lost < ROUGH_LOST or pleats_of(mesh).mean() <= ROUGH_PLEATS:
         return False
     return bool(lost > MOST_LOST / 10 or on_shells(mesh).mean() > 1 / 2)
