@@ -44,19 +44,27 @@ def fit(
 def extract(
     field: Field,
     *,
+    source: MeshLike | None = None,
     offset: float | None = None,
     faces: int | None = None,
     tolerance: float | None = None,
     quads: int | None = None,
+    bake: int | None = None,
     keep_topology: bool = False,
     polygons: bool = False,
     engine: str = "auto",
     device: str = "auto",
     progress: Progress | None = None,
 ) -> Mesh:
-    """The exact surface of a field, at the offset that it was fitted for unless one is given."""
+    """The exact surface of a field, at the offset that it was fitted for unless one is given.
+
+    Only `bake` needs the `source` that was fitted.
+    """
     check_field(field)
-    return pipeline.extract(field, Settings.among(locals()), progress or silent)
+    settings = Settings.among(locals())
+    model = as_model(source, True) if bake and source is not None else None
+    mesh = pipeline.extract(field, settings, progress or silent, model)
+    return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes)) if model else mesh
 
 
 def remesh(
@@ -79,6 +87,7 @@ def remesh(
     faces: int | None = None,
     tolerance: float | None = None,
     quads: int | None = None,
+    bake: int | None = None,
     keep_topology: bool = False,
     polygons: bool = False,
     engine: str = "auto",
@@ -87,6 +96,6 @@ def remesh(
 ) -> Mesh:
     """`fit`, then `extract`. The field is the result's `.field`."""
     subtract, intersect = as_several(subtract), as_several(intersect)
-    settings, model = Settings.among(locals()), as_model(source)
+    settings, model = Settings.among(locals()), as_model(source, bool(bake))
     mesh = pipeline.remesh(model, settings, progress or silent)
     return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes))

@@ -1,4 +1,4 @@
-"""source → repair → fit → field → extract → polygons → finish."""
+"""source → repair → fit → field → extract → polygons → finish → bake."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -9,12 +9,14 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
+from tetrasdf.files.read import Model
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
-from tetrasdf.source.arrays import MeshLike, as_arrays
+from tetrasdf.source.arrays import MeshLike, as_arrays, as_model
 
 if TYPE_CHECKING:
+    from tetrasdf.baking.source import Dressed
     from tetrasdf.fitting.shortcut import Fitted
 
 
@@ -25,20 +27,34 @@ def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field
     return replace(field, notes=(*field.notes, *engine.notes)), engine
 
 
-def extract(field: Field, settings: Settings, progress: Progress) -> Mesh:
-    return as_asked(_exact(choose_engine(settings), field, settings, progress), settings, progress)
+def extract(field: Field, settings: Settings, progress: Progress, source: MeshLike = None) -> Mesh:
+    """Only a bake needs the `source`."""
+    dressed = _dressed(source, settings)
+    exact = _exact(choose_engine(settings), field, settings, progress)
+    return as_asked(exact, settings, progress, dressed)
 
 
 def remesh(
     source: MeshLike, settings: Settings, progress: Progress, keeps_field: bool = False
 ) -> Mesh:
     """A field that is not kept need only be as fine as the face budget can show."""
-    engine = choose_engine(settings)
-    fitting = replace(settings, faces=None, quads=None) if keeps_field else settings
+    engine, dressed = choose_engine(settings), _dressed(source, settings)
+    fitting = replace(settings, faces=None, quads=None, bake=None) if keeps_field else settings
     field, fitted = _fit(engine, source, fitting, progress)
     mesh = _exact(engine, field, settings, progress, fitted)
     del fitted  # its cells take more memory than the mesh
-    return as_asked(mesh, settings, progress)
+    return as_asked(mesh, settings, progress, dressed)
+
+
+def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
+    """First of all, so that a picture is refused before any work is spent."""
+    if not settings.bake:
+        return None
+    if source is None:
+        raise InputError("A bake goes by the mesh that was fitted. Give that as the source.")
+    from tetrasdf.baking.source import dressed
+
+    return dressed(source if isinstance(source, Model) else as_model(source, True), settings.bake)
 
 
 def _fit(

@@ -26,6 +26,10 @@ class Order(NamedTuple):
     fields: bool
     delivery: Delivery
 
+    @property
+    def needs_look(self) -> bool:
+        return self.delivery.look or bool(self.settings.bake)
+
     def with_cutters_read(self) -> "Order":
         """As arrays, so that they travel with each parcel."""
         subtract, intersect = (
@@ -62,7 +66,7 @@ def pack(source: Path, order: Order) -> Parcel:
     if not os.path.isfile(source):
         raise InputError(f"Cannot read {source}: there is no such file. Check the path.")
     try:
-        companions = find_companions(source, order.delivery.look).pack()
+        companions = find_companions(source, order.needs_look).pack()
         return Parcel(source.name, source.read_bytes(), companions, order, tetrasdf.__version__)
     except OSError as error:
         raise unreadable(source, error) from None

@@ -64,7 +64,8 @@ def run_batch(
 
 
 def _check(order: Order, given: list[str]) -> None:
-    check_extension(order.extension, order.settings.polygons, False, "Cannot write the results")
+    polygons, bake = order.settings.polygons, bool(order.settings.bake)
+    check_extension(order.extension, polygons, False, "Cannot write the results", bake)
     for path in given:
         if not os.path.exists(path):
             raise InputError(f"Cannot read {path}: it does not exist. Check the path.")

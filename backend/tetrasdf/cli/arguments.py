@@ -53,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     measure.add_argument("--source", metavar="SOURCE", help="for the deviation")
     extract.add_argument("--source", metavar="SOURCE", help="for its look, axes and the deviation")
     written = [extension[1:] for extension in WRITTEN]
-    batch.add_argument("--format", type=_format, choices=written, default="ply")
+    batch.add_argument("--format", type=_format, choices=written, help="ply, or glb with --bake")
     batch.add_argument("--fields", action="store_true", help="also save each field")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
 

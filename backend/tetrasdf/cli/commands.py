@@ -25,7 +25,7 @@ def demo(arguments: Namespace) -> int:
 
 def remesh(arguments: Namespace) -> int:
     started, settings = time.perf_counter(), Settings.among(vars(arguments))
-    check_format(arguments.output, arguments.polygons, bool(arguments.colour))
+    check_format(arguments.output, arguments.polygons, bool(arguments.colour), bool(arguments.bake))
     check_paths(
         [arguments.source, *settings.cutters], arguments.output, arguments.field, arguments.report
     )
@@ -35,7 +35,7 @@ def remesh(arguments: Namespace) -> int:
         source = (
             Model(*knot_on_a_plinth())
             if arguments.source is None
-            else read_model(arguments.source, delivery.look)
+            else read_model(arguments.source, delivery.look or bool(settings.bake))
         )
         mesh = pipeline.remesh(source, settings, progress, keeps_field=bool(arguments.field))
         report = write_and_report(mesh, arguments.output, source, delivery, progress)
@@ -65,16 +65,21 @@ def fit(arguments: Namespace) -> int:
 
 
 def extract(arguments: Namespace) -> int:
-    started = time.perf_counter()
-    check_format(arguments.output, arguments.polygons, bool(arguments.colour))
+    started, settings = time.perf_counter(), Settings.among(vars(arguments))
+    check_format(arguments.output, arguments.polygons, bool(arguments.colour), bool(arguments.bake))
     check_paths([arguments.field, arguments.source], arguments.output, None, arguments.report)
     delivery = _delivery(arguments)
     _need_source(arguments, "--look", delivery.look)
+    _need_source(arguments, "--bake", bool(settings.bake))
     _need_source(arguments, "--colour deviation", delivery.colour == "deviation")
     with progress_display() as progress:
         field = tetrasdf.load_field(arguments.field)
-        source = read_model(arguments.source, delivery.look) if arguments.source else None
-        mesh = pipeline.extract(field, Settings.among(vars(arguments)), progress)
+        source = (
+            read_model(arguments.source, delivery.look or bool(settings.bake))
+            if arguments.source
+            else None
+        )
+        mesh = pipeline.extract(field, settings, progress, source)
         report = write_and_report(mesh, arguments.output, source, delivery, progress)
     return _conclude(arguments, report, started)
 
@@ -99,7 +104,8 @@ def batch(arguments: Namespace) -> int:
     from tetrasdf.batch.runner import run_batch
 
     settings = Settings.among(vars(arguments))
-    order = Order(settings, f".{arguments.format}", arguments.fields, _delivery(arguments))
+    extension = arguments.format or ("glb" if settings.bake else "ply")
+    order = Order(settings, f".{extension}", arguments.fields, _delivery(arguments))
     with progress_display() as progress:
         outcome = run_batch(
             arguments.inputs, arguments.output, order, arguments.scheduler, progress
@@ -123,8 +129,11 @@ def doctor(arguments: Namespace) -> int:
 def _delivery(arguments: Namespace) -> Delivery:
     given = vars(arguments)
     delivery = Delivery(**{name: given[name] for name in Delivery._fields if name in given})
-    if delivery.look and delivery.colour:
-        raise InputError("--colour would paint over --look. Leave out one of them.")
+    if delivery.colour and (delivery.look or arguments.bake):
+        flag = "--look" if delivery.look else "--bake"
+        raise InputError(f"--colour would paint over {flag}. Leave out one of them.")
+    if delivery.look and arguments.bake:
+        raise InputError("--bake replaces what --look would keep. Leave out one of them.")
     return delivery
 
 

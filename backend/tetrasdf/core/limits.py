@@ -15,11 +15,13 @@ MOST_MADE_FACES = 5_000_000  # for a crowded model, unless the preset's own shar
 # Face budgets below this share one fit and one order of collapses, so a smaller never gives more.
 SMALL_BUDGET = 1000
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
+LEAST_BAKE, MOST_BAKE, MOST_PICTURE_SIDE = 64, 8192, 16384  # in pixels
 # Peak bytes, a little above what the benchmarks find.
 BYTES_A_FACE = 250  # to read it and thin it out
 BYTES_A_USED_FACE = 780  # to repair it
 BYTES_A_MADE_FACE = 900
 BYTES_A_CELL_OF_AREA = 4600
+BYTES_A_SOURCE_PIXEL, BYTES_A_BAKED_PIXEL = 14, 30
 MEMORY_VARIABLE = "TETRASDF_MEMORY_GB"
 _OVERRIDE = f"To try anyway, set {MEMORY_VARIABLE}, or the add-on's Memory Limit."
 
@@ -83,6 +85,15 @@ def check_lattice_size(resolution: float, area: float, faces: int) -> None:
         raise InputError(
             f"Resolution {resolution:.0f} needs about {_gigabytes(needed)} for this mesh, and "
             f"{_gigabytes(max(free, 0))} of memory is free. {remedy} {_OVERRIDE}"
+        )
+
+
+def check_pictures_fit(source_pixels: int, side: int) -> None:
+    needed = source_pixels * BYTES_A_SOURCE_PIXEL + side**2 * BYTES_A_BAKED_PIXEL
+    if needed > (free := free_memory()):
+        raise InputError(
+            f"The source's textures and a bake of {side} pixels need about {_gigabytes(needed)}, "
+            f"and {_gigabytes(free)} of memory is free. Make either smaller. {_OVERRIDE}"
         )
 
 

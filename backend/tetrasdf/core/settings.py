@@ -13,7 +13,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from tetrasdf.core.errors import ONE_PAIR, InputError
-from tetrasdf.core.limits import LEAST_RESOLUTION, MOST_RESOLUTION
+from tetrasdf.core.limits import LEAST_BAKE, LEAST_RESOLUTION, MOST_BAKE, MOST_RESOLUTION
 
 
 class Preset(NamedTuple):
@@ -138,6 +138,13 @@ class Settings:
     quads: int | None = _option(
         None, _whole(6, 2**31), [EXTRACT], "an even mesh of about this many quads", "quad count"
     )
+    bake: int | None = _option(
+        None,
+        _whole(LEAST_BAKE, MOST_BAKE),
+        [EXTRACT],
+        "new UVs, and textures this many pixels wide",
+        "bake's size",
+    )
     keep_topology: bool = _option(
         False, _SWITCH, [EXTRACT], "keep every part and handle, at any face budget"
     )
@@ -160,6 +167,10 @@ class Settings:
         if self.polygons and self.simplifies:
             raise InputError(
                 "Simplifying makes triangles. Leave out either polygons or simplifying."
+            )
+        if self.bake and not (self.simplifies or self.quads):
+            raise InputError(
+                "The exact mesh is too dense to bake on. Add --faces, --tolerance or --quads."
             )
 
     @classmethod

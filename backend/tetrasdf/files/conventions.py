@@ -1,11 +1,16 @@
 """What changes on the way from one format to another: which way is up, the unit, and the look."""
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 
 from tetrasdf.files.formats import Format
 from tetrasdf.files.look import COLOURS, MATERIALS, NORMALS, UVS
 from tetrasdf.files.read import Model
+from tetrasdf.mesh.model import MeshData
 
+AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 # Coordinates are kept, so a unit is named only where a program would assume another.
 _ASSUMED_UNITS = {"STL": "millimeter", "GLB": "meter"}
 
@@ -25,7 +30,16 @@ def turned_model(model: Model, up: str, new_up: str) -> Model:
     return model._replace(vertices=turned(model.vertices, up, new_up), look=look)
 
 
-def conversion_notes(source: Model, target: Format, upright: bool) -> list[str]:
+def turned_mesh(mesh: AnyMesh, up: str, new_up: str) -> AnyMesh:
+    if baked := mesh.baked:
+        normals = turned(baked.normals.reshape(-1, 3), up, new_up).astype(np.float32)
+        baked = replace(baked, normals=normals.reshape(-1, 3, 3))
+    return replace(mesh, vertices=turned(mesh.vertices, up, new_up), baked=baked)
+
+
+def conversion_notes(
+    source: Model, target: Format, upright: bool, is_baked: bool = False
+) -> list[str]:
     notes = []
     if source.format and source.format.up != target.up and not upright:
         notes.append(
@@ -38,6 +52,8 @@ def conversion_notes(source: Model, target: Format, upright: bool) -> list[str]:
             f"The source's unit is the {source.unit}, but {target.name} is read in {assumed}s. "
             "The numbers were kept. 3MF holds the unit too."
         )
+    if is_baked:
+        return notes
     worn = [kind for kind in (COLOURS, UVS, MATERIALS) if kind in source.wears]
     if lost := [kind for kind in worn if source.look is None or kind not in target.holds]:
         listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))

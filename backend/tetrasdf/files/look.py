@@ -9,7 +9,7 @@ import numpy as np
 Json = dict[str, Any]
 
 COLOURS, UVS, MATERIALS, NORMALS = "colours", "UVs", "materials", "normals"
-CLAMP = 33071  # a sampler's wrap mode
+REPEAT, CLAMP, MIRROR = 10497, 33071, 33648  # a sampler's wrap modes
 _PICTURES = {
     ".png": rb"\x89PNG\r\n",
     ".jpg": rb"\xff\xd8\xff",
@@ -50,6 +50,10 @@ class Material(NamedTuple):
         """Linear RGBA."""
         return self.pbr.get("baseColorFactor", [1, 1, 1, 1])
 
+    def texture_of(self, keyword: str) -> int | None:
+        """That of an MTL statement, named in lower case."""
+        return next((at for text, at in self.mtl if text.lower().split()[0] == keyword), None)
+
 
 class Look(NamedTuple):
     """For f faces with c corners in all, face after face."""
@@ -60,6 +64,7 @@ class Look(NamedTuple):
     materials: list[Material]
     textures: list[Texture]
     normals: np.ndarray | None = None  # (c, 3) float32, for smooth shading
+    needs_tangents: bool = False  # its normal map was baked against them
 
     def at(self, faces: np.ndarray, corners: np.ndarray) -> "Look":
         return self._replace(

@@ -14,8 +14,9 @@ import numpy as np
 from tetrasdf.core.atomic import atomic_write, check_writable
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.extensions import WRITTEN
+from tetrasdf.files.baked import baked_look, polygon_corners
 from tetrasdf.files.formats import FORMATS, UNITS
-from tetrasdf.files.look import NORMALS, UVS, Look, to_srgb, unit_rows
+from tetrasdf.files.look import MATERIALS, NORMALS, UVS, Look, to_srgb, unit_rows
 from tetrasdf.files.read import Model
 from tetrasdf.files.writers import encode, encode_mtl
 from tetrasdf.files.writers.encode_3mf import write_3mf
@@ -27,14 +28,16 @@ _SMOOTH = np.cos(np.radians(5))  # between a vertex's normal and those of its co
 
 
 def check_format(
-    path: str | os.PathLike[str], polygons: bool = False, colours: bool = False
+    path: str | os.PathLike[str], polygons: bool = False, colours: bool = False, bake: bool = False
 ) -> None:
     """Refuse a path that cannot take the result, before any work is spent on it."""
-    check_extension(Path(path).suffix, polygons, colours, f"Cannot write {path}")
+    check_extension(Path(path).suffix, polygons, colours, f"Cannot write {path}", bake)
     check_writable(path)
 
 
-def check_extension(extension: str, polygons: bool, colours: bool, refusal: str) -> None:
+def check_extension(
+    extension: str, polygons: bool, colours: bool, refusal: str, bake: bool = False
+) -> None:
     extension = extension.lower()
     name = extension[1:].upper()
     if extension not in WRITTEN:
@@ -43,6 +46,8 @@ def check_extension(extension: str, polygons: bool, colours: bool, refusal: str)
         raise InputError(f"{refusal}: {name} holds only triangles. Use OBJ or PLY for polygons.")
     if colours and extension not in (".ply", ".glb"):
         raise InputError(f"{refusal}: {name} gets no colours. Use PLY or GLB for them.")
+    if bake and MATERIALS not in FORMATS[extension].holds:
+        raise InputError(f"{refusal}: {name} holds no pictures. Use GLB, OBJ or 3MF for a bake.")
 
 
 def write_mesh(
@@ -55,9 +60,11 @@ def write_mesh(
     """Write the format that the extension names, and return any warnings.
 
     `colours` are sRGB, one row for each triangle or for each polygon. If the `source` was read with
-    its look, as much of that is carried over as the format holds.
+    its look, as much of that is carried over as the format holds. A bake takes its place.
     """
     check_format(path, colours=colours is not None)
+    if colours is not None and mesh.baked:
+        raise InputError("The colours would paint over the bake. Leave out one of them.")
     if unit not in (None, *UNITS):
         raise InputError(f"Unknown unit {unit!r}. Use one of {', '.join(UNITS)}.")
     extension, polygons = Path(path).suffix.lower(), mesh.polygons or as_polygons(mesh.faces)
@@ -65,20 +72,23 @@ def write_mesh(
     if colours is not None:
         colours = _as_bytes(colours, len(polygons.starts) - 1)
         tints = _vertex_means(mesh, polygons, colours.repeat(np.diff(polygons.starts), axis=0))
-    source = _held_of(source, FORMATS[extension].holds)
+    source = None if mesh.baked else _held_of(source, FORMATS[extension].holds)
     with atomic_write(path) as file:
         if FORMATS[extension].rounds:
             return _write_rounded(file, extension, mesh, tints, unit or "millimeter", source)
-        look = _carried(source, mesh.vertices, polygons)
+        look, notes = _carried(source, mesh.vertices, polygons), tuple[str, ...]()
+        if mesh.baked:
+            faces = len(polygons.starts) - 1
+            look, notes = baked_look(mesh.baked, polygon_corners(mesh), faces, FORMATS[extension])
         if look and look.colours is not None:
             tints = _vertex_means(mesh, polygons, to_srgb(look.colours)[:, :3])
         if extension == ".ply":
             normals, warnings = _vertex_normals(mesh, polygons, look)
             encode.write_ply(file, mesh, tints, colours, normals)
-            return warnings
+            return (*warnings, *notes)
         library, warnings = _write_library(Path(path), look) if look else (None, ())
         encode.write_obj(file, mesh, tints, look, library)
-        return warnings
+        return (*warnings, *notes)
 
 
 def with_stem(files: dict[str, bytes], old: str, new: str) -> dict[str, bytes]:
@@ -101,8 +111,11 @@ def _write_rounded(
     from tetrasdf.files.writers.rounding import round_to_float32
 
     rounded = round_to_float32(mesh.vertices, mesh.faces, movable=extension != ".stl")
-    vertices, faces, kept, translation, warnings = rounded
+    vertices, faces, kept, corners, translation, warnings = rounded
     look = _carried(source, vertices + translation, as_polygons(faces))
+    if mesh.baked:
+        look, notes = baked_look(mesh.baked, corners, len(faces), FORMATS[extension])
+        warnings += notes
     if extension == ".stl":
         encode.write_stl(file, vertices, faces)
         return warnings

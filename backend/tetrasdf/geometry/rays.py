@@ -1,6 +1,7 @@
 """Rays through a tree: first hits, and winding numbers by counting signed crossings."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -106,6 +107,44 @@ def trace(
                 else:
                     length, face, ahead, behind = reach, t, side, side
     return length, face, ahead, behind
+
+
+class Hits(NamedTuple):
+    """Room for all that one line may meet in a tree."""
+
+    waiting: np.ndarray
+    lengths: np.ndarray
+    triangles: np.ndarray  # in the tree's order
+    sides: np.ndarray  # 1 where the line leaves through a face's front, and else -1
+
+
+@kernel
+def room_for_hits(nodes: Nodes) -> Hits:
+    most = len(nodes.triangles)
+    return Hits(
+        np.empty(DEPTH, np.int64), np.empty(most), np.empty(most, np.int32), np.empty(most, np.int8)
+    )
+
+
+@inlined_leaf
+def all_hits(nodes: Nodes, origin: Vector, ray: Vector, ends: tuple, hits: Hits) -> int:
+    """Write those between the `ends`, in no order, and return how many."""
+    (triangles, boxes, links), waiting = nodes, hits.waiting
+    inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
+    waiting[0], top, count = 0, min(len(triangles), 1), 0
+    while top:
+        top -= 1
+        first, size = links[waiting[top], 0], links[waiting[top], 1]
+        if size == 0:
+            for child in range(first, first + 2):
+                waiting[top] = child
+                top += _enters(boxes, child, origin, inverse, ends)
+        for t in range(first, first + size):
+            length, side = _meet(triangles, t, origin, ray)
+            if side and ends[0] < length < ends[1]:
+                hits.lengths[count], hits.triangles[count], hits.sides[count] = length, t, side
+                count += 1
+    return count
 
 
 @kernel

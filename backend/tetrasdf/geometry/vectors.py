@@ -42,6 +42,13 @@ def times(a: Vector, by: float) -> Vector:
 
 
 @inlined_leaf
+def blend(triangles: np.ndarray, t: int, weights: Vector) -> Vector:
+    """Of the vectors on a triangle's corners."""
+    a, b, c = corners_of(triangles, t)
+    return step(step(times(a, weights[0]), weights[1], b), weights[2], c)
+
+
+@inlined_leaf
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

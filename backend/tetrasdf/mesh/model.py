@@ -1,7 +1,7 @@
 """The result as plain arrays."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,21 @@ class Surface(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Baked:
+    """A mesh's new atlas, its shading, and its one material."""
+
+    uvs: np.ndarray  # (m, 3, 2) float32 on the corners of `faces`, with v upward
+    normals: np.ndarray  # (m, 3, 3) float32: those that the normal map was baked against
+    # (pixels, pixels, channels) bytes, top row first. "colour" (sRGB, with alpha if it has any) and
+    # "normal" always; "orm" (occlusion, roughness, metalness) and "emission" (sRGB) where needed.
+    maps: dict[str, np.ndarray]
+    material: dict[str, Any]  # as in glTF, with a map's name for each texture's "index"
+
+    def __repr__(self) -> str:
+        return f"Baked(maps={list(self.maps)}, pixels={len(self.maps['colour'])})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class MeshData:
     """A closed, manifold surface, oriented outward."""
 
@@ -41,6 +56,7 @@ class MeshData:
     device: str = "cpu"
     notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
     quads: np.ndarray | None = None  # (k, 4) int64, if asked for: `faces` has two for each
+    baked: Baked | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tetrasdf.core.notes import warnings_in
 from tetrasdf.core.progress import Progress
-from tetrasdf.files.conventions import conversion_notes, turned, turned_model
+from tetrasdf.files.conventions import conversion_notes, turned, turned_mesh, turned_model
 from tetrasdf.files.formats import FORMATS
 from tetrasdf.files.read import Model, read_mesh
 from tetrasdf.files.write import write_mesh
@@ -43,11 +42,14 @@ def write_and_report(
         colours = measured.colours(delivery.colour) if delivery.colour else None
 
     progress("Writing", 0.0)
-    standing = replace(mesh, vertices=turned(mesh.vertices, up, target.up))
+    standing = turned_mesh(mesh, up, target.up)
     lender = source and turned_model(source, up, target.up)
     notes = [*mesh.notes, *write_mesh(path, standing, colours, source and source.unit, lender)]
     if source:
-        notes += [*source.notes, *conversion_notes(source, target, delivery.upright)]
+        notes += [
+            *source.notes,
+            *conversion_notes(source, target, delivery.upright, bool(mesh.baked)),
+        ]
     elif delivery.upright:
         notes.append(
             "The field was taken to have Z up, as in Blender. Give --source if it has not."

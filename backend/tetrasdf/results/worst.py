@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from tetrasdf.core.notes import WarningNote, warning
-from tetrasdf.field.mirrors import on_kept_side
+from tetrasdf.field.places import in_places
 from tetrasdf.field.public import Field
 from tetrasdf.geometry.rays import around, first_hits
-from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import centres_of, dots, even_samples, have_area
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.source.surface import FINEST, Faces
@@ -33,7 +32,7 @@ def worst_spot(result: Faces, source: Faces, field: Field | None, offset: float)
         source = with_images(source, field.mirrors)
     points, evens = _points_on(result, centres=True)
     gaps = np.abs(source.tree.closest(points).distances - abs(offset))
-    counts = ~_in_places(points, field, _ADDED, abs(offset))
+    counts = ~in_places(points, field, _ADDED, abs(offset))
     ways = [(points, gaps, counts, evens)]
     if offset == 0:  # an offset surface keeps its distance to the source, but not always back
         ways.append(_from_source(source, result, field))
@@ -79,7 +78,7 @@ def _from_source(
     source: Faces, result: Faces, field: Field | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     points, evens = _points_on(source, centres=False)
-    gaps, counts = result.tree.closest(points).distances, ~_in_places(points, field, _REMOVED, 0.0)
+    gaps, counts = result.tree.closest(points).distances, ~in_places(points, field, _REMOVED, 0.0)
     size = float(np.ptp(points, axis=0).max())
     doubted = np.flatnonzero(counts & (gaps > FINEST * size))
     counts[doubted] = _in_view(points[doubted], source, result, field, FINEST * size)
@@ -99,20 +98,6 @@ def _in_view(
         lengths, hits = first_hits(result.tree, points[unseen], rays, 0.0)
         leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
         exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
-        leaves[leaves] = _in_places(exits, field, _ADDED, 0.0)
+        leaves[leaves] = in_places(exits, field, _ADDED, 0.0)
         free_rays[unseen[~leaves]] += 1
     return free_rays >= FREE_RAYS
-
-
-def _in_places(
-    points: np.ndarray, field: Field | None, kinds: tuple[str, ...], margin: float
-) -> np.ndarray:
-    places = [place.balls for place in field.places if place.kind in kinds] if field else []
-    if field is None or not places:
-        return np.zeros(len(points), bool)
-    balls = np.concatenate(places)
-    centres = on_kept_side(balls[:, :3], field.mirrors)
-    # One ball stands for a box as wide as its radius, and may lie in a corner of that.
-    reach = 2 * balls[:, 3].max(initial=0) + margin
-    tree = TriangleTree(centres[:, None].repeat(3, axis=1))
-    return tree.closest(on_kept_side(points, field.mirrors), reach).faces >= 0

@@ -1,12 +1,15 @@
 """Whatever a caller gives as a mesh, as checked arrays."""
 
 import os
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import check_source_size
+from tetrasdf.files.look import from_srgb
 from tetrasdf.files.parsing.content import as_one
 from tetrasdf.files.parsing.pieces import Piece, join_pieces
 from tetrasdf.files.read import Model, read_mesh, read_model
@@ -15,8 +18,23 @@ from tetrasdf.files.read import Model, read_mesh, read_model
 MeshLike = Any
 
 
-def as_model(mesh: MeshLike) -> Model:
-    return read_model(mesh) if isinstance(mesh, str | os.PathLike) else Model(*as_arrays(mesh))
+def as_model(mesh: MeshLike, with_look: bool = False) -> Model:
+    if isinstance(mesh, str | os.PathLike):
+        return read_model(mesh, with_look)
+    model = Model(*as_arrays(mesh))
+    return _with_visuals(mesh, model) if with_look and hasattr(mesh, "export") else model
+
+
+def _with_visuals(mesh: Any, bare: Model) -> Model:
+    """A Trimesh's or a Scene's look, by way of its own GLB."""
+    with tempfile.TemporaryDirectory(prefix="tetrasdf-") as folder:
+        (path := Path(folder) / "source.glb").write_bytes(mesh.export(file_type="glb"))
+        model = read_model(path, with_look=True)
+    if (look := model.look) and look.colours is not None:  # it writes its sRGB bytes as they are
+        look = look._replace(colours=from_srgb(look.colours, 1))
+    # The file has rounded the coordinates, but only a single mesh surely keeps its faces' order.
+    shape = bare if hasattr(mesh, "faces") and len(model.faces) == len(bare.faces) else model
+    return Model(shape.vertices, shape.faces, look=look, notes=model.notes)
 
 
 def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from pathlib import Path, PureWindowsPath
 from typing import BinaryIO
 from urllib.parse import unquote
 
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.files.look import Json, Texture, picture_extension
 from tetrasdf.files.parsing.content import Unreadable
 from tetrasdf.files.parsing.text import CODE_PAGES
@@ -70,7 +71,7 @@ class Companions:
 
 
 class Textures:
-    """The textures of one model, each read once. One that cannot be read costs only a note."""
+    """The textures of one model, each read once. One that cannot be read costs only a warning."""
 
     def __init__(self, companions: Companions, notes: list[str]) -> None:
         self.found: list[Texture] = []
@@ -83,13 +84,14 @@ class Textures:
                 with self._companions.open(TEXTURE, name) as file:
                     self._files[name] = file.read()
         except Unreadable as fault:
-            self._notes.append(f"A texture was left out: {fault}")
+            self._notes.append(WarningNote(f"A texture was left out: {fault}"))
             return None
         return self.from_bytes(self._files[name], sampler)
 
     def from_bytes(self, data: bytes, sampler: Json) -> int | None:
         if (extension := picture_extension(data)) is None:
-            self._notes.append("A texture was left out: it is no picture of a known format.")
+            fault = "A texture was left out: it is no picture of a known format."
+            self._notes.append(WarningNote(f"{fault} Save it as PNG or JPEG."))
             return None
         if (texture := Texture(data, extension, sampler)) not in self.found:
             self.found.append(texture)

@@ -54,6 +54,8 @@ def read_materials(document: Document, textures: Textures, notes: list[str]) -> 
             holder[key]["index"] = number(holder[key]["index"])
             if holder[key]["index"] is None:
                 del holder[key]
+                if key == "emissiveTexture":  # or all of it would glow
+                    holder.pop("emissiveFactor", None)
         materials.append(Material(entry))
     return materials
 

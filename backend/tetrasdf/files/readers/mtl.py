@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tetrasdf.core.notes import WarningNote
 from tetrasdf.files.look import CLAMP, Json, Material, Texture, texture_uses
 from tetrasdf.files.parsing.companions import LIBRARY, Companions, Textures
 from tetrasdf.files.parsing.content import Unreadable
@@ -48,7 +49,7 @@ def read_materials(
             for folder, name, line in _statements(library, companions):
                 found.get(name, []).append((folder, line))
         except Unreadable as fault:
-            faults.append(f"Materials kept only their names: {fault}")
+            faults.append(WarningNote(f"Materials kept only their names: {fault}"))
     notes += [] if all(found.values()) else faults[:1]
     textures, materials = Textures(companions, notes), []
     for name, lines in found.items():

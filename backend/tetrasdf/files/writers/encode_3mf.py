@@ -12,7 +12,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from tetrasdf.files.look import Look, lost_note, texture_uses, to_srgb
+from tetrasdf.files.look import CLAMP, MIRROR, Look, lost_note, texture_uses, to_srgb
 from tetrasdf.files.writers.encode import blocks, distinct_rows, lines_of
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -25,7 +25,7 @@ _MEDIA_TYPES = {
     ".png": "image/png",
     ".jpg": "image/jpeg",
 }
-_TILE_STYLES = {33648: "mirror", 33071: "clamp"}  # by glTF's numbers
+_TILE_STYLES = {MIRROR: "mirror", CLAMP: "clamp"}
 _OBJECT, _BASE_MATERIALS, _COLOURS, _FIRST_TEXTURE = 1, 2, 3, 4
 
 

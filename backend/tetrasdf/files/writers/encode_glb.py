@@ -59,6 +59,12 @@ def _dressed_primitives(
         layers["COLOR_0"] = _deep(look.colours)
     if look.normals is not None:
         layers["NORMAL"] = look.normals
+    if look.normals is not None and look.needs_tangents:
+        from tetrasdf.mesh.shading import tangents_of
+
+        shading = look.uvs[0].reshape(-1, 3, 2), look.normals.reshape(-1, 3, 3)
+        tangents = tangents_of(vertices[faces].astype(np.float64), faces, *shading)
+        layers["TANGENT"] = tangents.reshape(-1, 4)
     order = np.argsort(look.face_materials, kind="stable")
     materials, starts = np.unique(look.face_materials[order], return_index=True)
     for material, own in zip(materials, np.split(order, starts[1:]), strict=True):

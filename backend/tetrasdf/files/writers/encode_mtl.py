@@ -23,7 +23,7 @@ def library_text(look: Look, picture_name: Callable[[int], str]) -> tuple[bytes,
     """An MTL file, and whether it has a place for every texture."""
     lines, whole = [], True
     for name, material in zip(material_names(look), look.materials, strict=True):
-        statements = material.mtl or _as_statements(material, look)
+        statements = material.mtl or as_statements(material, look)
         pictures = {texture for _, texture in statements}
         whole &= all(uses[key]["index"] in pictures for uses, key in texture_uses(material.gltf))
         lines += ["", f"newmtl {name}"]
@@ -31,7 +31,7 @@ def library_text(look: Look, picture_name: Callable[[int], str]) -> tuple[bytes,
     return SIGNATURE + "\n".join([*lines, ""]).encode(errors="surrogateescape"), whole
 
 
-def _as_statements(material: Material, look: Look) -> tuple[tuple[str, int | None], ...]:
+def as_statements(material: Material, look: Look) -> tuple[tuple[str, int | None], ...]:
     def options(use: Json) -> str:
         sampler = look.textures[use["index"]].sampler
         clamp = " -clamp on" * (sampler.get("wrapS") == sampler.get("wrapT") == CLAMP)

@@ -24,6 +24,7 @@ class Rounded(NamedTuple):
     vertices: np.ndarray  # float32
     faces: np.ndarray
     kept: np.ndarray  # the original of each vertex
+    corners: np.ndarray  # and of each corner
     translation: np.ndarray
     warnings: tuple[str, ...]
 
@@ -48,19 +49,20 @@ def round_to_float32(vertices: np.ndarray, faces: np.ndarray, movable: bool) -> 
         points = np.asarray(points, np.float32)
         if not has_area(points.astype(np.float64), faces).any():
             raise InputError(warning)
-        return Rounded(points, faces, np.arange(len(points)), translation, (WarningNote(warning),))
+        everything = np.arange(len(points)), np.arange(faces.size)
+        return Rounded(points, faces, *everything, translation, (WarningNote(warning),))
 
     table = editable(points, faces, twins(faces))
     while _collapse_short(table, SHORTEST_EDGE * step):
         pass
-    kept, faces = remaining(table)
+    (kept, faces), corners = remaining(table), np.flatnonzero(table.corners != GONE)
     steps = np.rint(points[kept] / step).astype(np.int64)
     if len(kept) == len(points) and _needs_no_rounding(points, steps):
-        return Rounded(points.astype(np.float32), faces, kept, translation, ())
+        return Rounded(points.astype(np.float32), faces, kept, corners, translation, ())
     warning = f"float32 has steps of {step:.3g} here, which roughens the surface. {remedy}"
     warnings = (WarningNote(warning),) if step > ROUGH_STEP * edge else ()
     rounded, tangles = after_rounding(_apart(steps) * step, faces)
-    return Rounded(rounded, faces, kept, translation, warnings or tangles)
+    return Rounded(rounded, faces, kept, corners, translation, warnings or tangles)
 
 
 @leaf

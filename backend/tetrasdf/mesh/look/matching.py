@@ -11,7 +11,6 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf, together
 from tetrasdf.core.grouping import connect, group_by
-from tetrasdf.core.key_table import number_rows
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, gather, weights_at
@@ -25,6 +24,7 @@ from tetrasdf.geometry.vectors import (
     weights_on_triangle,
 )
 from tetrasdf.mesh.model import Polygons
+from tetrasdf.mesh.shading import welded
 
 # Values may change this many times faster between two spots than on the first one's triangle and
 # still count as continuous. Lower only costs walks; higher lets faces span narrow seams.
@@ -129,11 +129,8 @@ def _centres(vertices: np.ndarray, polygons: Polygons) -> np.ndarray:
 
 
 def _fans(vertices: np.ndarray, faces: np.ndarray) -> _Fans:
-    # About one of them, or float32 would merge the vertices of a mesh far from the origin.
-    local = vertices - vertices[faces[0, 0]]
-    rows = np.ascontiguousarray(local, np.float32) + np.float32(0)  # -0 and 0 are one place
-    places = number_rows(rows.view(np.uint32).astype(np.int64))[0][faces.ravel()]
-    starts, corners = group_by(places, len(rows))
+    places = welded(vertices, faces).ravel()
+    starts, corners = group_by(places, len(vertices))
     return _Fans(places, corners, starts)
 
 
