@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from . import colours, jobs, records, results, rigs, settings, sources
+from . import baking, colours, jobs, records, results, rigs, settings, sources
 from .bulk import fetch, find_object, matrix_of
 from .dressing import ASPECTS
 from .process import Failure, Step, job_folder
@@ -19,6 +19,7 @@ from .wardrobe import Wardrobe
 
 def reextract(context: Any, values: dict[str, Any], from_panel: bool = False) -> Task:
     """The look comes from the source again, but for what the user has changed on the result."""
+    baking.check(values)
     started, obj = time.monotonic(), context.view_layer.objects.active
 
     def hand_over(answer: jobs.Answer) -> Generator[Step, None, list[Any]]:
@@ -38,12 +39,15 @@ def reextract(context: Any, values: dict[str, Any], from_panel: bool = False) ->
         part, wardrobe = folder / "0", Wardrobe()
         request, session_uid = records.write_field(obj, part), obj.session_uid
         results.require_object_mode(obj)
-        has_source = _write_sources(obj, context, wardrobe if values["transfer"] else None, part)
+        look = wardrobe if values["transfer"] or values["bake"] else None
+        has_source = _write_sources(obj, context, look, part)
         is_orphan = values["transfer"] and not has_source and obj.data.polygons
         kept = ASPECTS if is_orphan else results.users_aspects(obj)
-        order = results.order(part, wardrobe, obj, kept)
+        carried = wardrobe if values["transfer"] else Wardrobe()
+        order = results.order(part, carried, obj, kept, values["bake"])
         request |= {"task": "extract", "settings": settings.for_backend(values)}
         request |= {"transfer": values["transfer"], "early": from_panel}
+        yield from baking.send_materials(part, wardrobe, np.eye(4), values["bake"])
         return (
             yield from jobs.deliver([session_uid], folder, request, hand_over, values["colors"])
         )

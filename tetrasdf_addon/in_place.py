@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from . import cutters, edits, jobs, records, results, settings, sources
+from . import baking, cutters, edits, jobs, records, results, settings, sources
 from .bulk import find_object, matrix_of
 from .process import Failure, Step, job_folder
 from .runner import Task
@@ -19,15 +19,17 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
     """The mesh arrives with its figures: a stroke must not begin before its undo step exists."""
     started, obj, wardrobe = time.monotonic(), context.view_layer.objects.active, Wardrobe()
     _require_replaceable(obj)
+    baking.check(values, is_light=True)
     session_uid, before, frame = obj.session_uid, edits.prints_of(obj), matrix_of(obj.matrix_world)
-    look = wardrobe if values["transfer"] else None
+    look = wardrobe if values["transfer"] or values["bake"] else None
     shape = sources.read_own_mesh(obj, sources.Reading(look, values["detail"]))
     if values["detail"] and "detail" not in shape:
         raise Failure(f"'{obj.name}' has no vertex group '{values['detail']}'. Clear Detail.")
     tools = cutters.read(context, values, [obj])
 
     def hand_over(answer: jobs.Answer) -> Generator[Step, None, list[Any]]:
-        (report,), order = answer["reports"], results.order(folder / "0", wardrobe)
+        (report,), carried = answer["reports"], wardrobe if values["transfer"] else Wardrobe()
+        order = results.order(folder / "0", carried, bake=values["bake"])
         with results.undone_on_failure() as made:
             obj = find_object(session_uid)
             _require_replaceable(obj)
@@ -51,6 +53,7 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
         tools.write(folder / "0", frame)
         request = {"task": "remesh", "parts": 1, "transfer": values["transfer"]}
         request |= {"settings": _local_settings(values, frame), "cutters": tools.names}
+        yield from baking.send_materials(folder / "0", wardrobe, frame, values["bake"])
         return (
             yield from jobs.deliver([session_uid], folder, request, hand_over, values["colors"])
         )

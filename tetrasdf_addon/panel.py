@@ -149,6 +149,8 @@ def _draw_output(column: Any, context: Any, is_sculpting: bool) -> None:
     elif values.output == "LIGHT":
         for name in ("faces", "tolerance"):
             widgets.number(column, values, name, settings.ZEROS[name], _NARROW)
+    if values.output != "EXACT" and not is_sculpting:
+        widgets.labelled(column, "Bake", _NARROW).prop(values, "bake_size", text="")
 
 
 def _offer_card(layout: Any, context: Any) -> None:

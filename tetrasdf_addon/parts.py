@@ -17,6 +17,7 @@ class Part(NamedTuple):
     """It holds session ids only, since an undo may free the objects during the job."""
 
     order: results.Order
+    wardrobe: Wardrobe  # the sources'
     name: str
     frame: np.ndarray
     placements: dict[int, np.ndarray]  # each source's matrix to that frame; the first one leads
@@ -40,7 +41,9 @@ def read(
     rig = rigs.rig_of(group) if transfer else None
     if rig and rig.skins:  # a rigid part would bring its bone as the result's parent
         group = sorted(group, key=lambda obj: obj not in rig.skins)
-    reading = sources.Reading(wardrobe if transfer else None, values["detail"], transfer, rig)
+    reading = sources.Reading(
+        wardrobe if transfer or values["bake"] else None, values["detail"], transfer, rig
+    )
     if not (found := sources.read_objects(group, context, reading)):
         return None
     leader, shapes = next(iter(found)), [shape for each in found.values() for shape in each.shapes]
@@ -53,8 +56,10 @@ def read(
     if replaced and records.has_field(replaced) and records.origin_of(replaced).get("fit") == fit:
         records.write_field(replaced, folder)
     anchor = rig.armature if rig and not rig.skins else leader
+    kept = replaced and results.users_aspects(replaced)
     return Part(
-        results.order(folder, wardrobe, replaced, replaced and results.users_aspects(replaced)),
+        results.order(folder, wardrobe if transfer else Wardrobe(), replaced, kept, values["bake"]),
+        wardrobe,
         f"{(first if first in found else leader).name} TetraSDF",
         frame,
         {obj.session_uid: np.linalg.inv(frame) @ each.matrix for obj, each in found.items()},

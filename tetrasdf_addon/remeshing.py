@@ -4,7 +4,7 @@ import time
 from collections.abc import Generator
 from typing import Any
 
-from . import cutters, edits, jobs, parts, records, results, settings, sources
+from . import baking, cutters, edits, jobs, parts, records, results, settings, sources
 from .bulk import find_object
 from .process import Failure, Step, job_folder
 from .runner import Task
@@ -12,6 +12,7 @@ from .runner import Task
 
 def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Task:
     """From the panel, an unedited result is made again from its sources, and replaced."""
+    baking.check(values)
     started, active = time.monotonic(), context.view_layer.objects.active
     started_from, groups = active and active.session_uid, _groups(context, values, from_panel)
     tools = cutters.read(context, values, [obj for group, _ in groups for obj in group])
@@ -48,6 +49,9 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
         request["early"] = from_panel
         watched = [uid for part in planned for uid in (*part.placements, part.anchor)]
         watched += [part.replaced for part in planned if part.replaced is not None]
+        for part in planned:
+            where = part.order.folder, part.wardrobe, part.frame
+            yield from baking.send_materials(*where, values["bake"])
         notes += yield from jobs.deliver(watched, folder, request, hand_over, values["colors"])
     return notes
 

@@ -9,13 +9,14 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from . import colours, edits, records, shape_keys, sources
+from . import baked_material, colours, edits, records, shape_keys, sources
 from .bulk import copy_custom_properties, copy_settings, matrix_of
 from .dressing import ASPECTS, Outfit, dress
 from .process import Failure, Step
 from .wardrobe import Wardrobe
 
 _BUILDING = Step("Building the mesh", 1.0)
+_BAKED = {"materials", "shading", "uv_maps"}
 MESH_SETTINGS = (
     *("use_mirror_x", "use_mirror_y", "use_mirror_z", "use_mirror_vertex_groups"),
     *("use_mirror_topology", "radial_symmetry", "use_paint_mask", "use_paint_mask_vertex"),
@@ -32,7 +33,7 @@ class Order(NamedTuple):
 
     @property
     def users_aspects(self) -> list[str]:
-        return [aspect for aspect in ASPECTS if self.outfits[aspect].folder != self.folder]
+        return [aspect for aspect in ASPECTS if self.outfits[aspect].folder.name == "own"]
 
     @property
     def notes(self) -> list[str]:
@@ -40,9 +41,18 @@ class Order(NamedTuple):
         return list(dict.fromkeys(notes))
 
 
-def order(folder: Path, wardrobe: Wardrobe, replaced: Any = None, kept: Any = ()) -> Order:
-    """The `kept` aspects come from the mesh of the result that is `replaced`."""
+def order(
+    folder: Path, wardrobe: Wardrobe, replaced: Any = None, kept: Any = (), bake: int = 0
+) -> Order:
+    """The `kept` aspects come from the mesh of the result that is `replaced`, unless a bake makes
+    them anew."""
     outfits = dict.fromkeys(ASPECTS, Outfit(folder, wardrobe))
+    if bake:
+        baked = Outfit(folder / "baked", Wardrobe(uv_maps=["UVMap"]))
+        outfits |= dict.fromkeys((*_BAKED, "colours"), baked)
+        if _BAKED & {*(kept or ())}:
+            baked.wardrobe.notes.append("The bake replaced your own materials, UV maps or shading.")
+        kept = {*(kept or ())} - _BAKED
     if kept:
         own = Outfit(folder / "own", Wardrobe())
         shape = sources.read_own_mesh(replaced, sources.Reading(own.wardrobe))
@@ -78,6 +88,9 @@ def build(
     mesh.update()
     for _ in dress(obj, order.outfits):
         yield _BUILDING
+    if (baked := part / "baked").exists():
+        mesh.edges.foreach_set("use_seam", np.load(baked / "seams.npy"))
+        mesh.materials.append(baked_material.build(baked, name, made))
     if "ssdf" in report:
         colours.write_values(mesh, part)
         if all_colours:
@@ -106,12 +119,14 @@ def replace_mesh(obj: Any, fresh: Any, donors: list[Any], made: list[Any]) -> li
     copy_custom_properties(old, fresh.data)
     active_group, active_key = obj.vertex_groups.active_index, obj.active_shape_key_index
     made[:] = [data for data in made if data not in (fresh, fresh.data)]
+    worn = list(old.materials)
     obj.data = fresh.data
     bpy.data.objects.remove(fresh)
     if old.users == 0:
         name = old.name
         bpy.data.meshes.remove(old)
         obj.data.name = name
+    baked_material.retire(worn, obj.data)
     if 0 <= active_group < len(obj.vertex_groups):
         obj.vertex_groups.active_index = active_group
     obj.active_shape_key_index = active_key if active_key < len(shape_keys.keys_of(obj)) else 0

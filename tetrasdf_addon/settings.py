@@ -74,6 +74,11 @@ COLORS = [
 PANEL_COLORS = [item for item in COLORS if item[0] != "OFF"]
 USUAL_COUNT = 5000  # of light triangles, or of quads
 _QUADS = "An even mesh of about this many quads"
+_BAKE = "New UVs and one material, with the source's look in its pictures"
+_BAKE_SIZES = [
+    ("OFF", "Off", "Keep the source's own UVs and materials", 0),
+    *((str(size), f"{size} px", _BAKE, size) for size in (256, 512, 1024, 2048, 4096, 8192)),
+]
 _SUBTRACT = "A collection whose objects are cut out of the solid, after Hollow"
 _INTERSECT = "A collection of objects. Only what lies inside each of them is kept"
 
@@ -88,6 +93,7 @@ class Extracting:
     )
     tolerance: _length("Tolerance", "Simplify within this distance. 0 keeps the exact mesh", min=0)
     quads: IntProperty(name="Quads", min=0, description=f"{_QUADS}. 0 keeps triangles")
+    bake: IntProperty(name="Bake", min=0, description=f"{_BAKE}, this many pixels wide. 0 is off")
     keep_topology: BoolProperty(
         name="Keep Topology",
         description="Keep every part and every hole through the model, however few faces there are",
@@ -155,6 +161,15 @@ def _choose_output(scene: Any, number: int) -> None:
     scene.quads = scene.last_quads if number == 2 else 0
 
 
+def _bake_size(scene: Any) -> int:
+    """A script may have set any size."""
+    return min((item[3] for item in _BAKE_SIZES), key=lambda size: abs(size - scene.bake))
+
+
+def _choose_bake_size(scene: Any, size: int) -> None:
+    scene.bake = size
+
+
 def _axes(scene: Any) -> list[bool]:
     return [axis in scene.symmetry for axis in "XYZ"]
 
@@ -170,6 +185,9 @@ class SceneSettings(Fitting, Extracting, bpy.types.PropertyGroup):
         get=_output,
         set=_choose_output,
         description="The mesh's kind",
+    )
+    bake_size: EnumProperty(
+        name="Bake", items=_BAKE_SIZES, get=_bake_size, set=_choose_bake_size, description=_BAKE
     )
     last_faces: IntProperty(default=USUAL_COUNT, options={"HIDDEN"})
     last_tolerance: FloatProperty(options={"HIDDEN"})
@@ -224,8 +242,10 @@ def read(operator: Any, scene: Any | None, in_place: bool = False) -> dict[str, 
         if {"faces", "tolerance", "quads"} - set(unset):
             panel |= {"faces": 0, "tolerance": 0.0, "quads": 0, "polygons": False}
         values |= {name: panel[name] for name in unset}
-    if in_place and "colors" in unset:
-        values["colors"] = "NONE"  # a brush would paint into ours
+        if "bake" in unset and not (values["faces"] or values["tolerance"] or values["quads"]):
+            values["bake"] = 0
+    if (in_place or values.get("bake")) and "colors" in unset:
+        values["colors"] = "NONE"  # a brush would paint into ours, and they would hide a bake
     return values
 
 
@@ -238,6 +258,8 @@ def in_force(panel: Any, in_place: bool = False) -> dict[str, Any]:
         values["faces"], values["tolerance"] = 0, 0.0
     values["polygons"] &= not (values["faces"] or values["tolerance"] or values["quads"])
     values["keep_topology"] &= bool(values["faces"] or values["quads"])
+    if in_place or panel.output == "EXACT":
+        values["bake"] = 0
     if is_papers(values["preset"]):
         values["resolution"] = 0
     if values["colors"] == "OFF":

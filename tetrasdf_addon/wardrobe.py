@@ -42,11 +42,14 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         "materials": _read_materials(obj, mesh, wardrobe)[faces],
         "smooth": ~face_values(mesh, "sharp_face", bool)[faces],
     }
+    look["texture_space"] = np.array([mesh.texspace_location, mesh.texspace_size])
     if look["smooth"].any():
         look["normals"] = fetch(mesh.corner_normals, "vector", np.float32, 3)
     for layer in mesh.uv_layers:
         name = f"uv.{number(wardrobe.uv_maps, layer.name)}"
         look[name] = fetch(layer.uv, "vector", np.float32, 2)
+        if layer.active_render:
+            look["rendered_uv"] = np.array(number(wardrobe.uv_maps, layer.name))
         for role in ("active", "active_render"):
             if getattr(layer, role):
                 wardrobe.active.setdefault(role, layer.name)
@@ -55,6 +58,8 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         look[f"{kind}_colour.{number(wardrobe.colours, layer.name)}"] = values_of(layer)
         if layer.name == mesh.color_attributes.default_color_name:
             wardrobe.active.setdefault("colour", layer.name)
+        if layer.name == mesh.color_attributes.default_color_name or "rendered_colour" not in look:
+            look["rendered_colour"] = np.array(number(wardrobe.colours, layer.name))
     if groups := [number(wardrobe.groups, group.name) for group in obj.vertex_groups]:
         vertices, numbers, weights = read_weights(mesh)
         named = numbers < len(groups)

@@ -27,7 +27,7 @@ from tetrasdf.mesh.topology import twins
 from tetrasdf.source.surface import Faces
 
 # A source that states no normals is smooth from this many triangles; fewer are meant as facets.
-DENSE = 1000
+DENSE = 10_000
 CREASE = np.radians(40)  # less shows a scan's noise as facets; more rounds a chamfer
 MOST_TAPS = 8  # along a stretched footprint. One that is longer still is blurred across.
 _OPAQUE, _MASK, _BLEND = range(3)

@@ -1,6 +1,7 @@
 """A result as the add-on takes it: arrays `NAME.npy` in the types that Blender stores."""
 
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from tetrasdf.mesh.topology import as_polygons
 from tetrasdf.mesh.untangle import untangled
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.report import notes_and_warnings
+from tetrasdf.service.baking import without_what_is_baked
 from tetrasdf.service.figures import Arrays, measured
 from tetrasdf.source.arrays import as_arrays
 
@@ -46,11 +48,15 @@ class Delivery:
             **notes_and_warnings(self.mesh.notes),
         }
 
+    @cached_property
+    def edges(self) -> Edges:
+        return find_edges(self.polygons)
+
     def build(self, transfer: bool, own: list[Shape]) -> Arrays:
         """With the source's look, and as `own/NAME` that of the result's earlier mesh."""
+        shapes = [*map(without_what_is_baked, self.shapes)] if self.mesh.baked else self.shapes
         edges, look = together(
-            lambda: find_edges(self.polygons),
-            lambda: join_look(self.shapes) if transfer and self.source else None,
+            lambda: self.edges, lambda: join_look(shapes) if transfer and self.source else None
         )
         arrays = {"vertices": self.vertices} | _connections(self.polygons, edges)
         result = self.mesh.vertices, self.polygons

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from tetrasdf import pipeline
+from tetrasdf.baking.source import Dressed
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, load_field
@@ -36,7 +37,11 @@ _field, _exact, _source = _Last[Field](), _Last[Mesh](), _Last[Faces]()
 
 
 def remesh(
-    source: tuple[np.ndarray, np.ndarray], settings: Settings, path: Path, progress: Progress
+    source: tuple[np.ndarray, np.ndarray],
+    settings: Settings,
+    path: Path,
+    progress: Progress,
+    dressed: Dressed | None = None,
 ) -> Mesh:
     """As the pipeline's. The field is also saved at `path`."""
     _field.entry = _exact.entry = None
@@ -45,14 +50,16 @@ def remesh(
     exact.field.save(path)
     _field.entry = path.read_bytes(), exact.field
     _exact.entry = _key(exact.field, settings), exact
-    return as_asked(exact, settings, progress)
+    return as_asked(exact, settings, progress, dressed)
 
 
-def extract(field: Field, settings: Settings, progress: Progress) -> Mesh:
+def extract(
+    field: Field, settings: Settings, progress: Progress, dressed: Dressed | None = None
+) -> Mesh:
     def make() -> Mesh:
         return pipeline.extract(field, _unsimplified(settings), progress)
 
-    return as_asked(_exact.get(_key(field, settings), make), settings, progress)
+    return as_asked(_exact.get(_key(field, settings), make), settings, progress, dressed)
 
 
 def field_at(path: Path) -> Field:
@@ -72,4 +79,4 @@ def _key(field: Field, settings: Settings) -> tuple[Any, ...]:
 
 def _unsimplified(settings: Settings) -> Settings:
     """An exact mesh always keeps its polygons, by which it is measured."""
-    return replace(settings, faces=None, tolerance=None, quads=None, polygons=True)
+    return replace(settings, faces=None, tolerance=None, quads=None, bake=None, polygons=True)

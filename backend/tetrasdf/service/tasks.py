@@ -8,6 +8,7 @@ meshes are measured.
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count, takewhile
 from pathlib import Path
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from tetrasdf import pipeline
+from tetrasdf.baking.source import Dressed
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.compiled import together
 from tetrasdf.core.progress import Progress, silent
@@ -26,6 +28,7 @@ from tetrasdf.mesh.look.scene import Shape, join_geometry
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.report import notes_and_warnings
 from tetrasdf.service import held
+from tetrasdf.service.baking import dressed, save_bake, source_folder
 from tetrasdf.service.delivery import Delivery, save
 from tetrasdf.service.figures import measured, rounding_of
 from tetrasdf.service.placing import best_frame, best_placed, field_in_world, moved, near_origin
@@ -45,10 +48,11 @@ def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
             for option, names in request.get("cutters", {}).items()
         }
         settings = Settings(**request["settings"], **cutters, detail=_detail(shapes))
+        source = _dressed(part, settings)
         if (part / _FIELD).exists():
-            mesh = held.extract(held.field_at(part / _FIELD), settings, steps)
+            mesh = held.extract(held.field_at(part / _FIELD), settings, steps, source)
         else:
-            mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps)
+            mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps, source)
         steps("Transferring the look", 0.0)
         deliveries.append(Delivery(mesh, shapes, request["settings"]))
     return _deliver(deliveries, folder, request, progress)
@@ -63,7 +67,9 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     else:
         field = held.field_at(part / _FIELD)
         frame = best_frame(field, request)
-    mesh = held.extract(field, Settings(**request["settings"]), progress)
+    settings = Settings(**request["settings"])
+    source = _dressed(part, settings, lambda shapes: best_placed(shapes, field, frame))
+    mesh = held.extract(field, settings, progress, source)
     progress("Transferring the look", 0.0)
     delivery = Delivery(mesh, best_placed(_shapes(part), field, frame), request["settings"])
     return _deliver([delivery], folder, request, progress, frame)
@@ -134,6 +140,8 @@ def _deliver(
             if own and frame is not None:  # its transform may have been applied since the fit
                 own = [{**own[0], "placements": np.linalg.solve(frame, request["frames"][:1])}]
             save(folder / str(number), delivery.build(request["transfer"], own))
+            if delivery.mesh.baked:
+                save_bake(delivery.mesh, delivery.edges, folder / str(number) / "baked")
 
     def measure() -> list[dict[str, Any]]:
         reports = []
@@ -150,6 +158,14 @@ def _deliver(
         file.write(json.dumps(answer | {"reports": [d.report for d in deliveries]}).encode())
     progress("Measuring", 0.0)
     return answer | {"reports": measure()}
+
+
+def _dressed(
+    part: Path, settings: Settings, placed: Callable[[list[Shape]], list[Shape]] = list
+) -> Dressed | None:
+    if not settings.bake:
+        return None
+    return dressed(placed(_shapes(source_folder(part))), part, settings.bake)
 
 
 def _numbered(progress: Progress, number: int, parts: int) -> Progress:

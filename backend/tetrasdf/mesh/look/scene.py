@@ -8,6 +8,7 @@ A shape is a mapping of these arrays, of which only the first four are required.
     vertex.I (n, k)   face.I (m, k)          edge.I (m, 3), on the edge opposite each corner
     vertex_shift.I (n, 3), a shape key's move, which turns and stretches with the placement
     weight_vertices, weight_groups, weight_values (w,)
+    rendered_uv, rendered_colour: the I of those layers   texture_space (2, 3), for Cycles
 
 Joining keeps mirrored copies wound outward. A shape that lacks a layer gets what Blender's own
 Join would give it: white for colours, and else zero.

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import tetrasdf
+from tetrasdf.baking.mipmaps import mipmaps_of
 from tetrasdf.core.progress import Progress
 from tetrasdf.geometry.shapes import box
 
@@ -41,7 +42,11 @@ def warm_up(progress: Progress) -> None:
     tetrasdf.remesh(crumb, resolution=12, faces=4000, keep_topology=True, engine="numba")
     progress("Compiling the quads", 0.75)
     tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")
+    progress("Compiling the bake", 0.77)
+    asset = tetrasdf.remesh(broken, resolution=12, faces=100, bake=64, engine="numba")
+    mipmaps_of([(np.zeros((2, 2, 4), np.uint8), True)])
     with tempfile.TemporaryDirectory() as folder:
+        asset.save(Path(folder) / "asset.glb")
         mesh.save(Path(folder) / "box.stl")
     progress("Compiling the paper's presets", 0.8)
     tetrasdf.remesh(box(), "paper-small", engine="numba")
