@@ -1,5 +1,6 @@
 """The public functions. Each gathers its keywords into one `Settings` for the pipeline."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from tetrasdf import pipeline
 from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, check_field
+from tetrasdf.files.read import read_as_fitted
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.source.arrays import MeshLike, as_model, as_several
 
@@ -62,7 +64,10 @@ def extract(
     """
     check_field(field)
     settings = Settings.among(locals())
-    model = as_model(source, True) if bake and source is not None else None
+    model = None
+    if bake and source is not None:
+        is_path = isinstance(source, str | os.PathLike)
+        model = read_as_fitted(source, True, field) if is_path else as_model(source, True)
     mesh = pipeline.extract(field, settings, progress or silent, model)
     return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes)) if model else mesh
 

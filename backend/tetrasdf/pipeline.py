@@ -9,11 +9,10 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
-from tetrasdf.files.read import Model
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
-from tetrasdf.source.arrays import MeshLike, as_arrays, as_model
+from tetrasdf.source.arrays import MeshLike, as_arrays
 
 if TYPE_CHECKING:
     from tetrasdf.baking.source import Dressed
@@ -47,14 +46,15 @@ def remesh(
 
 
 def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
-    """First of all, so that a picture is refused before any work is spent."""
+    """First of all, so that a picture is refused before any work is spent. A bake's `source` is a
+    `Model` that was read with its look."""
     if not settings.bake:
         return None
     if source is None:
         raise InputError("A bake goes by the mesh that was fitted. Give that as the source.")
     from tetrasdf.baking.source import dressed
 
-    return dressed(source if isinstance(source, Model) else as_model(source, True), settings.bake)
+    return dressed(source, settings.bake)
 
 
 def _fit(

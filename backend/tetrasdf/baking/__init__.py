@@ -27,6 +27,7 @@ from tetrasdf.baking.texels import (
     owners_of,
     paint,
     samples_in,
+    tile_side,
 )
 from tetrasdf.baking.viewer import PROBES, Viewer, with_fill
 from tetrasdf.core.compiled import in_chunks, together
@@ -137,7 +138,8 @@ def _maps(
         paint(picture, channels, texels, seen, TO_BYTES)
         distances[texels] = 0
 
-    rows = max(SAMPLES_A_CHUNK // (samples * per_texel), 1)
+    side = tile_side(per_texel)
+    rows = side * max(SAMPLES_A_CHUNK // (samples * per_texel * side), 1)
     in_chunks(work, pixels, rows, partial(progress, "Baking"))
     fill_margins(picture, distances.reshape(pixels, pixels))
     stops = np.cumsum([len(each) for each in plan.maps.values()])[:-1]

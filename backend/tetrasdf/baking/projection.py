@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.baking.beams import all_hits, beam_for
 from tetrasdf.baking.canvas import Canvas
 from tetrasdf.core.compiled import kernel
-from tetrasdf.geometry.rays import all_hits, room_for_hits
 from tetrasdf.geometry.tree import DEPTH, Nodes, nearest_to
 from tetrasdf.geometry.vectors import (
     blend,
@@ -27,9 +27,10 @@ from tetrasdf.geometry.vectors import (
 
 # What may lie beneath a face of the light mesh besides the source.
 ON_SOURCE, NEAR_CAP, NEAR_CUT = range(3)
-# There, the source counts only within this share of the slack, and at this cosine to the solid.
-# More lets the rim streak the cap; less leaves bare spots on the source beside it.
-_CLOSE, _PARALLEL = 0.25, 0.7
+# There, the source counts only if it is close and parallel to the solid, or touches it. These are
+# shares of the slack, and a cosine. More lets the rim streak the cap; less leaves bare spots.
+_CLOSE, _TOUCHING, _PARALLEL = 0.25, 0.1, 0.7
+_BEAM = 3.6  # in widths of a sample: its radius holds a tile of them
 _BACK = 1e-7  # of two faces at one place, the one that is seen from its front wins
 
 
@@ -47,6 +48,7 @@ class Sights(NamedTuple):
     """Lines of sight, each through the place where the source is expected."""
 
     faces: np.ndarray
+    widths: np.ndarray  # of the patch that each stands for
     points: np.ndarray
     rays: np.ndarray  # towards the viewer
     normals: np.ndarray  # the solid's
@@ -54,8 +56,10 @@ class Sights(NamedTuple):
 
 
 @kernel
-def sights_at(target: Target, canvas: Canvas, faces: np.ndarray, weights: np.ndarray) -> Sights:
-    count, hits, gaps = len(faces), room_for_hits(target.solid), np.empty(DEPTH)
+def sights_at(
+    target: Target, canvas: Canvas, faces: np.ndarray, weights: np.ndarray, widths: np.ndarray
+) -> Sights:
+    count, beam, gaps = len(faces), beam_for(target.solid), np.empty(DEPTH)
     points, rays, normals = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
     ceilings = np.full(count, target.slack)
     for sample in range(count):
@@ -65,17 +69,18 @@ def sights_at(target: Target, canvas: Canvas, faces: np.ndarray, weights: np.nda
             unit(blend(canvas.normals, face, shares)),
         )
         reach, t, height = target.reach[face], -1, np.inf
-        found = all_hits(target.solid, point, ray, (-reach, reach + 2 * target.slack), hits)
+        ends = -reach, reach + 2 * target.slack
+        found = all_hits(target.solid, beam, point, ray, ends, _BEAM * widths[sample])
         for hit in range(found):
-            if hits.sides[hit] > 0 and abs(hits.lengths[hit]) < min(abs(height), reach):
-                t, height = hits.triangles[hit], hits.lengths[hit]
+            if beam.sides[hit] > 0 and abs(beam.lengths[hit]) < min(abs(height), reach):
+                t, height = beam.triangles[hit], beam.lengths[hit]
         for hit in range(found):  # half of a gap belongs to its other side
-            if hits.sides[hit] < 0 and hits.lengths[hit] > height:
-                ceilings[sample] = min(ceilings[sample], (hits.lengths[hit] - height) / 2)
+            if beam.sides[hit] < 0 and beam.lengths[hit] > height:
+                ceilings[sample] = min(ceilings[sample], (beam.lengths[hit] - height) / 2)
         if t >= 0:
             point = step(point, height, ray)
         else:
-            _, t, point, _ = nearest_to(target.solid, point, np.inf, hits.waiting, gaps)
+            _, t, point, _ = nearest_to(target.solid, point, np.inf, beam.waiting, gaps)
         a, b, c = corners_of(target.solid.triangles, t)
         normal = unit_normal(a, b, c)
         if height == np.inf and dot(normal, ray) > 0:
@@ -83,7 +88,7 @@ def sights_at(target: Target, canvas: Canvas, faces: np.ndarray, weights: np.nda
         put(points, sample, step(point, -target.offset / max(dot(normal, ray), _PARALLEL), ray))
         put(rays, sample, ray)
         put(normals, sample, normal)
-    return Sights(faces, points, rays, normals, ceilings)
+    return Sights(faces, widths, points, rays, normals, ceilings)
 
 
 @kernel
@@ -94,29 +99,32 @@ def spots_on(
 
     Beneath the outermost layer only faces that look at the viewer count, and none need be found.
     """
-    count, hits, gaps = len(sights.faces), room_for_hits(target.source), np.empty(DEPTH)
+    count, beam, gaps = len(sights.faces), beam_for(target.source), np.empty(DEPTH)
     triangles, weights, floors = np.full(count, -1), np.empty((count, 3)), np.empty(count)
     for sample in range(count):
         point, ray = row(sights.points, sample), row(sights.rays, sample)
         may_be_bare = target.beneath[sights.faces[sample]] != ON_SOURCE
         ends = -target.slack, sights.ceilings[sample]
         t, height, rank = -1, -np.inf, -np.inf
-        for hit in range(all_hits(target.source, point, ray, ends, hits)):
-            own = hits.lengths[hit] - _BACK * (hits.sides[hit] < 0)
-            if own > rank and (is_outermost or hits.sides[hit] > 0):
-                t, height, rank = hits.triangles[hit], hits.lengths[hit], own
+        for hit in range(
+            all_hits(target.source, beam, point, ray, ends, _BEAM * sights.widths[sample])
+        ):
+            own = beam.lengths[hit] - _BACK * (beam.sides[hit] < 0)
+            if own > rank and (is_outermost or beam.sides[hit] > 0):
+                t, height, rank = beam.triangles[hit], beam.lengths[hit], own
         floors[sample] = height - _BACK
+        if t >= 0 and may_be_bare:
+            a, b, c = corners_of(target.source.triangles, t)
+            cosine = abs(dot(unit_normal(a, b, c), row(sights.normals, sample)))
+            t = t if height > -_CLOSE * target.slack and cosine > _PARALLEL else -1
         if t >= 0:
             point = step(point, height, ray)
-        elif is_outermost and not may_be_bare:
-            _, t, point, _ = nearest_to(target.source, point, np.inf, hits.waiting, gaps)
+        elif is_outermost:
+            limit = _TOUCHING * target.slack if may_be_bare else np.inf
+            _, t, point, _ = nearest_to(target.source, point, limit, beam.waiting, gaps)
         if t < 0:
             continue
         a, b, c = corners_of(target.source.triangles, t)
-        if may_be_bare and height < -_CLOSE * target.slack:
-            continue
-        if may_be_bare and abs(dot(unit_normal(a, b, c), row(sights.normals, sample))) < _PARALLEL:
-            continue
         triangles[sample] = target.source_order[t]
         put(weights, sample, weights_on_triangle(point, a, b, c))
     return triangles, weights, floors

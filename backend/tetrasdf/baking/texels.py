@@ -39,24 +39,37 @@ def owners_of(flat: np.ndarray, size: int) -> np.ndarray:
     return owners
 
 
+@leaf
+def tile_side(per_texel: int) -> int:
+    """In texels: about five samples, and an odd number, so that a tile has a middle."""
+    return 5 // per_texel | 1
+
+
 @kernel
 def samples_in(
     owners: np.ndarray, flat: np.ndarray, bottom: int, top: int, per_texel: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For these rows of texels: each sample's texel, its face, and its weights on that. The samples
-    of one texel come together, and neighbours follow each other."""
-    pixels = len(owners) // per_texel
+    """For these rows of texels: each sample's texel, its face, and its weights on that. They come
+    tile by tile, each from its middle, and the samples of one texel come together."""
+    pixels, side = len(owners) // per_texel, tile_side(per_texel)
     most, count = (top - bottom) * pixels * per_texel**2, 0
     texels, faces, weights = np.empty(most, np.int64), np.empty(most, np.int64), np.empty((most, 3))
-    for column in range(pixels):
-        for line in range(bottom, top):
-            for y in range(line * per_texel, (line + 1) * per_texel):
-                for x in range(column * per_texel, (column + 1) * per_texel):
-                    face = owners[y, x]
-                    if face >= 0:
-                        texels[count], faces[count] = (pixels - 1 - line) * pixels + column, face
-                        put(weights, count, _weights(flat, face, (x + 0.5, y + 0.5, 0.0)))
-                        count += 1
+    places = (np.arange(side**2) + side**2 // 2) % side**2
+    rises, shifts = places // side, places % side
+    for left in range(0, pixels, side):
+        for low in range(bottom, top, side):
+            for place in range(side**2):
+                line, column = low + rises[place], left + shifts[place]
+                if line >= top or column >= pixels:
+                    continue
+                for y in range(line * per_texel, (line + 1) * per_texel):
+                    for x in range(column * per_texel, (column + 1) * per_texel):
+                        face = owners[y, x]
+                        if face >= 0:
+                            texels[count] = (pixels - 1 - line) * pixels + column
+                            faces[count] = face
+                            put(weights, count, _weights(flat, face, (x + 0.5, y + 0.5, 0.0)))
+                            count += 1
     return texels[:count], faces[:count], weights[:count]
 
 

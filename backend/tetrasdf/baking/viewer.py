@@ -31,11 +31,11 @@ class Viewer(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray]:
         """(n, CHANNELS) with the normals in space, and which points have no source beneath them.
         Each stands for a patch of this `width` in the atlas."""
-        sights = sights_at(self.target, self.canvas, faces, weights)
         widths = width * self.canvas.spans[faces]
+        sights = sights_at(self.target, self.canvas, faces, weights, widths)
         triangles, shares, floors = spots_on(self.target, sights, True)
         seen, is_bare = seen_at(self.source, triangles, shares, sights.rays, widths), triangles < 0
-        self._add_lower_layers(seen, sights._replace(ceilings=floors), widths, ~is_bare)
+        self._add_lower_layers(seen, sights._replace(ceilings=floors), ~is_bare)
         if self.fill is not None and len(bare := np.flatnonzero(is_bare)):
             seen[bare] = np.einsum("nk,nkc->nc", weights[bare], self.fill[faces[bare]])
             # A cut has a shape of its own, and a cap's facets mean nothing.
@@ -43,14 +43,12 @@ class Viewer(NamedTuple):
             seen[bare, _NORMALS] = sights.normals[bare] * is_cut[:, None]
         return seen, is_bare
 
-    def _add_lower_layers(
-        self, seen: np.ndarray, sights: Sights, widths: np.ndarray, is_open: np.ndarray
-    ) -> None:
+    def _add_lower_layers(self, seen: np.ndarray, sights: Sights, is_open: np.ndarray) -> None:
         """As under a decal. Each round passes a face, so it ends."""
         while len(rows := np.flatnonzero(is_open & (seen[:, ALPHA] < 1))):
             beneath = Sights(*(each[rows] for each in sights))
             triangles, shares, sights.ceilings[rows] = spots_on(self.target, beneath, False)
-            lower = seen_at(self.source, triangles, shares, beneath.rays, widths[rows])
+            lower = seen_at(self.source, triangles, shares, beneath.rays, beneath.widths)
             gain = (1 - seen[rows, ALPHA]) * lower[:, ALPHA]
             alpha = seen[rows, ALPHA] + gain
             seen[rows] += (gain / np.maximum(alpha, 1e-9))[:, None] * (lower - seen[rows])
@@ -65,7 +63,7 @@ def with_fill(viewer: Viewer, faces: np.ndarray) -> Viewer:
     def probed(start: int, stop: int) -> np.ndarray:
         owners = np.arange(start, stop).repeat(len(PROBES))
         # Wide patches, so that a fine pattern gives its mean.
-        seen, is_bare = viewer.look(owners, np.tile(PROBES, (stop - start, 1)), 1 / 128)
+        seen, is_bare = viewer.look(owners, np.tile(PROBES, (stop - start, 1)), 1 / 512)
         return np.c_[seen, ~is_bare].reshape(stop - start, len(PROBES), -1).sum(axis=1)
 
     sums, count = np.concatenate(in_chunks(probed, len(faces), 2048)), int(faces.max()) + 1

@@ -50,7 +50,9 @@ def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
     started, order = time.perf_counter(), parcel.order
     (folder / "in").mkdir()
     (folder / "in" / parcel.name).write_bytes(parcel.content)
-    source = read_model(folder / "in" / parcel.name, order.needs_look, parcel.companions)
+    source = read_model(
+        folder / "in" / parcel.name, order.needs_look, parcel.companions, bool(order.settings.bake)
+    )
     mesh = pipeline.remesh(source, order.settings, silent, keeps_field=order.fields)
     path = folder / f"{STEM}{order.extension}"
     report = write_and_report(mesh, path, source, order.delivery, silent)

@@ -13,7 +13,7 @@ from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.settings import Settings
 from tetrasdf.files.conventions import turned
-from tetrasdf.files.read import Model, read_model
+from tetrasdf.files.read import Model, read_as_fitted, read_model
 from tetrasdf.files.write import check_format
 from tetrasdf.geometry.shapes import knot_on_a_plinth
 from tetrasdf.results.report import Delivery, notes_and_warnings, up_of, write_and_report
@@ -29,13 +29,13 @@ def remesh(arguments: Namespace) -> int:
     check_paths(
         [arguments.source, *settings.cutters], arguments.output, arguments.field, arguments.report
     )
-    delivery = _delivery(arguments)
+    delivery, bakes = _delivery(arguments), bool(settings.bake)
     with progress_display() as progress:
         progress("Reading", 0.0)
         source = (
             Model(*knot_on_a_plinth())
             if arguments.source is None
-            else read_model(arguments.source, delivery.look or bool(settings.bake))
+            else read_model(arguments.source, delivery.look or bakes, at_rest=bakes)
         )
         mesh = pipeline.remesh(source, settings, progress, keeps_field=bool(arguments.field))
         report = write_and_report(mesh, arguments.output, source, delivery, progress)
@@ -74,11 +74,8 @@ def extract(arguments: Namespace) -> int:
     _need_source(arguments, "--colour deviation", delivery.colour == "deviation")
     with progress_display() as progress:
         field = tetrasdf.load_field(arguments.field)
-        source = (
-            read_model(arguments.source, delivery.look or bool(settings.bake))
-            if arguments.source
-            else None
-        )
+        with_look = delivery.look or bool(settings.bake)
+        source = read_as_fitted(arguments.source, with_look, field) if arguments.source else None
         mesh = pipeline.extract(field, settings, progress, source)
         report = write_and_report(mesh, arguments.output, source, delivery, progress)
     return _conclude(arguments, report, started)

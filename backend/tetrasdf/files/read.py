@@ -8,6 +8,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -26,7 +27,7 @@ from tetrasdf.files.parsing.content import (
     looks_truncated,
     no_faces,
 )
-from tetrasdf.files.readers.gltf import ask_for_gltf_companions, read_gltf
+from tetrasdf.files.readers.gltf import AT_REST, ask_for_gltf_companions, read_gltf
 from tetrasdf.files.readers.obj import ask_for_obj_companions, read_obj
 from tetrasdf.files.readers.off import read_off
 from tetrasdf.files.readers.ply import ask_for_ply_companions, read_ply
@@ -69,11 +70,19 @@ def read_mesh(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_model(
-    path: str | os.PathLike[str], with_look: bool = False, packed: Packed | None = None
+    path: str | os.PathLike[str],
+    with_look: bool = False,
+    packed: Packed | None = None,
+    at_rest: bool = False,
 ) -> Model:
-    """`packed` stands in for the files that the model names."""
+    """`packed` stands in for the files that the model names.
+
+    `at_rest` takes skins out of their pose.
+    """
     with _opened(path) as (file, kind):
-        content = READERS[kind](file, Companions(Path(path), packed), with_look)
+        read = READERS[kind]
+        read = partial(read_gltf, at_rest=at_rest) if read is read_gltf else read
+        content = read(file, Companions(Path(path), packed), with_look)
         _check(content)
         faces, look = _triangulate(content)
         vertices, faces = _finite(content.vertices, faces)
@@ -83,6 +92,17 @@ def read_model(
             wears -= {NORMALS} if look.normals is None else set()
     unit, notes = content.unit or FORMATS[kind].unit, tuple(dict.fromkeys(content.notes))
     return Model(vertices, faces, FORMATS[kind], unit, wears, look, notes)
+
+
+def read_as_fitted(
+    path: str | os.PathLike[str], with_look: bool, field: Callable[[np.ndarray], np.ndarray]
+) -> Model:
+    """Posed or at rest, whichever the field was fitted to."""
+    resting = read_model(path, with_look, at_rest=True)
+    models = [read_model(path, with_look), resting] if AT_REST in resting.notes else [resting]
+    return min(
+        models, key=lambda m: np.abs(field(m.vertices[:: len(m.vertices) // 500 + 1])).mean()
+    )
 
 
 def find_companions(path: str | os.PathLike[str], with_look: bool) -> Companions:

@@ -1,7 +1,6 @@
 """Rays through a tree: first hits, and winding numbers by counting signed crossings."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -66,7 +65,7 @@ def _enters(boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, ends:
 
 
 @inlined_leaf
-def _meet(triangles: np.ndarray, t: int, origin: Vector, ray: Vector) -> tuple[float, int]:
+def meet(triangles: np.ndarray, t: int, origin: Vector, ray: Vector) -> tuple[float, int]:
     """Where a line meets a triangle, and 1 if from behind, -1 if from the front, or else 0."""
     a, b, c = corners_of(triangles, t)
     u, v, w = minus(b, a), minus(c, a), minus(origin, a)
@@ -82,7 +81,7 @@ def _meet(triangles: np.ndarray, t: int, origin: Vector, ray: Vector) -> tuple[f
 def trace(
     nodes: Nodes, origin: Vector, ray: Vector, ends: tuple, count_all: bool, waiting: np.ndarray
 ) -> tuple[float, int, int, int]:
-    """The first hit between the `ends`: its length, its triangle or -1, and `_meet`'s side, twice.
+    """The first hit between the `ends`: its length, its triangle or -1, and `meet`'s side, twice.
 
     With `count_all`, the last two are the sums of the sides beyond the near end's negative, and
     beyond that end.
@@ -100,51 +99,13 @@ def trace(
             waiting[top], waiting[top + 1] = links[node, 0], links[node, 0] + 1
             top += 2
         for t in range(links[node, 0], links[node, 0] + links[node, 1]):
-            reach, side = _meet(triangles, t, origin, ray)
+            reach, side = meet(triangles, t, origin, ray)
             if side and start < reach < length:
                 if count_all:
                     ahead, behind = ahead + side * (reach > -start), behind + side
                 else:
                     length, face, ahead, behind = reach, t, side, side
     return length, face, ahead, behind
-
-
-class Hits(NamedTuple):
-    """Room for all that one line may meet in a tree."""
-
-    waiting: np.ndarray
-    lengths: np.ndarray
-    triangles: np.ndarray  # in the tree's order
-    sides: np.ndarray  # 1 where the line leaves through a face's front, and else -1
-
-
-@kernel
-def room_for_hits(nodes: Nodes) -> Hits:
-    most = len(nodes.triangles)
-    return Hits(
-        np.empty(DEPTH, np.int64), np.empty(most), np.empty(most, np.int32), np.empty(most, np.int8)
-    )
-
-
-@inlined_leaf
-def all_hits(nodes: Nodes, origin: Vector, ray: Vector, ends: tuple, hits: Hits) -> int:
-    """Write those between the `ends`, in no order, and return how many."""
-    (triangles, boxes, links), waiting = nodes, hits.waiting
-    inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
-    waiting[0], top, count = 0, min(len(triangles), 1), 0
-    while top:
-        top -= 1
-        first, size = links[waiting[top], 0], links[waiting[top], 1]
-        if size == 0:
-            for child in range(first, first + 2):
-                waiting[top] = child
-                top += _enters(boxes, child, origin, inverse, ends)
-        for t in range(first, first + size):
-            length, side = _meet(triangles, t, origin, ray)
-            if side and ends[0] < length < ends[1]:
-                hits.lengths[count], hits.triangles[count], hits.sides[count] = length, t, side
-                count += 1
-    return count
 
 
 @kernel

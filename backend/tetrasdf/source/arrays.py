@@ -18,11 +18,11 @@ from tetrasdf.files.read import Model, read_mesh, read_model
 MeshLike = Any
 
 
-def as_model(mesh: MeshLike, with_look: bool = False) -> Model:
+def as_model(mesh: MeshLike, for_baking: bool = False) -> Model:
     if isinstance(mesh, str | os.PathLike):
-        return read_model(mesh, with_look)
+        return read_model(mesh, for_baking, at_rest=for_baking)
     model = Model(*as_arrays(mesh))
-    return _with_visuals(mesh, model) if with_look and hasattr(mesh, "export") else model
+    return _with_visuals(mesh, model) if for_baking and hasattr(mesh, "export") else model
 
 
 def _with_visuals(mesh: Any, bare: Model) -> Model:

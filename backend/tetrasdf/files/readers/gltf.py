@@ -28,6 +28,7 @@ from tetrasdf.files.readers.gltf_data import FAULTS, Document
 from tetrasdf.files.readers.gltf_materials import read_materials
 from tetrasdf.files.readers.gltf_nodes import Nodes, Use
 
+AT_REST = "The skinned source was taken at rest, so that the asset can be rigged again."
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _DRACO = "KHR_draco_mesh_compression"
 _DRACO_BYTES_A_FACE = 600  # four times what decoding takes with normals, UVs and colours
@@ -39,7 +40,9 @@ _UNDERSTOOD = re.compile(
 )
 
 
-def read_gltf(file: BinaryIO, companions: Companions, with_look: bool) -> Content:
+def read_gltf(
+    file: BinaryIO, companions: Companions, with_look: bool, at_rest: bool = False
+) -> Content:
     with _document(file, companions) as document:
         nodes = Nodes(document)
         uses, notes = nodes.uses(), _extension_notes(document)
@@ -54,10 +57,13 @@ def read_gltf(file: BinaryIO, companions: Companions, with_look: bool) -> Conten
         primitives = [primitive for mesh in surfaces.values() for primitive in mesh]
         _decompress(document, primitives)
 
+        if at_rest and any(_is_posed(nodes, use.skin) for use in uses if use.skin is not None):
+            notes.append(AT_REST)
+
         def pieces() -> Iterator[Piece]:
             for use, indices in uses.items():
                 matrices = np.concatenate([nodes.matrices(index) for index in indices])
-                joints = None if use.skin is None else nodes.joint_matrices(use.skin)
+                joints = None if use.skin is None else nodes.joint_matrices(use.skin, at_rest)
                 for primitive in surfaces[use.mesh]:
                     piece = primitive.piece(use, matrices, joints)
                     yield primitive.dressed(piece, use, joints) if with_look else piece
@@ -89,6 +95,11 @@ def _document(file: BinaryIO, companions: Companions) -> Iterator[Document]:
     except FAULTS as error:
         cause = f"{type(error).__name__}: {first_line(error)[:100]}"
         raise Unreadable(f"it is not valid glTF ({cause})") from error
+
+
+def _is_posed(nodes: Nodes, skin: int) -> bool:
+    turns = nodes.joint_matrices(skin)[:, :3, :3], nodes.joint_matrices(skin, True)[:, :3, :3]
+    return not np.allclose(*turns, atol=1e-3 * np.abs(turns[0]).max())
 
 
 def _extension_notes(document: Document) -> list[str]:

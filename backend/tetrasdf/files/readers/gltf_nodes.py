@@ -67,14 +67,26 @@ class Nodes:
         ]
         return self._shown[index] @ _compose(*columns)
 
-    def joint_matrices(self, index: int) -> np.ndarray:
-        """(joints, 4, 4): from a skinned mesh to the scene. The mesh's own node has no part."""
+    def joint_matrices(self, index: int, at_rest: bool = False) -> np.ndarray:
+        """(joints, 4, 4): from a skinned mesh to the scene. The mesh's own node has no part.
+
+        At rest it has the shape in which it was bound, and stands where its root joint puts it.
+        """
         skin = self._document.item("skins", index)
         poses = np.array([self._all[joint] for joint in skin["joints"]])
         if "inverseBindMatrices" not in skin:
             return poses
         binds = self._document.array(skin["inverseBindMatrices"]).reshape(-1, 4, 4)
-        return poses @ binds[: len(poses)].transpose(0, 2, 1)
+        poses = poses @ binds[: len(poses)].transpose(0, 2, 1)
+        return poses[self._root_joints(skin["joints"])] if at_rest else poses
+
+    def _root_joints(self, joints: list[int]) -> list[int]:
+        """For each joint, the place among them of its highest ancestor there."""
+        places, roots = {joint: place for place, joint in enumerate(joints)}, dict[int, int]()
+        for index in self._all:  # parents come first
+            if (root := roots.get(index, places.get(index))) is not None:
+                roots |= dict.fromkeys([index, *self._nodes[index].get("children", ())], root)
+        return [roots[joint] for joint in joints]
 
     def _scene_roots(self) -> list[int]:
         about = self._document.json

@@ -1,0 +1,103 @@
+"""All hits of many short rays that lie close together.
+
+One walk of the tree finds the triangles in a narrow cylinder round a ray. The next rays are tested
+against only those, for as long as they stay inside it. The hits are the same as without it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
+from tetrasdf.geometry.rays import meet
+from tetrasdf.geometry.tree import DEPTH, Nodes
+from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step
+
+
+class Beam(NamedTuple):
+    """With room for all triangles of the tree."""
+
+    cylinder: np.ndarray  # (3, 3): its origin; its axis; its two ends and its radius
+    near: np.ndarray  # how many triangles may meet it, and then those
+    waiting: np.ndarray
+    lengths: np.ndarray  # of the last ray's hits, as are the next two
+    triangles: np.ndarray  # in the tree's order
+    sides: np.ndarray  # 1 where the ray leaves through a face's front, and else -1
+
+
+@kernel
+def beam_for(nodes: Nodes) -> Beam:
+    most = len(nodes.triangles)
+    return Beam(
+        np.full((3, 3), np.nan),
+        np.empty(most + 1, np.int32),
+        np.empty(DEPTH, np.int64),
+        np.empty(most),
+        np.empty(most, np.int32),
+        np.empty(most, np.int8),
+    )
+
+
+@inlined_leaf
+def all_hits(
+    nodes: Nodes, beam: Beam, origin: Vector, ray: Vector, ends: tuple, radius: float
+) -> int:
+    """Write those between the `ends` of a unit ray, in no order, and return how many. The next
+    rays are expected within `radius`."""
+    first, last = step(origin, ends[0], ray), step(origin, ends[1], ray)
+    if not (_holds(beam.cylinder, first) and _holds(beam.cylinder, last)):
+        put(beam.cylinder, 0, origin)
+        put(beam.cylinder, 1, ray)
+        put(beam.cylinder, 2, (1.25 * ends[0] - radius, 1.25 * max(ends[1], 0) + radius, radius))
+        _gather(nodes, beam.cylinder, beam.waiting, beam.near)
+    count = 0
+    for index in range(1, beam.near[0] + 1):
+        t = beam.near[index]
+        length, side = meet(nodes.triangles, t, origin, ray)
+        if side and ends[0] < length < ends[1]:
+            beam.lengths[count], beam.triangles[count], beam.sides[count] = length, t, side
+            count += 1
+    return count
+
+
+@inlined_leaf
+def _holds(cylinder: np.ndarray, point: Vector) -> bool:
+    spoke, (low, high, radius) = minus(point, row(cylinder, 0)), row(cylinder, 2)
+    height = dot(spoke, row(cylinder, 1))
+    return low <= height <= high and dot(spoke, spoke) - height**2 <= radius**2
+
+
+@inner_leaf
+def _gather(nodes: Nodes, cylinder: np.ndarray, waiting: np.ndarray, near: np.ndarray) -> None:
+    (triangles, boxes, links), origin, axis = nodes, row(cylinder, 0), row(cylinder, 1)
+    inverse = (1 / (axis[0] + 1e-200), 1 / (axis[1] + 1e-200), 1 / (axis[2] + 1e-200))
+    low, high, radius = row(cylinder, 2)
+    waiting[0], top, count = 0, 1, 0
+    while top:
+        top -= 1
+        first, size = links[waiting[top], 0], links[waiting[top], 1]
+        for child in range(first, first + 2 * (size == 0)):
+            enters, leaves = low, high
+            for k in range(3):
+                one = (boxes[child, k] - radius - origin[k]) * inverse[k]
+                other = (boxes[child, k + 3] + radius - origin[k]) * inverse[k]
+                enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
+            waiting[top] = child
+            top += enters <= leaves
+        for t in range(first, first + size):
+            if not _passes_by(corners_of(triangles, t), origin, axis, radius):
+                count += 1
+                near[count] = t
+    near[0] = count
+
+
+@inlined_leaf
+def _passes_by(corners: tuple, origin: Vector, axis: Vector, radius: float) -> bool:
+    """Whether, seen along the axis, it lies more than `radius` beyond one of a triangle's edges."""
+    is_beyond = False
+    for k in range(3):
+        tail = corners[k]
+        across = cross(minus(corners[(k + 1) % 3], tail), axis)
+        gap, far = dot(minus(origin, tail), across), dot(minus(corners[(k + 2) % 3], tail), across)
+        is_beyond |= (gap * far < 0) & (gap**2 > radius**2 * dot(across, across))
+    return is_beyond
