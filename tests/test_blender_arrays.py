@@ -20,6 +20,6 @@ def test_no_faces_cross_in_float32():
     source = np.concatenate([corners, turned]) + 1000, np.concatenate([faces, faces + 8])
     mesh = tetrasdf.remesh(source, resolution=16)
     assert crossings(mesh.vertices.astype(np.float32), mesh.faces) > 0
-    arrays = Delivery(mesh, [], {}).build(False, [])
+    arrays = Delivery(mesh, [], {}).build([])
     assert arrays["vertices"].dtype == np.float32
     assert crossings(arrays["vertices"], arrays["corner_vertices"].reshape(-1, 3).astype(int)) == 0

@@ -1,15 +1,18 @@
 """Normals and marked edges, from a source to a mesh that lies on it."""
 
+import json
+
 import numpy as np
 import pytest
 import trimesh
 
 import tetrasdf
+from tetrasdf.cli.main import main
 from tetrasdf.core.grouping import connect
 from tetrasdf.mesh.look.edges import find_edges
 from tetrasdf.mesh.look.marks import transfer_marks
 from tetrasdf.mesh.look.matching import Matching
-from tetrasdf.mesh.look.normals import transfer_normals
+from tetrasdf.mesh.look.normals import added_faces, transfer_normals
 from tetrasdf.mesh.topology import as_polygons
 
 
@@ -73,3 +76,47 @@ def test_a_marked_ring_still_parts_the_surface_in_two(options):
     sides, count = connect(*(edges.corners[found == 0] // 3).T.copy(), len(mesh.faces))
     above = mesh.vertices[mesh.faces, 2].mean(axis=1) > 0
     assert count == 2 and ((sides == sides[above.argmax()]) == above).mean() > 0.97
+
+
+@pytest.mark.parametrize("options", [{}, {"faces": 1500}])
+def test_a_cap_does_not_borrow_from_the_bumps_above_it(options):
+    plinth = trimesh.creation.box((1, 1, 0.1)).subdivide().subdivide().subdivide().subdivide()
+    x, y, z = plinth.vertices.T
+    plinth.vertices[:, 2] += (z + 0.05) * 0.3 * np.sin(14 * x) * np.sin(14 * y)
+    plinth.update_faces(plinth.triangles[..., 2].max(axis=1) > -0.05)
+    mesh, matching, edges = matched(plinth, holes="cap", **options)
+    added = added_faces(matching, mesh, matching.centres)
+    smooth = plinth.vertex_normals[plinth.faces]
+    normals, fans, _ = transfer_normals(matching, smooth, edges, added=added)
+    centres = matching.centres
+    on_cap = (centres[:, 2] < -0.049) & (np.abs(centres[:, :2]).max(axis=1) < 0.45)
+    assert on_cap.any() and not added[centres[:, 2] > 0].any()
+    assert degrees(normals[fans].reshape(-1, 3, 3)[on_cap], [0, 0, -1]).max() < 2
+
+
+def with_look(source, uvs, folder, faces):
+    source.visual = trimesh.visual.TextureVisuals(uvs)
+    source.export(folder / "source.glb")
+    paths = folder / "source.glb", "-o", folder / "light.glb", "--report", folder / "report.json"
+    assert main(["remesh", *map(str, paths), "--look", "--faces", str(faces)]) == 0
+    (result,) = trimesh.load_scene(folder / "light.glb", process=False).dump()
+    return result, json.loads((folder / "report.json").read_text())
+
+
+def test_no_face_spans_a_mirror_line(tmp_path):
+    def mirrored(points):
+        return np.c_[np.abs(points[:, 0]), 0.5 + points[:, 1] / 3]
+
+    ball = trimesh.creation.uv_sphere(count=(64, 64))
+    result, report = with_look(ball, mirrored(ball.vertices), tmp_path, 2000)
+    smears = result.visual.uv[result.faces].mean(axis=1) - mirrored(result.triangles_center)
+    assert 1024 * np.abs(smears).max() < 10
+    assert report["manifold"] and report["faces"] == 2000 and report["warnings"] == []
+
+
+def test_a_torn_atlas_recommends_a_bake(tmp_path):
+    ball = trimesh.creation.icosphere(3)
+    ball.unmerge_vertices()
+    shards = np.random.default_rng(0).random((len(ball.faces), 1, 2)) + np.eye(3, 2) / 50
+    (warning,) = with_look(ball, shards.reshape(-1, 2), tmp_path, 300)[1]["warnings"]
+    assert "torn" in warning and "--bake" in warning

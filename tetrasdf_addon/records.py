@@ -38,7 +38,9 @@ def store(
     placed = {} if frame is None else {"frame": frame.tolist()}
     obj[RECORD] = json.dumps(report | {"version": VERSION} | placed)
     if part is not None:
-        obj[FIELD] = (part / FIELD_FILE).read_bytes()
+        content = (part / FIELD_FILE).read_bytes()
+        obj.pop(FIELD, None)  # Blender cuts bytes at their first zero if they replace others
+        obj[FIELD] = content
 
 
 def origin_of(obj: Any) -> dict[str, Any]:

@@ -7,6 +7,8 @@ reach the bake with no step between. Any other material is left to Cycles.
 from math import cos, sin
 from typing import Any, NamedTuple
 
+import bpy
+
 from .wardrobe import Wardrobe, number
 
 OCCLUSION_GROUP = "glTF Material Output"  # where Blender's glTF exporter looks for occlusion
@@ -49,7 +51,7 @@ class Reader:
         is_procedural = False
         if material is None:
             terms[:3] = [Term(1, tint=0)] * 3 if self._wardrobe.colours else terms[:3]
-        elif material.node_tree is None or not getattr(material, "use_nodes", True):
+        elif material.node_tree is None or (bpy.app.version < (5,) and not material.use_nodes):
             terms[:3] = map(Term, material.diffuse_color[:3])
             terms[8:10] = Term(material.roughness), Term(material.metallic)
         else:

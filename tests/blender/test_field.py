@@ -4,7 +4,7 @@ import subprocess
 import bpy
 import numpy as np
 import pytest
-from scenes import attribute, cube, inventory, remesh, world_points, world_volume
+from scenes import attribute, cube, inventory, press_remesh, remesh, world_points, world_volume
 
 
 def command_line(*arguments):
@@ -89,3 +89,11 @@ def test_a_missing_or_damaged_field_is_named():
     with pytest.raises(RuntimeError, match="field is missing"):
         bpy.ops.tetrasdf.measure()
     assert inventory() == before
+
+
+def test_a_second_try_keeps_its_field_whole(addon):
+    cube()
+    press_remesh(addon)
+    field = bpy.context.object[addon.records.FIELD]
+    press_remesh(addon, faces=100)
+    assert bpy.context.object[addon.records.FIELD] == field

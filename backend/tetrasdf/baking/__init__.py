@@ -76,6 +76,9 @@ def baked(
     viewer, plan = with_fill(Viewer(canvas, target, appearance), mesh.faces), plan_for(source)
     per_texel = _samples_a_texel(pixels, len(source.faces))
     maps = _maps(viewer, atlas.uvs, plan, pixels, per_texel, progress)
+    if "alphaMode" in plan.material and maps["colour"][..., 3].min() == 255:
+        del plan.material["alphaMode"]  # viewers sort and blend all that has one
+        maps["colour"] = maps["colour"][..., :3]
     notes = [*mesh.notes, *source.notes]
     if atlas.gap < LEAST_GAP:
         fault = f"{pixels} pixels are too few for {atlas.islands.max() + 1:,} islands"

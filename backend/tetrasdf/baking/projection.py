@@ -25,10 +25,11 @@ from tetrasdf.geometry.vectors import (
     weights_on_triangle,
 )
 
-# What may lie beneath a face of the light mesh besides the source.
-ON_SOURCE, NEAR_CAP, NEAR_CUT = range(3)
-# There, the source counts only if it is close and parallel to the solid, or touches it. These are
-# shares of the slack, and a cosine. More lets the rim streak the cap; less leaves bare spots.
+# What lies beneath a face of the light mesh. A crease parts a cut from the source, so a face is
+# one or the other; but one flat face may hold both a cap and its surroundings.
+ON_SOURCE, NEAR_CAP, NEAR_CUT, ON_CUT = range(4)
+# Near either, the source counts only if it is close and parallel to the solid; near a cap also
+# if it touches. These are shares of the slack, and a cosine. More streaks a rim; less leaves spots.
 _CLOSE, _TOUCHING, _PARALLEL = 0.25, 0.1, 0.7
 _BEAM = 3.6  # in widths of a sample: its radius holds a tile of them
 _BACK = 1e-7  # of two faces at one place, the one that is seen from its front wins
@@ -103,7 +104,9 @@ def spots_on(
     triangles, weights, floors = np.full(count, -1), np.empty((count, 3)), np.empty(count)
     for sample in range(count):
         point, ray = row(sights.points, sample), row(sights.rays, sample)
-        may_be_bare = target.beneath[sights.faces[sample]] != ON_SOURCE
+        beneath = target.beneath[sights.faces[sample]]
+        if beneath == ON_CUT:
+            continue
         ends = -target.slack, sights.ceilings[sample]
         t, height, rank = -1, -np.inf, -np.inf
         for hit in range(
@@ -113,14 +116,15 @@ def spots_on(
             if own > rank and (is_outermost or beam.sides[hit] > 0):
                 t, height, rank = beam.triangles[hit], beam.lengths[hit], own
         floors[sample] = height - _BACK
-        if t >= 0 and may_be_bare:
+        if t >= 0 and (beneath != ON_SOURCE or not is_outermost):
             a, b, c = corners_of(target.source.triangles, t)
             cosine = abs(dot(unit_normal(a, b, c), row(sights.normals, sample)))
-            t = t if height > -_CLOSE * target.slack and cosine > _PARALLEL else -1
+            is_close = height > -_CLOSE * target.slack or not is_outermost
+            t = t if is_close and cosine > _PARALLEL else -1
         if t >= 0:
             point = step(point, height, ray)
-        elif is_outermost:
-            limit = _TOUCHING * target.slack if may_be_bare else np.inf
+        elif is_outermost and beneath != NEAR_CUT:
+            limit = _TOUCHING * target.slack if beneath == NEAR_CAP else np.inf
             _, t, point, _ = nearest_to(target.source, point, limit, beam.waiting, gaps)
         if t < 0:
             continue

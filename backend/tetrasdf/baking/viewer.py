@@ -8,15 +8,25 @@ from scipy.sparse.linalg import splu
 
 from tetrasdf.baking.appearance import Appearance, seen_at
 from tetrasdf.baking.canvas import Canvas
-from tetrasdf.baking.projection import NEAR_CUT, ON_SOURCE, Sights, Target, sights_at, spots_on
+from tetrasdf.baking.projection import (
+    NEAR_CUT,
+    ON_CUT,
+    ON_SOURCE,
+    Sights,
+    Target,
+    sights_at,
+    spots_on,
+)
 from tetrasdf.baking.shaders import ALPHA, CHANNELS, NORMAL
 from tetrasdf.core.compiled import in_chunks
+from tetrasdf.files.look import unit_rows
 
 # Barycentric, spread over a face.
 PROBES = np.array([[2, 2, 2], *np.eye(3) * 3 + 1, *(2.75 - 2.25 * np.eye(3))]) / 6
 # How strongly a bare vertex leans to the mean of all, beside 1 for each neighbour. It decides only
 # where nothing surrounds the place, as in a cavity.
 _TO_THE_MEAN = 1e-4
+_PROBE_WIDTH = 1 / 512  # of the picture, so that a fine pattern gives its mean
 _NORMALS = slice(NORMAL, NORMAL + 3)
 
 
@@ -36,11 +46,12 @@ class Viewer(NamedTuple):
         triangles, shares, floors = spots_on(self.target, sights, True)
         seen, is_bare = seen_at(self.source, triangles, shares, sights.rays, widths), triangles < 0
         self._add_lower_layers(seen, sights._replace(ceilings=floors), ~is_bare)
-        if self.fill is not None and len(bare := np.flatnonzero(is_bare)):
+        bare = np.flatnonzero(is_bare)
+        seen[bare, _NORMALS] = sights.normals[bare]
+        if self.fill is not None and len(bare):
             seen[bare] = np.einsum("nk,nkc->nc", weights[bare], self.fill[faces[bare]])
-            # A cut has a shape of its own, and a cap's facets mean nothing.
-            is_cut = self.target.beneath[faces[bare]] == NEAR_CUT
-            seen[bare, _NORMALS] = sights.normals[bare] * is_cut[:, None]
+            on_cut = bare[self.target.beneath[faces[bare]] == ON_CUT]  # it has a shape of its own
+            seen[on_cut, _NORMALS] = sights.normals[on_cut]
         return seen, is_bare
 
     def _add_lower_layers(self, seen: np.ndarray, sights: Sights, is_open: np.ndarray) -> None:
@@ -56,28 +67,40 @@ class Viewer(NamedTuple):
 
 
 def with_fill(viewer: Viewer, faces: np.ndarray) -> Viewer:
-    """Bare places get the harmonic blend of what surrounds them."""
-    if (viewer.target.beneath == ON_SOURCE).all():
+    """Bare places get the harmonic blend of what surrounds them, and a cap its own mean normals."""
+    beneath = viewer.target.beneath
+    if (beneath == NEAR_CUT).any():
+        is_cut = _probed(viewer)[0][:, CHANNELS] < len(PROBES) / 2
+        beneath = np.where(beneath == NEAR_CUT, np.where(is_cut, ON_CUT, ON_SOURCE), beneath)
+        viewer = viewer._replace(target=viewer.target._replace(beneath=beneath))
+    if (beneath == ON_SOURCE).all():
         return viewer
-
-    def probed(start: int, stop: int) -> np.ndarray:
-        owners = np.arange(start, stop).repeat(len(PROBES))
-        # Wide patches, so that a fine pattern gives its mean.
-        seen, is_bare = viewer.look(owners, np.tile(PROBES, (stop - start, 1)), 1 / 512)
-        return np.c_[seen, ~is_bare].reshape(stop - start, len(PROBES), -1).sum(axis=1)
-
-    sums, count = np.concatenate(in_chunks(probed, len(faces), 2048)), int(faces.max()) + 1
-    corners = faces.ravel()
-    at_vertices = np.transpose([np.bincount(corners, each.repeat(3), count) for each in sums.T])
-    known, mean = at_vertices[:, CHANNELS], sums.sum(axis=0)
-    if mean[CHANNELS] == 0:
-        own = viewer.source.shaders
-        mean = np.r_[(own.factors + own.biases)[0], 1]
+    corners, count = faces.ravel(), int(faces.max()) + 1
+    sums, normals = (
+        np.transpose([np.bincount(corners, column.repeat(3), count) for column in each.T])
+        for each in _probed(viewer)
+    )
+    known, total = sums[:, CHANNELS], sums.sum(axis=0)
+    if total[CHANNELS] == 0:
+        total = np.r_[(viewer.source.shaders.factors + viewer.source.shaders.biases)[0], 1]
     edges = corners.astype(np.int32), np.roll(faces, 1, axis=1).ravel().astype(np.int32)
     links = sparse.csc_array((np.ones(len(corners)), edges), (count, count))
     system = sparse.diags_array(links.sum(axis=1) + known + _TO_THE_MEAN) - links
-    pulls = at_vertices[:, :CHANNELS] + _TO_THE_MEAN * mean[:CHANNELS] / mean[CHANNELS]
-    solved = splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(
-        pulls
-    )
-    return viewer._replace(fill=solved.astype(np.float32)[faces])
+    solver = splu(system.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    fill = solver.solve(sums[:, :CHANNELS] + _TO_THE_MEAN * total[:CHANNELS] / total[CHANNELS])
+    fill[:, _NORMALS] = unit_rows(normals)
+    return viewer._replace(fill=fill.astype(np.float32)[faces])
+
+
+def _probed(viewer: Viewer) -> tuple[np.ndarray, np.ndarray]:
+    """For each face: the sum of what its probes see of the source, with their number as a last
+    column; and the sum of the solid's normals at the others."""
+
+    def work(start: int, stop: int) -> tuple[np.ndarray, ...]:
+        owners = np.arange(start, stop).repeat(len(PROBES))
+        seen, is_bare = viewer.look(owners, np.tile(PROBES, (stop - start, 1)), _PROBE_WIDTH)
+        parts = np.c_[seen, ~is_bare] * ~is_bare[:, None], seen[:, _NORMALS] * is_bare[:, None]
+        return tuple(each.reshape(stop - start, len(PROBES), -1).sum(axis=1) for each in parts)
+
+    sums, normals = zip(*in_chunks(work, len(viewer.canvas.spans), 2048), strict=True)
+    return np.concatenate(sums), np.concatenate(normals)

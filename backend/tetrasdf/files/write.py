@@ -6,6 +6,7 @@ triangles, which `rounding` prepares.
 
 import hashlib
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -56,11 +57,13 @@ def write_mesh(
     colours: np.ndarray | None = None,
     unit: str | None = None,
     source: Model | None = None,
+    turn: tuple[str, str] = ("Z", "Z"),
 ) -> tuple[str, ...]:
     """Write the format that the extension names, and return any warnings.
 
     `colours` are sRGB, one row for each triangle or for each polygon. If the `source` was read with
     its look, as much of that is carried over as the format holds. A bake takes its place.
+    `turn` leads from the up axis of both back to that of the mesh's field.
     """
     check_format(path, colours=colours is not None)
     if colours is not None and mesh.baked:
@@ -75,8 +78,8 @@ def write_mesh(
     source = None if mesh.baked else _held_of(source, FORMATS[extension].holds)
     with atomic_write(path) as file:
         if FORMATS[extension].rounds:
-            return _write_rounded(file, extension, mesh, tints, unit or "millimeter", source)
-        look, notes = _carried(source, mesh.vertices, polygons), tuple[str, ...]()
+            return _write_rounded(file, extension, mesh, tints, unit or "millimeter", source, turn)
+        look, notes = _carried(source, mesh, polygons, turn), tuple[str, ...]()
         if mesh.baked:
             faces = len(polygons.starts) - 1
             look, notes = baked_look(mesh.baked, polygon_corners(mesh), faces, FORMATS[extension])
@@ -107,12 +110,15 @@ def _write_rounded(
     tints: np.ndarray | None,
     unit: str,
     source: Model | None,
+    turn: tuple[str, str],
 ) -> tuple[str, ...]:
     from tetrasdf.files.writers.rounding import round_to_float32
 
     rounded = round_to_float32(mesh.vertices, mesh.faces, movable=extension != ".stl")
     vertices, faces, kept, corners, translation, warnings = rounded
-    look = _carried(source, vertices + translation, as_polygons(faces))
+    look = _carried(
+        source, replace(mesh, vertices=vertices + translation), as_polygons(faces), turn
+    )
     if mesh.baked:
         look, notes = baked_look(mesh.baked, corners, len(faces), FORMATS[extension])
         warnings += notes
@@ -136,12 +142,14 @@ def _held_of(source: Model | None, holds: tuple[str, ...]) -> Model | None:
     return source._replace(look=look)
 
 
-def _carried(source: Model | None, vertices: np.ndarray, polygons: Polygons) -> Look | None:
+def _carried(
+    source: Model | None, mesh: MeshData, polygons: Polygons, turn: tuple[str, str]
+) -> Look | None:
     if source is None:
         return None
     from tetrasdf.files.carry import carry_look
 
-    return carry_look(source, vertices, polygons)
+    return carry_look(source, mesh, polygons, turn)
 
 
 def _vertex_normals(

@@ -9,8 +9,10 @@ from tetrasdf.core.notes import warnings_in
 from tetrasdf.core.progress import Progress
 from tetrasdf.files.conventions import conversion_notes, turned, turned_mesh, turned_model
 from tetrasdf.files.formats import FORMATS
+from tetrasdf.files.look import UVS
 from tetrasdf.files.read import Model, read_mesh
 from tetrasdf.files.write import write_mesh
+from tetrasdf.mesh.look.atlas_fit import fitted_to_atlas
 from tetrasdf.results.measurement import measure
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.worst import too_far
@@ -35,6 +37,9 @@ def write_and_report(
     """The figures are those of what the file holds, turned back to where the source lies."""
     progress("Measuring", 0.0)
     target = FORMATS[Path(path).suffix.lower()]
+    if delivery.look and source and source.look and source.look.uvs and UVS in target.holds:
+        uvs = source.look.uvs[0].reshape(-1, 3, 2)
+        mesh = fitted_to_atlas(mesh, (source.vertices, source.faces), uvs)
     up = up_of(source) if delivery.upright else target.up
     measured, colours = None, None
     if delivery.colour or not target.rounds:
@@ -44,7 +49,10 @@ def write_and_report(
     progress("Writing", 0.0)
     standing = turned_mesh(mesh, up, target.up)
     lender = source and turned_model(source, up, target.up)
-    notes = [*mesh.notes, *write_mesh(path, standing, colours, source and source.unit, lender)]
+    notes = [
+        *mesh.notes,
+        *write_mesh(path, standing, colours, source and source.unit, lender, (target.up, up)),
+    ]
     if source:
         notes += [
             *source.notes,

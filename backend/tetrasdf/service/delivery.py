@@ -9,8 +9,9 @@ import numpy as np
 
 from tetrasdf.core.compiled import together
 from tetrasdf.field.mirrors import heights_above
+from tetrasdf.mesh.look.atlas_fit import fitted_to_atlas
 from tetrasdf.mesh.look.edges import Edges, find_edges
-from tetrasdf.mesh.look.scene import Shape, join_geometry, join_look
+from tetrasdf.mesh.look.scene import Shape, join_geometry, join_layer, join_look
 from tetrasdf.mesh.look.transfer import transfer_look
 from tetrasdf.mesh.model import Polygons
 from tetrasdf.mesh.topology import as_polygons
@@ -28,14 +29,20 @@ _OVERHANG = 0.02
 class Delivery:
     """The mesh can be built and shown before it is measured, or both can be done at once."""
 
-    def __init__(self, mesh: Mesh, shapes: list[Shape], settings: dict[str, Any]) -> None:
+    def __init__(
+        self, mesh: Mesh, shapes: list[Shape], settings: dict[str, Any], transfer: bool = True
+    ) -> None:
         assert mesh.field is not None
         self.shapes = _made_whole(shapes, mesh.field.mirrors)
+        self.source = as_arrays(join_geometry(self.shapes)) if shapes else None
+        self.transfer = transfer
+        has_uvs = any("uv.0" in shape for shape in shapes)
+        if transfer and self.source and has_uvs and not (mesh.exact or mesh.baked):
+            mesh = fitted_to_atlas(mesh, self.source, join_layer(self.shapes, "uv.0"))
         self.whole = mesh.polygons if settings.get("polygons") or settings.get("quads") else None
         self.polygons = self.whole or as_polygons(mesh.faces)
         self.vertices, tangles = untangled(mesh.vertices, mesh.faces)
         self.mesh = replace(mesh, notes=(*mesh.notes, *tangles))
-        self.source = as_arrays(join_geometry(self.shapes)) if shapes else None
         self.report = {
             "faces": len(self.polygons.starts) - 1,
             "kind": "exact" if mesh.exact else "quads" if settings.get("quads") else "light",
@@ -52,14 +59,14 @@ class Delivery:
     def edges(self) -> Edges:
         return find_edges(self.polygons)
 
-    def build(self, transfer: bool, own: list[Shape]) -> Arrays:
+    def build(self, own: list[Shape]) -> Arrays:
         """With the source's look, and as `own/NAME` that of the result's earlier mesh."""
         shapes = [*map(without_what_is_baked, self.shapes)] if self.mesh.baked else self.shapes
         edges, look = together(
-            lambda: self.edges, lambda: join_look(shapes) if transfer and self.source else None
+            lambda: self.edges, lambda: join_look(shapes) if self.transfer and self.source else None
         )
         arrays = {"vertices": self.vertices} | _connections(self.polygons, edges)
-        result = self.mesh.vertices, self.polygons
+        result = self.mesh, self.polygons
         if look and self.source:
             arrays |= transfer_look(self.source, look, result, edges)
         if own:

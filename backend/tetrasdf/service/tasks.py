@@ -54,7 +54,7 @@ def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
         else:
             mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps, source)
         steps("Transferring the look", 0.0)
-        deliveries.append(Delivery(mesh, shapes, request["settings"]))
+        deliveries.append(Delivery(mesh, shapes, request["settings"], request["transfer"]))
     return _deliver(deliveries, folder, request, progress)
 
 
@@ -71,7 +71,9 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     source = _dressed(part, settings, lambda shapes: best_placed(shapes, field, frame))
     mesh = held.extract(field, settings, progress, source)
     progress("Transferring the look", 0.0)
-    delivery = Delivery(mesh, best_placed(_shapes(part), field, frame), request["settings"])
+    delivery = Delivery(
+        mesh, best_placed(_shapes(part), field, frame), request["settings"], request["transfer"]
+    )
     return _deliver([delivery], folder, request, progress, frame)
 
 
@@ -120,7 +122,7 @@ def rehearse() -> None:
     assert mesh.field is not None
     mesh = replace(mesh, field=replace(mesh.field, places=(Place("cap", np.ones((1, 4))),)))
     delivery = Delivery(mesh, [shape], {})
-    delivery.build(True, [])
+    delivery.build([])
     delivery.measure()
 
 
@@ -139,7 +141,7 @@ def _deliver(
             own = _shapes(folder / str(number) / "own")
             if own and frame is not None:  # its transform may have been applied since the fit
                 own = [{**own[0], "placements": np.linalg.solve(frame, request["frames"][:1])}]
-            save(folder / str(number), delivery.build(request["transfer"], own))
+            save(folder / str(number), delivery.build(own))
             if delivery.mesh.baked:
                 save_bake(delivery.mesh, delivery.edges, folder / str(number) / "baked")
 

@@ -26,7 +26,7 @@ CREASE = np.radians(55)  # a seam that is mostly steeper stays one, and is shade
 SOFT = np.radians(25)  # a seam at this angle costs half as much as one on a plane
 # Shares of the picture. A smaller chart is not worth an island, even beyond a crease; and a larger
 # one is hard to pack.
-CRUMB, LARGEST = 5e-4, 0.12
+CRUMB, LARGEST = 5e-4, 0.2
 WASTE = 0.15  # the share of a chart's room that may go to faces which asked for less
 RAGGED = (
     7.0  # the most perimeter over the root of the area that joining may lead to; a square has 4

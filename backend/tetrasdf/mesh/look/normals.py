@@ -11,6 +11,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect
+from tetrasdf.field.places import in_places
 from tetrasdf.geometry.vectors import (
     Vector,
     corners_of,
@@ -27,7 +28,7 @@ from tetrasdf.geometry.vectors import (
 )
 from tetrasdf.mesh.look.edges import Edges
 from tetrasdf.mesh.look.matching import Matching, Spots
-from tetrasdf.mesh.model import Polygons
+from tetrasdf.mesh.model import MeshData, Polygons
 
 # About three degrees. Split vertices and stored normals are never exactly equal.
 _SAME_NORMAL = 0.05
@@ -35,6 +36,9 @@ _SAME_NORMAL = 0.05
 _MOST_LEAN = 0.5
 _STRAIGHT_ABOVE = 0.94
 _CREASE = 0.77
+_FLUSH = (
+    0.985  # a cap that meets the source more steeply would spread that lean over its wide faces
+)
 # A face's distance from the source, over its radius, if it is near it and if it lies on it.
 _NEAR, _ON = 0.5, 0.15
 
@@ -60,15 +64,33 @@ class _Wishes(NamedTuple):
     planes: np.ndarray  # (faces, 3): the faces' own normals
 
 
+def added_faces(matching: Matching, mesh: MeshData, centres: np.ndarray) -> np.ndarray:
+    """Those of caps and cuts: in such a place, and further from the source than from the solid.
+    Their `centres` are in the field's coordinates."""
+    added = in_places(centres, mesh.field, ("cap", "added"), abs(mesh.offset))
+    if mesh.field and len(faces := np.flatnonzero(added)):
+        anchors = matching.anchors.take(faces).read(matching.points)
+        gaps = np.linalg.norm(matching.centres[faces] - anchors, axis=1) - abs(mesh.offset)
+        errors = np.abs(mesh.field(centres[faces]) - mesh.offset)
+        added[faces] = np.abs(gaps) > errors + mesh.field.cell_size / 8
+    return added
+
+
 def transfer_normals(
-    matching: Matching, normals: np.ndarray, edges: Edges, smooth: np.ndarray | None = None
+    matching: Matching,
+    normals: np.ndarray,
+    edges: Edges,
+    smooth: np.ndarray | None = None,
+    added: np.ndarray | None = None,
 ) -> Shading:
     """From (m, 3, 3) unit normals on the source's corners, which are zero where it has none.
 
-    A face of the result that is not `smooth` gets its own normal on all its corners.
+    A face of the result that is not `smooth` gets its own normal on all its corners. One that
+    is `added` has no source, however near that lies.
     """
     faces, corners = len(matching.sides), len(edges.following)
     smooth = np.ones(faces, bool) if smooth is None else smooth
+    added = np.zeros(faces, bool) if added is None else added
     normals = np.ascontiguousarray(normals, np.float32)
     spots = matching.corner_spots(normals, _SAME_NORMAL)
     own = _own_normals(matching.vertices, matching.polygons, matching.centres)
@@ -76,11 +98,11 @@ def transfer_normals(
     source, result = (matching.points, normals), (matching.vertices, matching.polygons)
 
     def work(start: int, stop: int) -> None:
-        _wish(source, result, own, matching.anchors, spots, smooth, wishes, start, stop)
+        _wish(source, result, own, matching.anchors, spots, smooth, added, wishes, start, stop)
 
     in_chunks(work, faces, 1 << 14)
     owners = np.arange(faces).repeat(matching.sides)
-    sharp, first, second = _creases(wishes, edges, owners, smooth)
+    sharp, first, second = _creases(wishes, edges, owners, smooth, added)
     fans, count = connect(first, second, corners)
     return Shading(_fan_means(wishes, fans, count), fans, sharp)
 
@@ -122,6 +144,7 @@ def _wish(
     anchors: Spots,
     spots: Spots,
     smooth: np.ndarray,
+    added: np.ndarray,
     wishes: _Wishes,
     start: int,
     stop: int,
@@ -146,17 +169,23 @@ def _wish(
         a, b, c = corners_of(points, anchors.triangles[face])
         upright = max(abs(dot(unit(gap), anchored)), abs(dot(unit(gap), unit_normal(a, b, c))))
         is_over = remoteness <= _NEAR or upright >= _STRAIGHT_ABOVE
-        follows = smooth[face] and is_over and abs(dot(anchored, facing)) >= _MOST_LEAN
+        follows = (
+            smooth[face]
+            and not added[face]
+            and is_over
+            and abs(dot(anchored, facing)) >= _MOST_LEAN
+        )
         side = 1.0 if dot(anchored, facing) > 0 else -1.0  # a shell's back, or an inverted source
         for corner in range(first, last + 1):
             normal = times(unit(_read(normals, spots, corner)), side)
+            wishes.angles[corner] *= radius_squared if added[face] else 1.0  # a lid has slivers
             wishes.borrowed[corner] = follows and dot(normal, facing) > 0
             put(wishes.normals, corner, normal if wishes.borrowed[corner] else plane)
 
 
 @kernel
 def _creases(
-    wishes: _Wishes, edges: Edges, owners: np.ndarray, smooth: np.ndarray
+    wishes: _Wishes, edges: Edges, owners: np.ndarray, smooth: np.ndarray, added: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which edges are sharp, and the pairs of corners that the smooth ones join."""
     sharp, count = np.zeros(len(edges.corners), np.bool_), 0
@@ -173,6 +202,8 @@ def _creases(
                 sharp[edge] |= jump > _SAME_NORMAL**2
             else:
                 sharp[edge] |= is_steep
+            if added[owners[one]] != added[owners[other]]:
+                sharp[edge] |= dot(row(wishes.normals, here), row(wishes.normals, there)) < _FLUSH
         if not sharp[edge]:
             for here, there in ends:
                 first[count], second[count] = here, there

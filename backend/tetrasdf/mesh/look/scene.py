@@ -65,6 +65,10 @@ def join_look(shapes: Sequence[Shape]) -> Look:
     )
 
 
+def join_layer(shapes: Sequence[Shape], name: str) -> np.ndarray:
+    return _joined(_copies(shapes), name)
+
+
 def _copies(shapes: Sequence[Shape]) -> list[_Copy]:
     return [
         _Copy(shape, placement, shape["triangles"][:, :: -1 if mirrors else 1])

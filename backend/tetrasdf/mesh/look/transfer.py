@@ -7,10 +7,10 @@ from tetrasdf.core.compiled import together
 from tetrasdf.mesh.look.edges import Edges
 from tetrasdf.mesh.look.marks import transfer_marks
 from tetrasdf.mesh.look.matching import Matching, has_area
-from tetrasdf.mesh.look.normals import transfer_normals
+from tetrasdf.mesh.look.normals import added_faces, transfer_normals
 from tetrasdf.mesh.look.scene import Look
 from tetrasdf.mesh.look.uvs import transfer_uvs
-from tetrasdf.mesh.model import Polygons
+from tetrasdf.mesh.model import MeshData, Polygons
 
 SAME_COLOUR = 2 / 255
 # Blender sets one weight a call, for any number of vertices, so weights are sent in these steps.
@@ -20,7 +20,7 @@ _WEIGHT_STEPS = 1024
 def transfer_look(
     source: tuple[np.ndarray, np.ndarray],
     look: Look,
-    result: tuple[np.ndarray, Polygons],
+    result: tuple[MeshData, Polygons],
     edges: Edges,
 ) -> dict[str, np.ndarray]:
     """Per face `materials` and `smooth`, the arrays of `Shading`, the layers, and the weights.
@@ -32,14 +32,15 @@ def transfer_look(
     if _is_plain(look):
         faces = len(result[1].starts) - 1
         return {"materials": np.full(faces, look.materials.max(initial=0), np.int32)}
-    matching = Matching(source, *result)
+    matching = Matching(source, result[0].vertices, result[1])
     anchors = matching.anchors.triangles
     arrays = {"materials": look.materials[anchors].astype(np.int32), "smooth": look.smooth[anchors]}
 
     def shading() -> dict[str, np.ndarray]:
         if not look.smooth.any():
             return {}
-        return transfer_normals(matching, look.normals, edges, arrays["smooth"])._asdict()
+        added = added_faces(matching, result[0], matching.centres)
+        return transfer_normals(matching, look.normals, edges, arrays["smooth"], added)._asdict()
 
     def layers() -> dict[str, np.ndarray]:
         return {

@@ -11,7 +11,7 @@ from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.geometry.vectors import Vector, cross, minus, put, step
 from tetrasdf.mesh.look.matching import Matching, Spots
 
-_SAME_UV = 1e-6
+SAME_UV = 1e-6
 # A face has collapsed below this share of the UV area that its size deserves.
 _COLLAPSED = 0.02
 # A face laid flat shrinks to stay in its anchor's triangle, and so on its island, but no further.
@@ -23,7 +23,7 @@ _SPECK = 4e-6
 def transfer_uvs(matching: Matching, uvs: np.ndarray) -> np.ndarray:
     """(m, 3, 2) UVs of the source's triangles to (corners, 2) float32 UVs of the result."""
     uvs = np.nan_to_num(uvs.astype(np.float64), posinf=0, neginf=0)
-    result = matching.corner_spots(uvs, _SAME_UV).read(uvs)
+    result = matching.corner_spots(uvs, SAME_UV).read(uvs)
     sides, anchors = matching.sides, matching.anchors.triangles
     density = _areas(uvs.reshape(-1, 2)) / _areas(matching.points.reshape(-1, 3))
     points = np.take(matching.vertices, matching.polygons.corners, axis=0)
