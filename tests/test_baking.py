@@ -190,8 +190,12 @@ def test_a_transparent_decal_shows_what_lies_under_it(bake_gltf):
     gltf.primitive["material"] = 1
     mesh = bake_gltf(gltf)
     seen = texels(mesh, "colour", np.array([[0.25, 0.5, 1], [0.75, 0.5, 1]]) * SIZE)
-    assert np.abs(seen - [RED, (0, 0, 255)]).max() < 2
-    assert "alphaMode" not in mesh.baked.material
+    assert np.abs(seen - [[*RED, 255], [0, 0, 255, 255]]).max() < 2
+
+
+def test_a_picture_with_nothing_transparent_gives_an_opaque_material(bake_gltf):
+    mesh = bake_gltf(textured_box(PLAIN | {"alphaMode": "BLEND"}, png([[[*RED, 255]]])))
+    assert "alphaMode" not in mesh.baked.material and mesh.baked.maps["colour"].shape[2] == 3
 
 
 def test_with_symmetry_a_side_keeps_its_look_only_if_it_has_the_shape():

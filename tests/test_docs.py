@@ -56,6 +56,8 @@ def test_the_recipes():
     names = ("repaired.ply", "print.stl", "hollow.stl", "light.obj")
     repaired, printed, hollow, light = found = [tetrasdf.measure(name) for name in names]
     assert [(each.manifold, each.parts) for each in found] == [(True, n) for n in (1, 1, 2, 1)]
+    asset = tetrasdf.remesh("asset.glb", "draft", faces=100, bake=64)
+    assert (np.abs(asset.baked.maps["colour"] - np.array([200, 40, 40])) <= 1).all()
     assert repaired.volume > 0.8 * ball.volume and hollow.volume < 0.4 * whole
     assert printed.volume == pytest.approx(whole, rel=1e-3) and light.faces == 20_000
     with np.load("solids/model.npz") as samples:

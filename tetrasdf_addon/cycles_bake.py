@@ -90,7 +90,7 @@ def _painted(
     ]
     glows, is_bumpy = any(map(_glows, nodes)), any(map(_is_bumpy, nodes))
     emission = channels(bake(_emission), True) if glows else [(0, None, 0, 0)] * 3
-    normal = [(each, None, 0, 0) for each in (0, 0, 1)]
+    normal: list[Any] = [(each, None, 0, 0) for each in (0, 0, 1)]
     if is_bumpy:
         normal = [(2 * factor, *read, -1) for factor, *read, _ in channels(bake(None), False)]
     bpy.data.objects.remove(obj)

@@ -93,7 +93,9 @@ class Extracting:
     )
     tolerance: _length("Tolerance", "Simplify within this distance. 0 keeps the exact mesh", min=0)
     quads: IntProperty(name="Quads", min=0, description=f"{_QUADS}. 0 keeps triangles")
-    bake: IntProperty(name="Bake", min=0, description=f"{_BAKE}, this many pixels wide. 0 is off")
+    bake: IntProperty(
+        name="Bake", min=0, soft_max=8192, description=f"{_BAKE}, this many pixels wide. 0 is off"
+    )
     keep_topology: BoolProperty(
         name="Keep Topology",
         description="Keep every part and every hole through the model, however few faces there are",

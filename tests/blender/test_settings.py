@@ -68,7 +68,10 @@ def test_every_property_reaches_the_backend_with_values_that_it_takes(addon, def
             tried = [item.identifier for item in about.enum_items if item.identifier != "NONE"]
         else:
             tried = [True] if about.type == "BOOLEAN" else [about.hard_max]
+        needs = {}
+        if name == "bake":  # a larger one is refused, and not clamped
+            tried, needs = [about.soft_max], {"faces": 100}
         for value in tried:
-            sent.append(addon.settings.for_backend(defaults | {name: value}))
+            sent.append(addon.settings.for_backend(defaults | needs | {name: value}))
             assert name in sent[-1]
     declaration(sent)

@@ -32,6 +32,7 @@ ON_SOURCE, NEAR_CAP, NEAR_CUT, ON_CUT = range(4)
 # if it touches. These are shares of the slack, and a cosine. More streaks a rim; less leaves spots.
 _CLOSE, _TOUCHING, _PARALLEL = 0.25, 0.1, 0.7
 _BEAM = 3.6  # in widths of a sample: its radius holds a tile of them
+_GRAZING = 0.01  # a cosine. At a crease, a ray runs along the other face.
 _BACK = 1e-7  # of two faces at one place, the one that is seen from its front wins
 
 
@@ -107,20 +108,19 @@ def spots_on(
         beneath = target.beneath[sights.faces[sample]]
         if beneath == ON_CUT:
             continue
-        ends = -target.slack, sights.ceilings[sample]
-        t, height, rank = -1, -np.inf, -np.inf
-        for hit in range(
-            all_hits(target.source, beam, point, ray, ends, _BEAM * sights.widths[sample])
-        ):
+        ends, radius = (-target.slack, sights.ceilings[sample]), _BEAM * sights.widths[sample]
+        t, height, rank, normal = -1, -np.inf, -np.inf, ray
+        for hit in range(all_hits(target.source, beam, point, ray, ends, radius)):
             own = beam.lengths[hit] - _BACK * (beam.sides[hit] < 0)
             if own > rank and (is_outermost or beam.sides[hit] > 0):
-                t, height, rank = beam.triangles[hit], beam.lengths[hit], own
+                a, b, c = corners_of(target.source.triangles, beam.triangles[hit])
+                facing = unit_normal(a, b, c)
+                if abs(dot(facing, ray)) > _GRAZING:
+                    t, height, rank, normal = beam.triangles[hit], beam.lengths[hit], own, facing
         floors[sample] = height - _BACK
-        if t >= 0 and (beneath != ON_SOURCE or not is_outermost):
-            a, b, c = corners_of(target.source.triangles, t)
-            cosine = abs(dot(unit_normal(a, b, c), row(sights.normals, sample)))
+        if beneath != ON_SOURCE or not is_outermost:
             is_close = height > -_CLOSE * target.slack or not is_outermost
-            t = t if is_close and cosine > _PARALLEL else -1
+            t = t if is_close and abs(dot(normal, row(sights.normals, sample))) > _PARALLEL else -1
         if t >= 0:
             point = step(point, height, ray)
         elif is_outermost and beneath != NEAR_CUT:

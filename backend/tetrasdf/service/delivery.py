@@ -32,8 +32,9 @@ class Delivery:
     def __init__(
         self, mesh: Mesh, shapes: list[Shape], settings: dict[str, Any], transfer: bool = True
     ) -> None:
-        assert mesh.field is not None
-        self.shapes = _made_whole(shapes, mesh.field.mirrors)
+        field = mesh.field
+        assert field is not None
+        self.shapes = _made_whole(shapes, field.mirrors)
         self.source = as_arrays(join_geometry(self.shapes)) if shapes else None
         self.transfer = transfer
         has_uvs = any("uv.0" in shape for shape in shapes)
@@ -47,8 +48,8 @@ class Delivery:
             "faces": len(self.polygons.starts) - 1,
             "kind": "exact" if mesh.exact else "quads" if settings.get("quads") else "light",
             "exact": mesh.exact,
-            "size": mesh.field.size,
-            "cell_size": mesh.field.cell_size,
+            "size": field.size,
+            "cell_size": field.cell_size,
             "offset": mesh.offset,
             "engine": mesh.engine,
             "device": mesh.device,

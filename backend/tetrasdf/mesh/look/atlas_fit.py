@@ -24,19 +24,19 @@ def fitted_to_atlas(
     mesh: AnyMesh, source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray
 ) -> AnyMesh:
     """For (m, 3, 2) UVs. The exact mesh is fine enough as it is, and must not move."""
-    kept = has_area(*source)
-    if mesh.exact or mesh.field is None or not kept.any():
+    field = mesh.field
+    if mesh.exact or field is None or not (kept := has_area(*source)).any():
         return mesh
     source, uvs = (source[0], source[1][kept]), np.nan_to_num(uvs[kept], posinf=0, neginf=0)
     tree, lines = TriangleTree(gather(*source)), mirror_lines(source, uvs)
-    if len(lines) and not len(mesh.field.mirrors):  # a symmetric mesh has edges on its planes
+    if len(lines) and not len(field.mirrors):  # a symmetric mesh has edges on its planes
         vertices, faces = along_lines(mesh, tree, lines)
         mesh = replace(mesh, vertices=vertices, faces=faces)
     share, places = _tears(mesh, source, tree, uvs)
     if share <= MOST_TORN:
         return mesh
     fault = f"The source's UV map is torn on {share:.0%} of the result, where faces span its seams"
-    note = warning(fault, "--bake makes new UVs and textures.", places, mesh.field.size)
+    note = warning(fault, "--bake makes new UVs and textures.", places, field.size)
     return replace(mesh, notes=(*mesh.notes, note))
 
 

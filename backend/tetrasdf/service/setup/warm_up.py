@@ -44,7 +44,7 @@ def warm_up(progress: Progress) -> None:
     tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")
     progress("Compiling the bake", 0.77)
     asset = tetrasdf.remesh(broken, resolution=12, faces=100, bake=64, engine="numba")
-    mipmaps_of([(np.zeros((2, 2, 4), np.uint8), True)])
+    mipmaps_of([(np.zeros((2, 2, 4), np.uint8), True)])  # which a bare source does not need
     with tempfile.TemporaryDirectory() as folder:
         asset.save(Path(folder) / "asset.glb")
         mesh.save(Path(folder) / "box.stl")
