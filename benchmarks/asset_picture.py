@@ -22,7 +22,9 @@ def _render(model: str, picture: str, with_edges: bool) -> None:
     bpy.context.view_layer.update()
     meshes = [obj for obj in scene.objects if obj.type == "MESH"]
     points = np.array([obj.matrix_world @ v.co for obj in meshes for v in obj.data.vertices])
-    centre, size = Vector((points.min(0) + points.max(0)) / 2), np.ptp(points, axis=0).max()
+    eye = Vector((0.45, -1, 0.25)).normalized().to_track_quat("Z", "Y")
+    seen = points @ np.array(eye.to_matrix())
+    middle, size = (seen.min(axis=0) + seen.max(axis=0)) / 2, float(np.ptp(seen[:, :2], 0).max())
     for tree in (material.node_tree for material in bpy.data.materials if with_edges):
         colour = tree.nodes["Principled BSDF"].inputs["Base Color"]
         wire, mix = tree.nodes.new("ShaderNodeWireframe"), tree.nodes.new("ShaderNodeMixRGB")
@@ -31,9 +33,8 @@ def _render(model: str, picture: str, with_edges: bool) -> None:
         tree.links.new(wire.outputs[0], mix.inputs[0])
         tree.links.new(colour.links[0].from_socket, mix.inputs[1])
         tree.links.new(mix.outputs[0], colour)
-    eye = Vector((0.45, -1, 0.25)).normalized()
-    turn = eye.to_track_quat("Z", "Y").to_euler()
-    bpy.ops.object.camera_add(location=centre + 3 * size * eye, rotation=turn)
+    place = eye @ (Vector(middle) + Vector((0, 0, 3 * size)))
+    bpy.ops.object.camera_add(location=place, rotation=eye.to_euler())
     scene.camera = bpy.context.object
     scene.camera.data.type, scene.camera.data.ortho_scale = "ORTHO", 1.1 * size
     bpy.ops.object.light_add(type="SUN", rotation=(0.9, 0, -0.5))

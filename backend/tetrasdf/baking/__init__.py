@@ -94,7 +94,7 @@ def _target(mesh: MeshData, light: Faces, solid: Faces, source: Faces, size: flo
     gaps = solid.tree.closest((PROBES @ light.triangles).reshape(-1, 3)).distances
     gaps = gaps.reshape(len(light), -1).max(axis=1)
     nearest = light.tree.closest(solid.vertices[:: len(solid.vertices) // 200_000 + 1])
-    np.maximum.at(gaps, nearest.faces, nearest.distances)
+    np.maximum.at(gaps, nearest.faces, nearest.distances.clip(0, slack))  # a part may be lost
 
     triangles = mesh.vertices[mesh.faces]
     margin = abs(mesh.offset) + size * float(np.median(np.sqrt(light.areas)))

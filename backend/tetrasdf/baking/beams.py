@@ -13,12 +13,16 @@ from tetrasdf.geometry.rays import meet
 from tetrasdf.geometry.tree import DEPTH, Nodes
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step
 
+CROWD = 64  # among more triangles, each ray is sooner done by a walk of its own
+_THIN = 1e-12  # that walk's radius, for rounding
+
 
 class Beam(NamedTuple):
-    """With room for all triangles of the tree."""
+    """With room for a hit on every triangle of the tree."""
 
     cylinder: np.ndarray  # (3, 3): its origin; its axis; its two ends and its radius
-    near: np.ndarray  # how many triangles may meet it, and then those
+    near: np.ndarray  # the triangles that may meet it
+    size: np.ndarray  # (1,): how many those are, or -1 for a crowd
     waiting: np.ndarray
     lengths: np.ndarray  # of the last ray's hits, as are the next two
     triangles: np.ndarray  # in the tree's order
@@ -30,7 +34,8 @@ def beam_for(nodes: Nodes) -> Beam:
     most = len(nodes.triangles)
     return Beam(
         np.full((3, 3), np.nan),
-        np.empty(most + 1, np.int32),
+        np.empty(CROWD, np.int32),
+        np.zeros(1, np.int64),
         np.empty(DEPTH, np.int64),
         np.empty(most),
         np.empty(most, np.int32),
@@ -49,10 +54,13 @@ def all_hits(
         put(beam.cylinder, 0, origin)
         put(beam.cylinder, 1, ray)
         put(beam.cylinder, 2, (1.25 * ends[0] - radius, 1.25 * max(ends[1], 0) + radius, radius))
-        _gather(nodes, beam.cylinder, beam.waiting, beam.near)
-    count = 0
-    for index in range(1, beam.near[0] + 1):
-        t = beam.near[index]
+        beam.size[0] = _gather(nodes, origin, ray, row(beam.cylinder, 2), beam.waiting, beam.near)
+    candidates, size, count = beam.near, beam.size[0], 0
+    if size < 0:
+        candidates = beam.triangles
+        size = _gather(nodes, origin, ray, (ends[0], ends[1], _THIN), beam.waiting, candidates)
+    for index in range(size):
+        t = candidates[index]
         length, side = meet(nodes.triangles, t, origin, ray)
         if side and ends[0] < length < ends[1]:
             beam.lengths[count], beam.triangles[count], beam.sides[count] = length, t, side
@@ -68,10 +76,18 @@ def _holds(cylinder: np.ndarray, point: Vector) -> bool:
 
 
 @inner_leaf
-def _gather(nodes: Nodes, cylinder: np.ndarray, waiting: np.ndarray, near: np.ndarray) -> None:
-    (triangles, boxes, links), origin, axis = nodes, row(cylinder, 0), row(cylinder, 1)
+def _gather(
+    nodes: Nodes,
+    origin: Vector,
+    axis: Vector,
+    cylinder: Vector,
+    waiting: np.ndarray,
+    near: np.ndarray,
+) -> int:
+    """Write the triangles that may meet a cylinder. How many they are, or -1 if they do not fit."""
+    triangles, boxes, links = nodes
     inverse = (1 / (axis[0] + 1e-200), 1 / (axis[1] + 1e-200), 1 / (axis[2] + 1e-200))
-    low, high, radius = row(cylinder, 2)
+    low, high, radius = cylinder
     waiting[0], top, count = 0, 1, 0
     while top:
         top -= 1
@@ -86,9 +102,11 @@ def _gather(nodes: Nodes, cylinder: np.ndarray, waiting: np.ndarray, near: np.nd
             top += enters <= leaves
         for t in range(first, first + size):
             if not _passes_by(corners_of(triangles, t), origin, axis, radius):
-                count += 1
+                if count == len(near):
+                    return -1
                 near[count] = t
-    near[0] = count
+                count += 1
+    return count
 
 
 @inlined_leaf
