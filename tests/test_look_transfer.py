@@ -94,29 +94,53 @@ def test_a_cap_does_not_borrow_from_the_bumps_above_it(options):
     assert degrees(normals[fans].reshape(-1, 3, 3)[on_cap], [0, 0, -1]).max() < 2
 
 
-def with_look(source, uvs, folder, faces):
+def with_look(source, uvs, folder, flags):
     source.visual = trimesh.visual.TextureVisuals(uvs)
     source.export(folder / "source.glb")
     paths = folder / "source.glb", "-o", folder / "light.glb", "--report", folder / "report.json"
-    assert main(["remesh", *map(str, paths), "--look", "--faces", str(faces)]) == 0
+    assert main(["remesh", *map(str, paths), "--look", *flags.split()]) == 0
     (result,) = trimesh.load_scene(folder / "light.glb", process=False).dump()
     return result, json.loads((folder / "report.json").read_text())
 
 
-def test_no_face_spans_a_mirror_line(tmp_path):
-    def mirrored(points):
-        return np.c_[np.abs(points[:, 0]), 0.5 + points[:, 1] / 3]
+def mirrored(points):
+    return np.stack([np.abs(points[..., 0]), 0.5 + points[..., 1] / 3], axis=-1)
 
+
+def smear_of(result):
+    """The worst, in pixels of 1,024."""
+    weights = np.r_[np.random.default_rng(0).dirichlet([1] * 3, 30), [[1 / 3] * 3]]
+    shown = weights @ result.visual.uv[result.faces]
+    return 1024 * np.abs(shown - mirrored(weights @ result.triangles)).max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("output", ["--faces 2000", "--quads 1000", "--tolerance 0.004"])
+def test_no_face_spans_a_mirror_line(output, seed, tmp_path):
     ball = trimesh.creation.uv_sphere(count=(64, 64))
-    result, report = with_look(ball, mirrored(ball.vertices), tmp_path, 2000)
-    smears = result.visual.uv[result.faces].mean(axis=1) - mirrored(result.triangles_center)
-    assert 1024 * np.abs(smears).max() < 10
-    assert report["manifold"] and report["faces"] == 2000 and report["warnings"] == []
+    result, report = with_look(ball, mirrored(ball.vertices), tmp_path, f"{output} --seed {seed}")
+    assert smear_of(result) < 10 and report["manifold"] and report["warnings"] == []
+    if "faces" in output:
+        assert report["faces"] == 2000
+    if "tolerance" in output:
+        assert report["worst"] < 0.0045
+
+
+@pytest.mark.parametrize("output", ["--faces 60", "--faces 200", "--tolerance 0.002"])
+def test_a_mirror_line_never_costs_a_corner_and_a_smear_warns(output, tmp_path):
+    block = trimesh.creation.box((2, 2, 1)).subdivide().subdivide()
+    block.vertices[:, 0] = np.interp(block.vertices[:, 0], (-1, -0.5, 0, 1), (-1, -0.2, 0, 1))
+    block.vertices[block.vertices[:, 0] == -1, 1:] *= 0.7  # a taper, with corners near the line
+    result, report = with_look(block, mirrored(block.vertices), tmp_path, output)
+    assert report["worst"] < 0.002
+    assert (smear_of(result) > 10.24) == any("--bake" in each for each in report["warnings"])
+    if "tolerance" in output:
+        assert smear_of(result) < 1
 
 
 def test_a_torn_atlas_recommends_a_bake(tmp_path):
     ball = trimesh.creation.icosphere(3)
     ball.unmerge_vertices()
     shards = np.random.default_rng(0).random((len(ball.faces), 1, 2)) + np.eye(3, 2) / 50
-    (warning,) = with_look(ball, shards.reshape(-1, 2), tmp_path, 300)[1]["warnings"]
+    (warning,) = with_look(ball, shards.reshape(-1, 2), tmp_path, "--faces 300")[1]["warnings"]
     assert "torn" in warning and "--bake" in warning

@@ -33,13 +33,14 @@ def write_and_report(
     source: Model | None,
     delivery: Delivery,
     progress: Progress,
+    tolerance: float | None,
 ) -> dict[str, Any]:
     """The figures are those of what the file holds, turned back to where the source lies."""
     progress("Measuring", 0.0)
     target = FORMATS[Path(path).suffix.lower()]
     if delivery.look and source and source.look and source.look.uvs and UVS in target.holds:
         uvs = source.look.uvs[0].reshape(-1, 3, 2)
-        mesh = fitted_to_atlas(mesh, (source.vertices, source.faces), uvs)
+        mesh = fitted_to_atlas(mesh, (source.vertices, source.faces), uvs, bool(tolerance))
     up = up_of(source) if delivery.upright else target.up
     measured, colours = None, None
     if delivery.colour or not target.rounds:

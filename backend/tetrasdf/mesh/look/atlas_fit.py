@@ -9,7 +9,7 @@ from tetrasdf.core.notes import warning
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples, gather, weights_at
 from tetrasdf.mesh.look.matching import Matching, Spots, has_area
-from tetrasdf.mesh.look.mirror_lines import along_lines, mirror_lines
+from tetrasdf.mesh.look.mirror_lines import along_lines, cut_at_lines, mirror_lines
 from tetrasdf.mesh.look.uvs import transfer_uvs
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.topology import as_polygons
@@ -21,36 +21,56 @@ TORN, MOST_TORN = 0.01, 0.03
 
 
 def fitted_to_atlas(
-    mesh: AnyMesh, source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray
+    mesh: AnyMesh, source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray, holds_shape: bool
 ) -> AnyMesh:
-    """For (m, 3, 2) UVs. The exact mesh is fine enough as it is, and must not move."""
+    """For (m, 3, 2) UVs. The exact mesh is fine enough as it is, and must not move. One that
+    `holds_shape`, as under a tolerance, gains faces; any other keeps their number."""
     field = mesh.field
     if mesh.exact or field is None or not (kept := has_area(*source)).any():
         return mesh
     source, uvs = (source[0], source[1][kept]), np.nan_to_num(uvs[kept], posinf=0, neginf=0)
-    tree, lines = TriangleTree(gather(*source)), mirror_lines(source, uvs)
-    if len(lines) and not len(field.mirrors):  # a symmetric mesh has edges on its planes
-        vertices, faces = along_lines(mesh, tree, lines)
-        mesh = replace(mesh, vertices=vertices, faces=faces)
-    share, places = _tears(mesh, source, tree, uvs)
-    if share <= MOST_TORN:
+    tree, (lines, is_crease) = TriangleTree(gather(*source)), mirror_lines(source, uvs)
+    # Creases, and the planes of a symmetric mesh, have their edges already.
+    if not (is_crease.all() or len(field.mirrors)):
+        mesh = (cut_at_lines if holds_shape else along_lines)(mesh, tree, lines[~is_crease])
+    triangles = gather(mesh.vertices, mesh.faces)
+    samples = even_samples(triangles, areas_and_normals(triangles)[0], SAMPLES)[0]
+    points, errors = _uv_errors(mesh, source, tree, uvs, np.r_[samples, _points_along(lines)])
+    is_torn, is_on_line = errors > TORN, np.arange(len(points)) >= len(samples)
+    share = is_torn[~is_on_line].sum() / max(np.isfinite(errors[~is_on_line]).sum(), 1)
+    if share > MOST_TORN:
+        fault = f"is torn on {share:.0%} of the result, where faces span its seams"
+    elif (is_torn := is_torn & is_on_line).any():
+        fault = f"is smeared by {errors[is_torn].max():.0%} of the picture, where it is mirrored"
+    else:
         return mesh
-    fault = f"The source's UV map is torn on {share:.0%} of the result, where faces span its seams"
-    note = warning(fault, "--bake makes new UVs and textures.", places, field.size)
+    remedy = "--bake makes new UVs and textures."
+    note = warning(f"The source's UV map {fault}", remedy, points[is_torn], field.size)
     return replace(mesh, notes=(*mesh.notes, note))
 
 
-def _tears(
-    mesh: MeshData, source: tuple[np.ndarray, np.ndarray], tree: TriangleTree, uvs: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The torn share of what lies on the source, and points there."""
+def _points_along(lines: np.ndarray) -> np.ndarray:
+    count = max(SAMPLES // max(len(lines), 1), 1)
+    parameters = (np.arange(count)[:, None, None] + 0.5) / count
+    return ((1 - parameters) * lines[:, 0] + parameters * lines[:, 2]).reshape(-1, 3)
+
+
+def _uv_errors(
+    mesh: MeshData,
+    source: tuple[np.ndarray, np.ndarray],
+    tree: TriangleTree,
+    uvs: np.ndarray,
+    wanted: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mesh's nearest points, and the errors there. They are NaN for a point that is buried,
+    or not on the source, as on a cap."""
     triangles = gather(mesh.vertices, mesh.faces)
-    areas = areas_and_normals(triangles)[0]
-    points, faces = even_samples(triangles, areas, SAMPLES)
+    found = TriangleTree(triangles).closest(wanted)
+    points, faces = found.points, found.faces
     carried = transfer_uvs(Matching(source, mesh.vertices, as_polygons(mesh.faces)), uvs)
     shown = Spots(faces, weights_at(points, triangles[faces])).read(carried.reshape(-1, 3, 2))
     nearest = tree.closest(points)
     spots = Spots(nearest.faces, weights_at(nearest.points, tree.triangles[nearest.faces]))
-    lies_on = np.abs(nearest.distances - abs(mesh.offset)) < 0.2 * np.sqrt(areas[faces])
-    is_torn = lies_on & (np.abs(shown - spots.read(uvs)).max(axis=1) > TORN)
-    return is_torn.sum() / max(lies_on.sum(), 1), points[is_torn]
+    near, level = 0.2 * np.sqrt(areas_and_normals(triangles[faces])[0]), abs(mesh.offset)
+    lies_on = (np.abs(nearest.distances - level) < near) & (found.distances < level + near)
+    return points, np.where(lies_on, np.abs(shown - spots.read(uvs)).max(axis=1), np.nan)

@@ -3,26 +3,42 @@
 The UVs are continuous there but turn back, so a face that spans such a line smears the picture.
 """
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
 
 from tetrasdf.core.compiled import kernel
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
+from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dots, gather
 from tetrasdf.mesh.look.uvs import SAME_UV
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.mesh.shading import handedness, welded
+from tetrasdf.mesh.quads.net import polygons_of
+from tetrasdf.mesh.shading import welded
 from tetrasdf.mesh.topology import as_polygons, next_corners, twins
 from tetrasdf.mesh.untangle import touching_pairs
 
+AnyMesh = TypeVar("AnyMesh", bound=MeshData)
+_CREASE = np.cos(np.radians(60))
+_DETOUR = 1.2  # the way over a curved source may be this much longer than an edge
+_AT_AN_END = 1e-3  # a cut nearer than this to an edge's end gains nothing, and leaves a sliver
+# An edit may move the surface by this many times the mesh's usual error. With less, vertices
+# cannot slide over a curved surface; with more, they cut corners.
+_SLACK = 16.0
 
-def mirror_lines(source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray) -> np.ndarray:
-    """Their edges, as triangles of no area."""
-    faces, corners, hands = source[1], uvs.reshape(-1, 2), handedness(uvs).repeat(3)
-    if np.ptp(hands) == 0:
-        return np.zeros((0, 3, 3))
+
+def mirror_lines(
+    source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their edges, as triangles of no area, and whether each is a crease of the source."""
+    faces, corners = source[1], uvs.reshape(-1, 2)
+    hands = np.sign(np.linalg.det(uvs[:, 1:].astype(np.float64) - uvs[:, :1])).repeat(3)
+    if abs(hands.sum()) == len(hands):
+        return np.zeros((0, 3, 3)), np.zeros(0, bool)
     opposite, following = twins(welded(*source)), next_corners(as_polygons(faces))
     agree = np.abs(corners - corners[following[opposite]]).max(axis=1) <= SAME_UV
-    turns = np.flatnonzero((opposite >= 0) & agree & agree[opposite] & (hands > hands[opposite]))
+    is_joined = (opposite > np.arange(len(hands))) & agree & agree[opposite]
+    turns = np.flatnonzero(is_joined & (hands * hands[opposite] <= 0))
     points = source[0][faces.ravel()]
 
     def slopes(halves: np.ndarray) -> np.ndarray:
@@ -35,30 +51,68 @@ def mirror_lines(source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray) -> np.n
 
     # Where a projection passes round an outline it turns back too, but smoothly.
     usual = np.median(np.linalg.norm(slopes(np.arange(0, len(points), 3)), axis=1))
-    turns = turns[np.linalg.norm(slopes(turns) + slopes(opposite[turns]), axis=1) > usual]
-    return points[np.c_[turns, turns, following[turns]]]
+    here, there = slopes(turns), slopes(opposite[turns])
+    turns = turns[(np.vecdot(here, there) > 0) & (np.linalg.norm(here + there, axis=1) > usual)]
+    normals = areas_and_normals(points.reshape(-1, 3, 3))[1]
+    is_crease = dots(normals[turns // 3], normals[opposite[turns] // 3]) < _CREASE
+    return points[np.c_[turns, turns, following[turns]]], is_crease
 
 
-def along_lines(
-    mesh: MeshData, source: TriangleTree, lines: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """New vertices and faces, as many as before. No face is turned over, and no two cross."""
-    points, faces, beneath = mesh.vertices, mesh.faces, source.closest(mesh.vertices).points
-    shifts = TriangleTree(lines).closest(beneath).points - beneath
-    gaps, edges = (
-        np.linalg.norm(shifts, axis=1),
-        np.c_[faces.ravel(), np.roll(faces, -1, 1).ravel()],
-    )
+def cut_at_lines(mesh: AnyMesh, source: TriangleTree, lines: np.ndarray) -> AnyMesh:
+    """The same surface, with two more triangles for each edge that spanned a line."""
+    points, faces, shifts = mesh.vertices, mesh.faces, _shifts(mesh.vertices, source, lines)
+    edges = _spanning_edges(points, faces, shifts)
+    edges = edges[edges[:, 0] < edges[:, 1]]
+    gaps = np.linalg.norm(shifts[edges], axis=2)
+    parameters = gaps[:, :1] / gaps.sum(axis=1, keepdims=True)
+    is_inner = np.minimum(parameters, 1 - parameters)[:, 0] > _AT_AN_END
+    edges, parameters = edges[is_inner], parameters[is_inner]
+    for middle, edge in enumerate(edges, len(points)):
+        pair = np.isin(faces, edge).sum(axis=1) == 2
+        halves = (np.where(faces[pair] == end, middle, faces[pair]) for end in edge)
+        faces = np.vstack([faces[~pair], *halves])
+    middles = (1 - parameters) * points[edges[:, 0]] + parameters * points[edges[:, 1]]
+    return replace(mesh, vertices=np.r_[points, middles], faces=faces)
+
+
+def along_lines(mesh: AnyMesh, source: TriangleTree, lines: np.ndarray) -> AnyMesh:
+    """With as many faces as before, of which none is turned over and no two cross. Each edit
+    leaves fewer edges that span a line, so the rounds end; some edges may be left."""
+    points, faces, shifts = mesh.vertices, mesh.faces, _shifts(mesh.vertices, source, lines)
+    errors = source.closest(centres_of(gather(points, faces))).distances - abs(mesh.offset)
+    slack = _SLACK * np.quantile(np.abs(errors), 0.9) + 1e-5 * np.ptp(points, axis=0).max()
+    edges, before = _spanning_edges(points, faces, shifts), np.inf
+    while 0 < len(edges) < before:
+        points, moves = _moved(points, faces, shifts, edges, slack)
+        shifts[moves], before = 0, len(edges)
+        for edge in _spanning_edges(points, faces, shifts):
+            faces = _flipped(points, faces, shifts, edge, slack, mesh.quads is not None)
+        edges = _spanning_edges(points, faces, shifts)
+    if mesh.quads is None:
+        return replace(mesh, vertices=points, faces=faces)
+    quads = np.c_[faces[::2], faces[1::2, 2]]
+    return replace(mesh, vertices=points, faces=faces, quads=quads, polygons=polygons_of(quads))
+
+
+def _shifts(points: np.ndarray, source: TriangleTree, lines: np.ndarray) -> np.ndarray:
+    beneath = source.closest(points).points
+    return TriangleTree(lines).closest(beneath).points - beneath
+
+
+def _spanning_edges(points: np.ndarray, faces: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    edges = np.c_[faces.ravel(), np.roll(faces, -1, axis=1).ravel()]
+    return edges[_span(points, shifts, edges)]
+
+
+def _span(points: np.ndarray, shifts: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Whether a line passes between the ends, which `shifts` would take to the nearest one."""
     lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-    spans = (dots(*shifts[edges.T]) < 0) & (gaps[edges].sum(axis=1) <= 1.2 * lengths)
-    points, moves = _moved(points, faces, shifts, edges[spans])
-    for tail, head in edges[spans & ~moves[edges].any(axis=1)] if mesh.quads is None else ():
-        faces = _flipped(points, faces, tail, head, moves)
-    return points, faces
+    gaps = np.linalg.norm(shifts[edges], axis=2).sum(axis=1)
+    return (dots(*shifts[edges.T]) < 0) & (gaps <= _DETOUR * lengths)
 
 
 def _moved(
-    points: np.ndarray, faces: np.ndarray, shifts: np.ndarray, edges: np.ndarray
+    points: np.ndarray, faces: np.ndarray, shifts: np.ndarray, edges: np.ndarray, slack: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """One end of each edge, where that spoils no face. Each round bars a vertex, so it ends."""
     gaps, moved = np.linalg.norm(shifts, axis=1), points + shifts
@@ -72,7 +126,8 @@ def _moved(
     while True:
         moves = _nearest_ends(edges, is_barred)
         now = np.where(moves[:, None], moved, points)
-        if not len(spoilt := faces[_are_spoilt(before, now, faces, moves[faces].any(axis=1))]):
+        spoilt = faces[_are_spoilt(before, now, faces, moves[faces].any(axis=1), slack)]
+        if not len(spoilt):
             return now, moves
         # The farthest mover is barred, but not while it is an edge's only end that may move.
         is_needed = np.bincount(edges[:, 0], is_barred[edges[:, 1]], len(points)) > 0
@@ -81,26 +136,46 @@ def _moved(
 
 
 def _flipped(
-    points: np.ndarray, faces: np.ndarray, tail: int, head: int, is_on_line: np.ndarray
+    points: np.ndarray,
+    faces: np.ndarray,
+    shifts: np.ndarray,
+    edge: np.ndarray,
+    slack: float,
+    in_quads: bool,
 ) -> np.ndarray:
-    """With the edge's other diagonal, if that ends on a line."""
-    following, far = np.roll(faces, -1, axis=1), np.roll(faces, 1, axis=1)
+    """With the edge's other diagonal, if that spans no line. Of quads, only diagonals may flip."""
+    (tail, head), following, far = edge, np.roll(faces, -1, axis=1), np.roll(faces, 1, axis=1)
     here, there = (faces == tail) & (following == head), (faces == head) & (following == tail)
-    if not here.any():
+    if not (here.any() and there.any()):
         return faces
-    left, right, pair = far[here][0], far[there][0], (here | there).any(axis=1)
-    if not is_on_line[[left, right]].all() or ((faces == left) & (following == right)).any():
+    first, second, left, right = (
+        here.argmax() // 3,
+        there.argmax() // 3,
+        far[here][0],
+        far[there][0],
+    )
+    if in_quads and not (first % 2 == 0 and second == first + 1):
         return faces
-    flipped = faces.copy()
-    flipped[pair] = (tail, right, left), (head, left, right)
-    return faces if _are_spoilt(gather(points, faces), points, flipped, pair).any() else flipped
+    is_taken = ((faces == left) & (following == right)).any()
+    if is_taken or _span(points, shifts, np.array([[left, right]]))[0]:
+        return faces
+    flipped, pair = faces.copy(), (here | there).any(axis=1)
+    flipped[[first, second]] = (left, tail, right), (left, right, head)
+    slack = np.inf if in_quads else slack  # a quad is the same with either diagonal
+    is_spoilt = _are_spoilt(gather(points, faces), points, flipped, pair, slack).any()
+    return faces if is_spoilt else flipped
 
 
 def _are_spoilt(
-    before: np.ndarray, points: np.ndarray, faces: np.ndarray, changed: np.ndarray
+    before: np.ndarray, points: np.ndarray, faces: np.ndarray, changed: np.ndarray, slack: float
 ) -> np.ndarray:
     (areas, normals), now = areas_and_normals(before), areas_and_normals(gather(points, faces))
     is_spoilt = changed & ((dots(normals, now[1]) < 0.5) | (now[0] < 0.02 * areas))
+    if changed.any() and not is_spoilt.any():
+        old = before[changed]
+        probes = np.hstack([old, (old + np.roll(old, 1, axis=1)) / 2]).reshape(-1, 3)
+        gaps = TriangleTree(gather(points, faces[changed])).closest(probes).distances
+        is_spoilt[changed] = gaps.reshape(len(old), -1).max(axis=1) > slack
     if changed.any() and not is_spoilt.any():
         is_spoilt[touching_pairs(points, faces, np.flatnonzero(changed), 0.0)] = True
     return is_spoilt & changed

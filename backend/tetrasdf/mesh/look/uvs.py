@@ -23,12 +23,18 @@ _SPECK = 4e-6
 def transfer_uvs(matching: Matching, uvs: np.ndarray) -> np.ndarray:
     """(m, 3, 2) UVs of the source's triangles to (corners, 2) float32 UVs of the result."""
     uvs = np.nan_to_num(uvs.astype(np.float64), posinf=0, neginf=0)
-    result = matching.corner_spots(uvs, SAME_UV).read(uvs)
+    spots = matching.corner_spots(uvs, SAME_UV)
+    result = spots.read(uvs)
     sides, anchors = matching.sides, matching.anchors.triangles
     density = _areas(uvs.reshape(-1, 2)) / _areas(matching.points.reshape(-1, 3))
     points = np.take(matching.vertices, matching.polygons.corners, axis=0)
 
-    collapsed = _areas(result, sides) < _COLLAPSED * density[anchors] * _areas(points, sides)
+    least = _COLLAPSED * _areas(points, sides)
+    collapsed = _areas(result, sides) < density[anchors] * least
+    if collapsed.any():
+        # Where a projection turns back, UVs have little area though their spots are well apart.
+        places = spots.take(np.flatnonzero(collapsed.repeat(sides))).read(matching.points)
+        collapsed[np.flatnonzero(collapsed)] = _areas(places, sides[collapsed]) < least[collapsed]
     if collapsed.any():
         corners = collapsed.repeat(sides)
         result[corners] = _laid_flat(matching, collapsed, points[corners]).read(uvs)
