@@ -25,6 +25,7 @@ _AT_AN_END = 1e-3  # a cut nearer than this to an edge's end gains nothing, and 
 # An edit may move the surface by this many times the mesh's usual error. With less, vertices
 # cannot slide over a curved surface; with more, they cut corners.
 _SLACK = 16.0
+_VISIBLE = 0.01  # of the size; caps and shells overstate the usual error
 
 
 def mirror_lines(
@@ -80,7 +81,8 @@ def along_lines(mesh: AnyMesh, source: TriangleTree, lines: np.ndarray) -> AnyMe
     leaves fewer edges that span a line, so the rounds end; some edges may be left."""
     points, faces, shifts = mesh.vertices, mesh.faces, _shifts(mesh.vertices, source, lines)
     errors = source.closest(centres_of(gather(points, faces))).distances - abs(mesh.offset)
-    slack = _SLACK * np.quantile(np.abs(errors), 0.9) + 1e-5 * np.ptp(points, axis=0).max()
+    size = np.ptp(points, axis=0).max()
+    slack = np.clip(_SLACK * np.quantile(np.abs(errors), 0.9), 1e-5 * size, _VISIBLE * size)
     edges, before = _spanning_edges(points, faces, shifts), np.inf
     while 0 < len(edges) < before:
         points, moves = _moved(points, faces, shifts, edges, slack)
@@ -172,13 +174,18 @@ def _are_spoilt(
     (areas, normals), now = areas_and_normals(before), areas_and_normals(gather(points, faces))
     is_spoilt = changed & ((dots(normals, now[1]) < 0.5) | (now[0] < 0.02 * areas))
     if changed.any() and not is_spoilt.any():
-        old = before[changed]
-        probes = np.hstack([old, (old + np.roll(old, 1, axis=1)) / 2]).reshape(-1, 3)
-        gaps = TriangleTree(gather(points, faces[changed])).closest(probes).distances
-        is_spoilt[changed] = gaps.reshape(len(old), -1).max(axis=1) > slack
+        old, new = before[changed], gather(points, faces[changed])
+        is_spoilt[changed] = np.maximum(_gaps(old, new), _gaps(new, old)) > slack
     if changed.any() and not is_spoilt.any():
         is_spoilt[touching_pairs(points, faces, np.flatnonzero(changed), 0.0)] = True
     return is_spoilt & changed
+
+
+def _gaps(triangles: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each triangle, the largest at its corners and the middles of its edges."""
+    probes = np.hstack([triangles, (triangles + np.roll(triangles, 1, axis=1)) / 2])
+    distances = TriangleTree(others).closest(probes.reshape(-1, 3)).distances
+    return distances.reshape(len(triangles), -1).max(axis=1)
 
 
 @kernel
