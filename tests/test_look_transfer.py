@@ -138,6 +138,14 @@ def test_a_mirror_line_never_costs_a_corner_and_a_smear_warns(output, tmp_path):
         assert smear_of(result) < 1
 
 
+def test_cuts_that_pass_the_budget_warn(tmp_path):
+    ball = trimesh.creation.uv_sphere(count=(64, 64))
+    output = "--faces 2000 --tolerance 0.02"
+    result, report = with_look(ball, mirrored(ball.vertices), tmp_path, output)
+    (warning,) = report["warnings"]
+    assert f"{report['faces']:,} faces, not 2,000" in warning and smear_of(result) < 10
+
+
 def test_a_torn_atlas_recommends_a_bake(tmp_path):
     ball = trimesh.creation.icosphere(3)
     ball.unmerge_vertices()

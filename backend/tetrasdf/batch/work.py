@@ -55,7 +55,7 @@ def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
     )
     mesh = pipeline.remesh(source, order.settings, silent, keeps_field=order.fields)
     path = folder / f"{STEM}{order.extension}"
-    report = write_and_report(mesh, path, source, order.delivery, silent, order.settings.tolerance)
+    report = write_and_report(mesh, path, source, order.delivery, silent, order.settings)
     if order.fields and mesh.field:
         mesh.field.save(path.with_suffix(".safetensors"))
     warnings, seconds = report.pop("warnings"), round(time.perf_counter() - started, 2)

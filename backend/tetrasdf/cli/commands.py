@@ -38,9 +38,7 @@ def remesh(arguments: Namespace) -> int:
             else read_model(arguments.source, delivery.look or bakes, at_rest=bakes)
         )
         mesh = pipeline.remesh(source, settings, progress, keeps_field=bool(arguments.field))
-        report = write_and_report(
-            mesh, arguments.output, source, delivery, progress, settings.tolerance
-        )
+        report = write_and_report(mesh, arguments.output, source, delivery, progress, settings)
         if arguments.field and mesh.field:
             mesh.field.save(arguments.field)
     return _conclude(arguments, report, started)
@@ -79,9 +77,7 @@ def extract(arguments: Namespace) -> int:
         with_look = delivery.look or bool(settings.bake)
         source = read_as_fitted(arguments.source, with_look, field) if arguments.source else None
         mesh = pipeline.extract(field, settings, progress, source)
-        report = write_and_report(
-            mesh, arguments.output, source, delivery, progress, settings.tolerance
-        )
+        report = write_and_report(mesh, arguments.output, source, delivery, progress, settings)
     return _conclude(arguments, report, started)
 
 

@@ -39,18 +39,14 @@ def smooth_normals(
     return _fan_normals(triangles, *_fans(opposite, is_smooth))
 
 
-def handedness(uvs: np.ndarray) -> np.ndarray:
-    """For each of (m, 3, 2) triangles: -1 where the picture is mirrored, and else 1."""
-    sides = uvs[:, 1:].astype(np.float64) - uvs[:, :1]
-    return np.where(sides[:, 0, 0] * sides[:, 1, 1] < sides[:, 0, 1] * sides[:, 1, 0], -1.0, 1.0)
-
-
 def tangents_of(
     triangles: np.ndarray, faces: np.ndarray, uvs: np.ndarray, normals: np.ndarray
 ) -> np.ndarray:
     """(m, 3, 4) float32 for (m, 3, 2) UVs with v upward. The last is the sign of the bitangent,
     `cross(normal, tangent)`, that makes it point along v."""
-    sides, signs = uvs[:, 1:].astype(np.float64) - uvs[:, :1], handedness(uvs)
+    sides = uvs[:, 1:].astype(np.float64) - uvs[:, :1]
+    is_mirrored = sides[:, 0, 0] * sides[:, 1, 1] < sides[:, 0, 1] * sides[:, 1, 0]
+    signs = np.where(is_mirrored, -1.0, 1.0)
     opposite, following = twins(faces), next_corners(as_polygons(faces))
     values = np.c_[uvs.reshape(-1, 2), normals.reshape(-1, 3), signs.repeat(3)]
     agree = (values == values[following[opposite]]).all(axis=1)

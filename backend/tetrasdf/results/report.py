@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from tetrasdf.core.notes import warnings_in
 from tetrasdf.core.progress import Progress
+from tetrasdf.core.settings import Settings
 from tetrasdf.files.conventions import conversion_notes, turned, turned_mesh, turned_model
 from tetrasdf.files.formats import FORMATS
 from tetrasdf.files.look import UVS
@@ -33,14 +34,15 @@ def write_and_report(
     source: Model | None,
     delivery: Delivery,
     progress: Progress,
-    tolerance: float | None,
+    settings: Settings,
 ) -> dict[str, Any]:
     """The figures are those of what the file holds, turned back to where the source lies."""
     progress("Measuring", 0.0)
     target = FORMATS[Path(path).suffix.lower()]
     if delivery.look and source and source.look and source.look.uvs and UVS in target.holds:
         uvs = source.look.uvs[0].reshape(-1, 3, 2)
-        mesh = fitted_to_atlas(mesh, (source.vertices, source.faces), uvs, bool(tolerance))
+        arrays = source.vertices, source.faces
+        mesh = fitted_to_atlas(mesh, arrays, uvs, settings.tolerance, settings.faces)
     up = up_of(source) if delivery.upright else target.up
     measured, colours = None, None
     if delivery.colour or not target.rounds:

@@ -40,7 +40,8 @@ class Delivery:
         has_uvs = any("uv.0" in shape for shape in shapes)
         if transfer and self.source and has_uvs and not (mesh.exact or mesh.baked):
             uvs = join_layer(self.shapes, "uv.0")
-            mesh = fitted_to_atlas(mesh, self.source, uvs, bool(settings.get("tolerance")))
+            tolerance, budget = settings.get("tolerance"), settings.get("faces")
+            mesh = fitted_to_atlas(mesh, self.source, uvs, tolerance, budget)
         self.whole = mesh.polygons if settings.get("polygons") or settings.get("quads") else None
         self.polygons = self.whole or as_polygons(mesh.faces)
         self.vertices, tangles = untangled(mesh.vertices, mesh.faces)

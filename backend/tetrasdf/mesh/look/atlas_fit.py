@@ -21,10 +21,14 @@ TORN, MOST_TORN = 0.01, 0.03
 
 
 def fitted_to_atlas(
-    mesh: AnyMesh, source: tuple[np.ndarray, np.ndarray], uvs: np.ndarray, holds_shape: bool
+    mesh: AnyMesh,
+    source: tuple[np.ndarray, np.ndarray],
+    uvs: np.ndarray,
+    tolerance: float | None,
+    budget: int | None,
 ) -> AnyMesh:
-    """For (m, 3, 2) UVs. The exact mesh is fine enough as it is, and must not move. One that
-    `holds_shape`, as under a tolerance, gains faces; any other keeps their number."""
+    """For (m, 3, 2) UVs. The exact mesh is fine enough as it is, and must not move. One under a
+    tolerance keeps its shape and gains faces; any other keeps their number."""
     field = mesh.field
     if mesh.exact or field is None or not (kept := has_area(*source)).any():
         return mesh
@@ -32,7 +36,16 @@ def fitted_to_atlas(
     tree, (lines, is_crease) = TriangleTree(gather(*source)), mirror_lines(source, uvs)
     # Creases, and the planes of a symmetric mesh, have their edges already.
     if not (is_crease.all() or len(field.mirrors)):
-        mesh = (cut_at_lines if holds_shape else along_lines)(mesh, tree, lines[~is_crease])
+        before = len(mesh.faces)
+        mesh = (cut_at_lines if tolerance else along_lines)(mesh, tree, lines[~is_crease])
+        if budget and before <= budget < len(mesh.faces):
+            fault = (
+                f"It has {len(mesh.faces):,} faces, not {budget:,}, since faces were cut where the "
+                "UV map is mirrored"
+            )
+            remedy = "Without a tolerance, or with --bake, the count holds."
+            note = warning(fault, remedy, lines[~is_crease, 0], field.size)
+            mesh = replace(mesh, notes=(*mesh.notes, note))
     triangles = gather(mesh.vertices, mesh.faces)
     samples = even_samples(triangles, areas_and_normals(triangles)[0], SAMPLES)[0]
     points, errors = _uv_errors(mesh, source, tree, uvs, np.r_[samples, _points_along(lines)])

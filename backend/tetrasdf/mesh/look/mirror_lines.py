@@ -120,10 +120,8 @@ def _moved(
     gaps, moved = np.linalg.norm(shifts, axis=1), points + shifts
     if np.array_equal(points.astype(np.float32), points):
         moved = moved.astype(np.float32).astype(np.float64)
-    edges, is_barred = (
-        edges[np.argsort(gaps[edges[:, 0]], kind="stable")],
-        np.zeros(len(gaps), bool),
-    )
+    edges = edges[np.argsort(gaps[edges[:, 0]], kind="stable")]
+    is_barred = np.zeros(len(gaps), bool)
     before = gather(points, faces)
     while True:
         moves = _nearest_ends(edges, is_barred)
@@ -150,12 +148,8 @@ def _flipped(
     here, there = (faces == tail) & (following == head), (faces == head) & (following == tail)
     if not (here.any() and there.any()):
         return faces
-    first, second, left, right = (
-        here.argmax() // 3,
-        there.argmax() // 3,
-        far[here][0],
-        far[there][0],
-    )
+    first, second = here.argmax() // 3, there.argmax() // 3
+    left, right = far[here][0], far[there][0]
     if in_quads and not (first % 2 == 0 and second == first + 1):
         return faces
     is_taken = ((faces == left) & (following == right)).any()
