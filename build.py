@@ -25,7 +25,8 @@ PLATFORMS = {
 def build(folder: Path, platform: str | None = None) -> Path:
     manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
     name = f"tetrasdf-{tomllib.loads(manifest)['version']}"
-    files = {path.name: path for path in (ROOT / "tetrasdf_addon").glob("*.py")}
+    addon = ROOT / "tetrasdf_addon"
+    files = {path.relative_to(addon).as_posix(): path for path in addon.rglob("*.py")}
     files |= {path.relative_to(ROOT).as_posix(): path for path in (ROOT / "backend").rglob("*.py")}
     files |= {"LICENSE": ROOT / "LICENSE"}
     folder.mkdir(parents=True, exist_ok=True)

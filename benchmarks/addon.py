@@ -55,7 +55,7 @@ def from_panel(bpy: Any, addon: Any, source: Any, transfer: bool) -> tuple[float
     bpy.context.view_layer.objects.active = source
     values = addon.settings.in_force(bpy.context.scene.tetrasdf)
     values |= {"transfer": transfer, "hide_source": False}
-    task, started = addon.remeshing.remesh(bpy.context, values, True), time.perf_counter()
+    task, started = addon.tasks.remeshing.remesh(bpy.context, values, True), time.perf_counter()
     visible, longest = 0.0, 0.0
     while True:
         spent, step = timed(lambda: next(task, None))
@@ -64,7 +64,7 @@ def from_panel(bpy: Any, addon: Any, source: Any, transfer: bool) -> tuple[float
             visible = time.perf_counter() - started
         if step is None:
             return visible, longest
-        time.sleep(addon.runner.TICK * step.waiting)
+        time.sleep(addon.client.runner.TICK * step.waiting)
 
 
 def main(meshes: Path, folder: Path) -> None:
@@ -76,7 +76,7 @@ def main(meshes: Path, folder: Path) -> None:
     addon = import_module("bl_ext.user_default.tetrasdf")
     bpy.ops.wm.obj_import(filepath=str(meshes / "armadillo.obj"))
     source = bpy.context.object
-    shape = addon.sources.read_geometry(source.data)
+    shape = addon.objects.sources.read_geometry(source.data)
     arrays = shape["vertices"].astype(float), shape["corner_vertices"][shape["triangles"]]
     python, voxel = in_python(arrays, folder), voxel_remesh(sys.executable, arrays, REPEATS)[0]
 

@@ -9,7 +9,7 @@ import tetrasdf
 from broken import BALL, CASES, CORE, at, flag, inverted
 from shapes import rotated_box, volume
 from test_extraction import seeds
-from tetrasdf.source.shells import THICKNESS
+from tetrasdf.source.mending.shells import THICKNESS
 
 
 def assert_solid(name, seed, **options):

@@ -9,8 +9,8 @@ from trimesh.transformations import euler_matrix
 
 import tetrasdf
 from tetrasdf.core.progress import silent
+from tetrasdf.source.mending.thin_out import thin_out
 from tetrasdf.source.surface import Faces
-from tetrasdf.source.thin_out import thin_out
 
 RING = torus(0.35, 0.15, 512, 256)
 

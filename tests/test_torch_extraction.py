@@ -23,9 +23,9 @@ from tetrasdf.core.progress import silent
 from tetrasdf.engines import numba as numba_engine
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.torch import extraction
-from tetrasdf.engines.torch.darts import cancel_opposites
-from tetrasdf.engines.torch.neighbours import NEIGHBOURS
-from tetrasdf.engines.torch.skeleton import Lattice, skeleton_edges, skeleton_vertices
+from tetrasdf.engines.torch.polyhedra.darts import cancel_opposites
+from tetrasdf.engines.torch.polyhedra.neighbours import NEIGHBOURS
+from tetrasdf.engines.torch.polyhedra.skeleton import Lattice, skeleton_edges, skeleton_vertices
 from tetrasdf.field.lattice import TETRAHEDRA
 from tetrasdf.field.model import Folds, Layer
 from tetrasdf.mesh.finish import finish

@@ -16,9 +16,10 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.engines import numba as numba_engine
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.choice import choose_engine
-from tetrasdf.engines.torch import extraction, skeleton
+from tetrasdf.engines.torch import extraction
 from tetrasdf.engines.torch.encoding import network_of
-from tetrasdf.engines.torch.folds import folds_at
+from tetrasdf.engines.torch.polyhedra import skeleton
+from tetrasdf.engines.torch.polyhedra.folds import folds_at
 from tetrasdf.engines.torch.probe import probe
 from tetrasdf.nn import TetraSDF, extract
 

@@ -10,11 +10,11 @@ from shapes import shared_file
 from tetrasdf.core.progress import silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.source.arrays import as_arrays
-from tetrasdf.source.parts import find_parts
 from tetrasdf.source.repair import repair
-from tetrasdf.source.sound import as_sound
 from tetrasdf.source.surface import Faces
-from tetrasdf.source.union import unite
+from tetrasdf.source.uniting.parts import find_parts
+from tetrasdf.source.uniting.sound import as_sound
+from tetrasdf.source.uniting.union import unite
 
 
 def solid_of(mesh, **options):

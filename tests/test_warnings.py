@@ -13,11 +13,11 @@ import tetrasdf
 from broken import at
 from tetrasdf.cli.main import main
 from tetrasdf.fitting import nested, refine
-from tetrasdf.fitting.folding import Folding
+from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.mesh import simplify
 from tetrasdf.mesh.untangle import untangled
-from tetrasdf.source import union
 from tetrasdf.source.surface import Faces
+from tetrasdf.source.uniting import union
 
 PAIR = box() + at(box((0.4, 0.4, 0.4)), 0.1, 0.2, 0.5)
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import bpy
 
-from . import legend, operators, panel, preferences, result_panel, runner, settings, worker
+from . import settings
+from .client import runner, worker
+from .ui import legend, operators, panel, preferences, result_panel
 
 _CLASSES = (
     *settings.CLASSES,

@@ -19,6 +19,8 @@ from bpy.props import (
     StringProperty,
 )
 
+ADDON = __package__  # the name under which Blender keeps its preferences
+
 _PRESETS = [
     ("DRAFT", "Draft", "Quick, with half the detail of Standard", 0),
     ("STANDARD", "Standard", "Enough detail for most models", 1),

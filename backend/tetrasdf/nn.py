@@ -14,7 +14,7 @@ from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import silent
 from tetrasdf.engines.torch.encoding import FoldSet, Grid, Network, interpolate
 from tetrasdf.engines.torch.extraction import level_set, polygons_of
-from tetrasdf.engines.torch.folds import folds_at
+from tetrasdf.engines.torch.polyhedra.folds import folds_at
 from tetrasdf.field.lattice import key_vertices
 from tetrasdf.field.mirrors import heights_above, on_kept_side, reflected
 from tetrasdf.field.model import Folds, Layer, Level

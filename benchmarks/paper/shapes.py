@@ -8,7 +8,7 @@ from tetrasdf.core.progress import silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.problems import Descent
 from tetrasdf.field.public import Field
-from tetrasdf.fitting.frame import Frame
+from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.paper import Recipe, paper_frame, prepare
 from tetrasdf.source.arrays import MeshLike, as_arrays
 from tetrasdf.source.repair import repair, source_bounds

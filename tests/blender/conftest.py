@@ -37,12 +37,12 @@ def addon(extension_zip):
 @pytest.fixture
 def started(addon, monkeypatch):
     """The backends that the test starts. None is kept from an earlier one."""
-    addon.worker.stop()
+    addon.client.worker.stop()
     processes, start = [], subprocess.Popen
 
     def recording(command, **options):
         process = start(command, **options)
-        processes.extend([process] * (addon.launcher.__file__ in command))
+        processes.extend([process] * (addon.client.launcher.__file__ in command))
         return process
 
     monkeypatch.setattr(subprocess, "Popen", recording)

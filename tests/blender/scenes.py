@@ -22,7 +22,10 @@ def press_remesh(addon, **changes):
     panel = bpy.context.scene.tetrasdf
     for name, value in ({"resolution": 16} | changes).items():
         setattr(panel, name, value)
-    task, steps = addon.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True), []
+    task, steps = (
+        addon.tasks.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True),
+        [],
+    )
     for step in task:
         steps.append(step)
         time.sleep(0.002 * step.waiting)
@@ -36,13 +39,13 @@ def select(*objects):
 
 
 def notes_of(addon, obj):
-    return " ".join(addon.records.record_of(obj)["notes"])
+    return " ".join(addon.scene.records.record_of(obj)["notes"])
 
 
 def running_job(addon, until=None):
     """A job in the state that the window's timer leaves it in: at that stage, or just begun."""
     chosen = {name: getattr(bpy.context.scene.tetrasdf, name) for name in addon.settings.NAMES}
-    task = addon.runner.status.task = addon.remeshing.remesh(bpy.context, chosen)
+    task = addon.client.runner.status.task = addon.tasks.remeshing.remesh(bpy.context, chosen)
     while (stage := next(task).stage) == "Starting" or (until and stage != until):
         time.sleep(0.002)
     return task

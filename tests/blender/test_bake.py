@@ -77,7 +77,7 @@ def assert_alike(source, result, folder, **limits):
 
 @pytest.mark.parametrize("output", [{"faces": 600}, {"quads": 400}])
 def test_pictures_are_read_directly_and_shade_as_they_did(output, addon, monkeypatch, tmp_path):
-    monkeypatch.setattr(addon.baking, "_run_cycles", None)
+    monkeypatch.setattr(addon.look.baking, "_run_cycles", None)
     tree, inputs = material_on(source := ball())
     colour = node(tree, "TexImage", (0, inputs["Base Color"]), image=waves())
     mapping = node(tree, "Mapping", (0, colour.inputs[0]))
@@ -130,7 +130,7 @@ def test_vertex_colours_and_a_missing_picture(addon):
     image.source, image.filepath = "FILE", "//gone.png"
     result = remesh(transfer=False, **SMALL)
     assert np.abs(picture_of(result, "Color") - (0, 0, 1, 1)).max() < 0.01
-    assert "'Gone' is missing" in addon.records.record_of(result)["warnings"][0]
+    assert "'Gone' is missing" in addon.scene.records.record_of(result)["warnings"][0]
 
 
 def test_a_second_try_leaves_no_orphans_and_all_is_packed(addon, tmp_path):
@@ -160,7 +160,7 @@ def test_cancelling_ends_cycles_and_leaves_nothing(addon, monkeypatch):
     )
     panel = bpy.context.scene.tetrasdf
     panel.output, panel.bake_size = "LIGHT", "2048"
-    task = addon.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True)
+    task = addon.tasks.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True)
     assert (step := next(task)).waiting and "Cycles" in step.stage
     time.sleep(0.1)
     task.close()

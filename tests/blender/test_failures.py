@@ -18,11 +18,11 @@ def test_a_dying_backend_gives_a_message_and_a_log(addon, started, death, messag
     cube()
     before, task = inventory(), running_job(addon)
     started[0].send_signal(death)
-    with pytest.raises(addon.process.Failure, match=f"{message}.*backend.log"):
+    with pytest.raises(addon.client.process.Failure, match=f"{message}.*backend.log"):
         list(task)
-    addon.runner.stop()
+    addon.client.runner.stop()
     assert inventory() == before
-    assert ("Segmentation fault" in addon.process.log_path().read_text()) == (
+    assert ("Segmentation fault" in addon.client.process.log_path().read_text()) == (
         death == signal.SIGSEGV
     )
 
@@ -73,9 +73,9 @@ def test_an_interrupted_job_leaves_no_process(addon, started, event):
         bpy.ops.wm.read_homefile(use_empty=True)
     elif event == "delete":
         bpy.data.objects.remove(source)
-        with pytest.raises(addon.process.Failure, match="deleted"):
+        with pytest.raises(addon.client.process.Failure, match="deleted"):
             next(task)
-        addon.runner.stop()
+        addon.client.runner.stop()
     else:
         bpy.ops.preferences.addon_disable(module=addon.__name__)
         bpy.ops.preferences.addon_enable(module=addon.__name__)
@@ -99,7 +99,7 @@ bpy.ops.preferences.addon_enable(module="{addon.__name__}")
 addon, settings = sys.modules["{addon.__name__}"], bpy.context.scene.tetrasdf
 settings.preset = "FINE"
 values = {{name: getattr(settings, name) for name in dir(settings)}}
-task = addon.runner.status.task = addon.remeshing.remesh(bpy.context, values)
+task = addon.client.runner.status.task = addon.tasks.remeshing.remesh(bpy.context, values)
 while next(task).stage == "Starting": pass
 print("child", open(f"/proc/self/task/{{os.getpid()}}/children").read(), flush=True)
 {ending}

@@ -94,6 +94,6 @@ def test_a_missing_or_damaged_field_is_named():
 def test_a_second_try_keeps_its_field_whole(addon):
     cube()
     press_remesh(addon)
-    field = bpy.context.object[addon.records.FIELD]
+    field = bpy.context.object[addon.scene.records.FIELD]
     press_remesh(addon, faces=100)
-    assert bpy.context.object[addon.records.FIELD] == field
+    assert bpy.context.object[addon.scene.records.FIELD] == field

@@ -72,7 +72,7 @@ def test_collections_cut_after_hollow_even_if_hidden_or_selected(addon):
     cutters = {"subtract": collected("Drills", drill, astray), "intersect": collected("Box", limit)}
     result = remesh(hollow=0.2, **cutters)
     assert world_volume(result) == pytest.approx(8 - 1.6**3 - 0.05 - 0.4, rel=0.005)
-    assert addon.records.record_of(result)["parts"] == 1 and limit.hide_viewport
+    assert addon.scene.records.record_of(result)["parts"] == 1 and limit.hide_viewport
     assert "The cutter 'Astray'" in notes_of(addon, result)
     with pytest.raises(RuntimeError, match="no collection 'Other'"):
         remesh(subtract="Other")

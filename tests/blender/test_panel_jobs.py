@@ -10,12 +10,15 @@ def test_the_mesh_is_in_the_scene_before_it_is_measured(addon):
     cube()
     panel = bpy.context.scene.tetrasdf
     panel.resolution = 24
-    task = addon.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True)
+    task = addon.tasks.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True)
     next(step for step in task if step.is_shown)
     result = bpy.context.object
     assert world_volume(result) == pytest.approx(8, 0.01) and "ssdf" not in result.data.attributes
     list(task)
-    assert attribute(result, "ssdf").max() < 1e-6 and addon.records.record_of(result)["parts"] == 1
+    assert (
+        attribute(result, "ssdf").max() < 1e-6
+        and addon.scene.records.record_of(result)["parts"] == 1
+    )
     assert result.data.color_attributes.keys() == ["ssdf_color"]
 
 

@@ -39,19 +39,21 @@ def test_the_result_is_exact_coloured_and_active():
 def test_a_fine_result_has_the_figures_that_measure_finds(addon, polygons):
     bpy.ops.mesh.primitive_monkey_add()
     result = remesh(resolution=64, polygons=polygons)
-    quick, deviations = addon.records.record_of(result), attribute(result, "deviation")
+    quick, deviations = addon.scene.records.record_of(result), attribute(result, "deviation")
     assert quick["faces"] > 30_000
     assert 0 < attribute(result, "ssdf").max() < 1e-6 * quick["size"]  # in steep folds too
     bpy.ops.tetrasdf.measure()
-    assert addon.records.record_of(result)["exact"]
-    assert quick["deviation"] == pytest.approx(addon.records.record_of(result)["deviation"], 0.05)
+    assert addon.scene.records.record_of(result)["exact"]
+    assert quick["deviation"] == pytest.approx(
+        addon.scene.records.record_of(result)["deviation"], 0.05
+    )
     assert np.corrcoef(deviations, attribute(result, "deviation"))[0, 1] > 0.95
 
 
 def test_colours_are_those_of_the_legend(addon):
     cube()
     result = remesh()
-    record = addon.records.record_of(result)
+    record = addon.scene.records.record_of(result)
     exponent, *colour = record["legend"]["ssdf"][4]
     result.data.transform(Matrix.Scale(1 + 10.0**exponent * record["size"], 4))
     bpy.ops.tetrasdf.measure()
@@ -118,7 +120,7 @@ def test_other_object_types_count_once(addon, kind, height):
     result = remesh(resolution=32)
     assert world_volume(result) > 0
     assert result.dimensions[2] == pytest.approx(height, rel=0.05)
-    assert not any("doubled" in note for note in addon.records.record_of(result)["notes"])
+    assert not any("doubled" in note for note in addon.scene.records.record_of(result)["notes"])
 
 
 @pytest.mark.parametrize(("join", "volumes"), [(False, [8, 8]), (True, [15])])
@@ -177,7 +179,7 @@ def test_back_to_source_undoes_the_hiding():
 
 
 def test_every_operator_and_setting_has_a_tooltip(addon):
-    for operator in addon.operators.CLASSES:
+    for operator in addon.ui.operators.CLASSES:
         about = getattr(bpy.ops.tetrasdf, operator.bl_idname.split(".")[1]).get_rna_type()
         assert about.description
         assert all(item.description or item.is_hidden for item in about.properties)

@@ -18,16 +18,16 @@ def private(addon, monkeypatch, tmp_path):
     monkeypatch.delenv("TETRASDF_PYTHON")
     monkeypatch.setenv("TETRASDF_HOME", str(tmp_path / "home ü"))
     yield
-    addon.worker.stop()
+    addon.client.worker.stop()
     bpy.context.preferences.system.use_online_access = False
 
 
 @pytest.fixture
 def offline_zip(addon):
     """The installed add-on with wheels, as a zip for one platform has them."""
-    wheels = addon.launcher.BUNDLE / "wheels"
+    wheels = addon.client.launcher.BUNDLE / "wheels"
     command = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary", ":all:"]
-    requirements = addon.environment.install_request()["requirements"]
+    requirements = addon.client.environment.install_request()["requirements"]
     subprocess.run([*command, "--dest", wheels, *requirements], check=True)
     yield
     shutil.rmtree(wheels)
@@ -39,12 +39,12 @@ def test_nothing_is_fetched_without_online_access(addon):
         remesh()
     with pytest.raises(RuntimeError, match="online access is off"):
         bpy.ops.tetrasdf.setup()
-    assert not addon.environment.home().exists()
-    assert "MB" in addon.environment.downloads(cuda=True)
+    assert not addon.client.environment.home().exists()
+    assert "MB" in addon.client.environment.downloads(cuda=True)
 
 
 def kill_set_up(addon, stage, delay):
-    task = addon.setup.set_up(cuda=False)
+    task = addon.client.setup.set_up(cuda=False)
     while not next(task).stage.startswith(stage):
         time.sleep(0.005)
     time.sleep(delay)
@@ -54,7 +54,7 @@ def kill_set_up(addon, stage, delay):
 def test_set_up_killed_then_finished_outdated_moved_damaged_and_removed(
     addon, offline_zip, monkeypatch, tmp_path
 ):
-    environment, empty = addon.environment, tmp_path / "empty"
+    environment, empty = addon.client.environment, tmp_path / "empty"
     empty.mkdir()
     for variable in ("HOME", "XDG_CACHE_HOME", "TMPDIR"):
         monkeypatch.setenv(variable, str(empty))
@@ -65,14 +65,14 @@ def test_set_up_killed_then_finished_outdated_moved_damaged_and_removed(
 
     assert bpy.ops.tetrasdf.setup(cuda=False) == {"FINISHED"}
     assert environment.state() == "ready"
-    assert addon.setup.diagnosis()["engine"] == "numba"
+    assert addon.client.setup.diagnosis()["engine"] == "numba"
     assert find_spec("numba") is None and "tetrasdf" not in sys.modules
     compiled = sorted(tmp_path.rglob("*.nbc"))
     bpy.ops.mesh.primitive_monkey_add()
     assert world_volume(remesh(faces=2000)) > 2
     assert sorted(tmp_path.rglob("*.nbc")) == compiled != []
 
-    addon.worker.stop()
+    addon.client.worker.stop()
     stamp = environment.root() / "ready.json"
     stamp.write_text(json.dumps(json.loads(stamp.read_text()) | {"backend": "older"}))
     assert environment.state() == "outdated"
@@ -94,10 +94,10 @@ def test_set_up_killed_then_finished_outdated_moved_damaged_and_removed(
 
 
 def test_jobs_share_the_environment_and_a_set_up_has_it_alone(addon):
-    locks = addon.locks
+    locks = addon.client.locks
 
     def take(mode):
-        task = locks.holding(mode, (addon.process.Step("Working", 0) for _ in range(9)))
+        task = locks.holding(mode, (addon.client.process.Step("Working", 0) for _ in range(9)))
         return task, next(task).stage == "Working"
 
     for held, admitted in (
@@ -114,7 +114,7 @@ def test_jobs_share_the_environment_and_a_set_up_has_it_alone(addon):
 
 
 def test_jobs_can_run_while_pytorch_comes_and_after_it_fails(addon, monkeypatch):
-    environment = addon.environment
+    environment = addon.client.environment
 
     def backend(python, request):
         environment.private_python().parent.mkdir(parents=True, exist_ok=True)
@@ -122,17 +122,19 @@ def test_jobs_can_run_while_pytorch_comes_and_after_it_fails(addon, monkeypatch)
             path.touch()
         if request["task"] == "install":
             (environment.root() / "libraries.json").write_text(json.dumps(request["requirements"]))
-        yield addon.process.Step(request["task"], 0, True)
+        yield addon.client.process.Step(request["task"], 0, True)
         if request["task"] == "add_cuda":
-            raise addon.process.Failure("The line dropped.")
+            raise addon.client.process.Failure("The line dropped.")
         return {"kept": False, "cuda_obstacle": "PyTorch is not installed.", "notes": []}
 
-    monkeypatch.setattr(addon.setup, "run_once", backend)
+    monkeypatch.setattr(addon.client.setup, "run_once", backend)
     monkeypatch.setattr(environment, "has_nvidia_driver", lambda: True)
     bpy.context.preferences.system.use_online_access = True
-    ready = {step.stage: addon.setup.is_ready() for step in addon.setup.set_up(cuda=True)}
+    ready = {
+        step.stage: addon.client.setup.is_ready() for step in addon.client.setup.set_up(cuda=True)
+    }
     assert ready == {"install": False, "prepare": False, "add_cuda": True}
-    assert addon.setup.is_ready()
+    assert addon.client.setup.is_ready()
 
 
 @pytest.mark.parametrize(
@@ -148,9 +150,9 @@ def test_blenders_cpp_runtime_is_lent_only_if_needed_and_new(
         if minor:
             version = struct.pack("<IIHH", 0xFEEF04BD, 0x10000, minor, 14)
             (folder / "msvcp140.dll").write_bytes(b"MZ" + bytes(99) + version + bytes(99))
-    monkeypatch.setattr(addon.windows, "folders", lambda: folders)
-    lent = list(addon.windows.runtime_variables().values())
+    monkeypatch.setattr(addon.client.windows, "folders", lambda: folders)
+    lent = list(addon.client.windows.runtime_variables().values())
     assert lent == [str(folders[1])] * (outcome == "blender")
-    assert addon.windows.has_old_runtime() == (system == 29)
+    assert addon.client.windows.has_old_runtime() == (system == 29)
     with pytest.raises(RuntimeError, match="online access is off" if outcome else "vc_redist"):
         bpy.ops.tetrasdf.setup()

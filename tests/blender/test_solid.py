@@ -44,7 +44,7 @@ def test_close_and_min_part_reach_the_solid(addon):
         bpy.ops.object.select_all(action="DESELECT")
         for box in boxes:
             box.select_set(True)
-        assert addon.records.record_of(remesh(join=True, **settings))["parts"] == parts
+        assert addon.scene.records.record_of(remesh(join=True, **settings))["parts"] == parts
 
 
 def test_detail_makes_smaller_faces_only_where_it_is_painted():
@@ -64,7 +64,9 @@ def test_a_cap_is_shown_where_it_is_also_after_a_move(addon, tmp_path):
     lidless_cube(location=(1, 0, 0))
     result = remesh(holes="CAP", colors="NOTES")
     assert result.data.color_attributes.active_color_name == "notes_color"
-    assert [entry[0] for entry in addon.records.record_of(result)["legend"]["notes"]] == ["Cap"]
+    assert [entry[0] for entry in addon.scene.records.record_of(result)["legend"]["notes"]] == [
+        "Cap"
+    ]
     assert marked_centres(result).mean(axis=0) == pytest.approx([1, 0, 1], abs=0.2)
     result.location, result.rotation_euler = (50, 0, 0), (np.pi, 0, 0)
     bpy.context.view_layer.update()
@@ -86,7 +88,7 @@ def test_a_warning_is_kept_apart_and_shown_where_it_is(addon):
     drills.objects.link(cube(size=0.6, location=(0, 0, -1)))
     select(*boxes)
     result = remesh(join=True, hollow=0.2, subtract="Drills", colors="NOTES")
-    record = addon.records.record_of(result)
+    record = addon.scene.records.record_of(result)
     (warning,) = record["warnings"]
     assert "stay sealed" in warning and "Smallest Part" in warning and warning in record["notes"]
     assert [entry[0] for entry in record["legend"]["notes"]] == ["Warning"]
@@ -97,10 +99,10 @@ def test_a_warning_is_kept_apart_and_shown_where_it_is(addon):
 def test_measuring_warns_of_a_spot_that_is_far_from_the_source(addon):
     cube()
     result = remesh()
-    assert addon.records.record_of(result)["warnings"] == []
+    assert addon.scene.records.record_of(result)["warnings"] == []
     top = max(result.data.vertices, key=lambda vertex: vertex.co.z)
     top.co.z += 0.5
     bpy.ops.tetrasdf.measure()
-    record = addon.records.record_of(result)
+    record = addon.scene.records.record_of(result)
     assert record["worst"] == pytest.approx(0.5, abs=0.01)
     assert "from the source" in record["warnings"][0]

@@ -42,7 +42,7 @@ def test_another_face_count_extracts_nothing_again(addon):
     chosen = {name: getattr(bpy.context.scene.tetrasdf, name) for name in addon.settings.NAMES}
 
     def stages(**changes):
-        task = addon.field_tasks.reextract(bpy.context, chosen | changes)
+        task = addon.tasks.field_tasks.reextract(bpy.context, chosen | changes)
         return {step.stage for step in task}
 
     assert "Extracting" not in stages(faces=200)
@@ -52,10 +52,10 @@ def test_another_face_count_extracts_nothing_again(addon):
 @pytest.mark.skipif(os.name == "nt", reason="it uses signals")
 def test_a_backend_that_died_unseen_is_replaced(addon, started):
     cube()
-    addon.worker.expect_job(addon.setup.interpreter(), "an occasion")
+    addon.client.worker.expect_job(addon.client.setup.interpreter(), "an occasion")
     started[0].send_signal(signal.SIGSTOP)
     chosen = {name: getattr(bpy.context.scene.tetrasdf, name) for name in addon.settings.NAMES}
-    task = addon.remeshing.remesh(bpy.context, chosen | {"resolution": 16})
+    task = addon.tasks.remeshing.remesh(bpy.context, chosen | {"resolution": 16})
     next(task)
     started[0].kill()
     list(task)
@@ -64,12 +64,12 @@ def test_a_backend_that_died_unseen_is_replaced(addon, started):
 
 def test_an_idle_backend_ends_and_only_a_new_occasion_starts_one(addon, started, monkeypatch):
     monkeypatch.setenv("TETRASDF_IDLE_SECONDS", "0.1")
-    python = addon.setup.interpreter()
-    addon.worker.expect_job(python, "one object")
+    python = addon.client.setup.interpreter()
+    addon.client.worker.expect_job(python, "one object")
     assert started[0].wait() == 0
-    addon.worker.expect_job(python, "one object")
+    addon.client.worker.expect_job(python, "one object")
     assert len(started) == 1
-    addon.worker.expect_job(python, "another")
+    addon.client.worker.expect_job(python, "another")
     assert len(started) == 2
 
 

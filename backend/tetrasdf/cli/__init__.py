@@ -1,1 +1,5 @@
-"""The command line: its arguments, its commands and what it prints."""
+"""The command line.
+
+In: arguments. Out: files, a summary and an exit code. Bad input gets one clear error, and no
+traceback.
+"""

@@ -6,9 +6,9 @@ from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.handles import at_small_handles
-from tetrasdf.source.seams import WIDEST_SEAM
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
 
 HANDLE_BOX = 0.05  # of the size: a false handle is looked for in boxes of this side
 

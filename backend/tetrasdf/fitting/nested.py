@@ -20,27 +20,27 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
-from tetrasdf.fitting.band import Band, as_rows, measure_band, nested_frame
 from tetrasdf.fitting.checks import changed_handles, changed_parts, promised_parts
-from tetrasdf.fitting.folding import Folding, off_zero
-from tetrasdf.fitting.frame import Frame, place_field
-from tetrasdf.fitting.levels import held_near, on_level, out_of_cracks
-from tetrasdf.fitting.margins import Margins, margins_for
-from tetrasdf.fitting.pinholes import without_pinholes
-from tetrasdf.fitting.pins import Pins, clear_of_ends, pin_order, pins_for
+from tetrasdf.fitting.flaws.pinholes import without_pinholes
+from tetrasdf.fitting.flaws.specks import remove_specks
+from tetrasdf.fitting.lattice.band import Band, as_rows, measure_band, nested_frame
+from tetrasdf.fitting.lattice.frame import Frame, place_field
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine, section_on_level
-from tetrasdf.fitting.regress import regress
-from tetrasdf.fitting.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.fitting.shortcut import NO_PIN, Fitted, surface_of
-from tetrasdf.fitting.specks import remove_specks
-from tetrasdf.fitting.target import groups_of
+from tetrasdf.fitting.subdivision.folding import Folding, off_zero
+from tetrasdf.fitting.subdivision.target import groups_of
+from tetrasdf.fitting.surface.levels import held_near, on_level, out_of_cracks
+from tetrasdf.fitting.surface.margins import Margins, margins_for
+from tetrasdf.fitting.surface.pins import Pins, clear_of_ends, pin_order, pins_for
+from tetrasdf.fitting.surface.regress import regress
+from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.geometry.triangles import edge_lengths
+from tetrasdf.source.mending.shells import THICKNESS
 from tetrasdf.source.painting import Painting
-from tetrasdf.source.pleats import on_shells
-from tetrasdf.source.shells import THICKNESS
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import FINEST, LOOSE, Faces
+from tetrasdf.source.uniting.pleats import on_shells
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
 ROUGH_ATTEMPTS = 10  # about one in two has the right handles; if none has, the last warns

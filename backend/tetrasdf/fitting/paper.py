@@ -18,7 +18,7 @@ from tetrasdf.field.model import Layer, Level
 from tetrasdf.field.problems import Descent
 from tetrasdf.field.public import Field
 from tetrasdf.fitting.checks import changed_parts
-from tetrasdf.fitting.frame import Frame, extent_under, place_field
+from tetrasdf.fitting.lattice.frame import Frame, extent_under, place_field
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import Faces

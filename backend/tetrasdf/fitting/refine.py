@@ -3,15 +3,15 @@
 import numpy as np
 
 from tetrasdf.core.progress import Progress
-from tetrasdf.fitting.blocks import TOO_DEEP
 from tetrasdf.fitting.cells import GRAIN, ROUGH
-from tetrasdf.fitting.folding import Folding
-from tetrasdf.fitting.levels import off_level, on_level
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.section import Section, section_of
+from tetrasdf.fitting.subdivision.blocks import TOO_DEEP
+from tetrasdf.fitting.subdivision.folding import Folding
+from tetrasdf.fitting.surface.levels import off_level, on_level
+from tetrasdf.fitting.surface.section import Section, section_of
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.source.shells import NEAR_CORNERS
+from tetrasdf.source.mending.shells import NEAR_CORNERS
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE
 

@@ -15,12 +15,12 @@ from tetrasdf.fitting.shortcut import exact_mesh
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import centres_of, dots
-from tetrasdf.source.parts import find_parts, with_contents
-from tetrasdf.source.shells import extrude
+from tetrasdf.source.mending.shells import extrude
 from tetrasdf.source.solid import NO_CRUMBS, Solid, united_with
 from tetrasdf.source.surface import FINEST, Faces
-from tetrasdf.source.union import unite
-from tetrasdf.source.walls import OPPOSED
+from tetrasdf.source.uniting.parts import find_parts, with_contents
+from tetrasdf.source.uniting.union import unite
+from tetrasdf.source.uniting.walls import OPPOSED
 
 # In cells: how far the wrap stays below the surface. Less lets its chords break through.
 SUNK = 0.12

@@ -21,7 +21,7 @@ from tetrasdf.mesh.ordering import in_order
 from tetrasdf.mesh.triangulate import triangulate
 
 if TYPE_CHECKING:  # extracting a stored field need not load the fit
-    from tetrasdf.fitting.section import Section
+    from tetrasdf.fitting.surface.section import Section
 
 VALUE = 3
 NO_PIN = 2**62

@@ -19,8 +19,8 @@ from tetrasdf.geometry.triangles import (
 )
 from tetrasdf.geometry.vectors import corners_of, cross, dot, minus, smallest_sine_squared
 from tetrasdf.mesh.colours import DECADES, colours_of
-from tetrasdf.mesh.seams import welded
 from tetrasdf.mesh.topology import topology
+from tetrasdf.mesh.welding import welded
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.worst import worst_spot
 from tetrasdf.source.arrays import MeshLike, as_arrays

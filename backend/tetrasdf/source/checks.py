@@ -5,8 +5,8 @@ import numpy as np
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import OPEN, twins
+from tetrasdf.source.mending.stitch import edge_ends, near_segments
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.stitch import edge_ends, near_segments
 from tetrasdf.source.surface import FINEST, Faces
 
 # A hole counts if so many of the lines that pass this near to its rim go through it. The fit spans

@@ -15,7 +15,7 @@ from tetrasdf.source.repair import repair
 from tetrasdf.source.solid import Solid, is_sound, without_crumbs
 from tetrasdf.source.surface import FINEST, OWN, Faces
 from tetrasdf.source.symmetry import symmetric_cutter
-from tetrasdf.source.union import cut_into_regions, welded
+from tetrasdf.source.uniting.union import cut_into_regions, welded
 
 
 class Cutter(NamedTuple):

@@ -8,13 +8,13 @@ from tetrasdf.core.limits import BYTES_A_USED_FACE, check_source_size
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.geometry.triangles import bounds_of, gather, have_area
-from tetrasdf.source.enclose import Enclosed, enclose
-from tetrasdf.source.shells import shell_thickness, shells_behind
+from tetrasdf.source.mending.enclose import Enclosed, enclose
+from tetrasdf.source.mending.shells import shell_thickness, shells_behind
+from tetrasdf.source.mending.stitch import stitch
+from tetrasdf.source.mending.thin_out import thin_out
 from tetrasdf.source.solid import Closed, Solid, solid_of
-from tetrasdf.source.stitch import stitch
 from tetrasdf.source.surface import FINEST, Faces, Log
-from tetrasdf.source.thin_out import thin_out
-from tetrasdf.source.walls import thickened_walls
+from tetrasdf.source.uniting.walls import thickened_walls
 
 STAGE = "Repairing"
 # For each square cell. A source with twice as many faces is thinned out to this.

@@ -15,15 +15,15 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import have_area
-from tetrasdf.source.parts import Parts, find_parts, surface_labels, with_contents
-from tetrasdf.source.pinches import beads_on_pinches
-from tetrasdf.source.seams import in_seams, sealed_seams
-from tetrasdf.source.shells import extrude, shell_thickness
-from tetrasdf.source.sound import as_it_is, as_sound
-from tetrasdf.source.stitch import cut_apart
+from tetrasdf.source.mending.shells import extrude, shell_thickness
+from tetrasdf.source.mending.stitch import cut_apart
 from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
-from tetrasdf.source.union import Boundary, unite
-from tetrasdf.source.walls import OPPOSED
+from tetrasdf.source.uniting.hairlines import in_seams, sealed_seams
+from tetrasdf.source.uniting.parts import Parts, find_parts, surface_labels, with_contents
+from tetrasdf.source.uniting.pinches import beads_on_pinches
+from tetrasdf.source.uniting.sound import as_it_is, as_sound
+from tetrasdf.source.uniting.union import Boundary, unite
+from tetrasdf.source.uniting.walls import OPPOSED
 
 # Of the area. Less than this with no thickness is only the tips of wedges, and of lids on cracks.
 LEAST_BARE = 2e-3

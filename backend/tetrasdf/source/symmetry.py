@@ -17,12 +17,12 @@ from tetrasdf.mesh.mirror import mirrored, onto
 from tetrasdf.mesh.model import Surface
 from tetrasdf.mesh.topology import as_polygons
 from tetrasdf.mesh.triangulate import triangulate
-from tetrasdf.source.parts import surface_labels
+from tetrasdf.source.mending.shells import extrude, shell_thickness
+from tetrasdf.source.mending.stitch import number_edges, weld, without_doubles
 from tetrasdf.source.repair import source_bounds
-from tetrasdf.source.shells import extrude, shell_thickness
 from tetrasdf.source.solid import LEAST_BARE
-from tetrasdf.source.stitch import number_edges, weld, without_doubles
 from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.uniting.parts import surface_labels
 
 # A source is far from symmetric if this share of its image lies this share of its size from it.
 STRAY_AREA, STRAY_DISTANCE = 0.05, 0.02

@@ -1,4 +1,7 @@
-"""Fitting and extraction as tensor operations: one code path for CUDA and CPU tensors."""
+"""Fitting and extraction as tensor operations: one code path for CUDA and CPU tensors.
+
+In, out and guarantees are the numba engine's.
+"""
 
 import torch
 

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from tetrasdf.core.progress import Progress
-from tetrasdf.engines.torch.bounds import candidate_cubes
 from tetrasdf.engines.torch.encoding import Network, network_of
-from tetrasdf.engines.torch.faces import Loops, weld
-from tetrasdf.engines.torch.folds import Finder, mesh_folded_cubes, with_folded_cubes
-from tetrasdf.engines.torch.skeleton import Lattice
+from tetrasdf.engines.torch.polyhedra.bounds import candidate_cubes
+from tetrasdf.engines.torch.polyhedra.faces import Loops, weld
+from tetrasdf.engines.torch.polyhedra.folds import Finder, mesh_folded_cubes, with_folded_cubes
+from tetrasdf.engines.torch.polyhedra.skeleton import Lattice
+from tetrasdf.engines.torch.polyhedra.tiles import mesh_tile
 from tetrasdf.engines.torch.tensors import is_out_of_memory, on_device
-from tetrasdf.engines.torch.tiles import mesh_tile
 from tetrasdf.field.public import Field
 from tetrasdf.mesh.model import Polygons, Surface
 

@@ -1,1 +1,5 @@
-"""One reader for each format, and the programs that run native decoders for them."""
+"""One reader for each format.
+
+In: a file. Out: its triangles and look, or an `InputError`. Native decoders run in a child process,
+since a damaged file can crash them.
+"""

@@ -1,1 +1,4 @@
-"""The bytes of each format, and the rounding that keeps a mesh closed in them."""
+"""The bytes of each format.
+
+In: a mesh with its look. Out: bytes. Rounding to float32 keeps a closed mesh closed.
+"""

@@ -22,14 +22,14 @@ from tetrasdf.mesh.checks import crossing_warnings
 from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.quads.apart import parted
-from tetrasdf.mesh.quads.edits import without_small_parts
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.fit import BRISK, FINISHING, THOROUGH, Goal, fitted
-from tetrasdf.mesh.quads.layout import laid_out
+from tetrasdf.mesh.quads.layout.connections import laid_out
+from tetrasdf.mesh.quads.layout.edits import without_small_parts
+from tetrasdf.mesh.quads.layout.table import Editable, table_of
 from tetrasdf.mesh.quads.net import Net, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.quads.symmetry import made_whole
-from tetrasdf.mesh.quads.table import Editable, table_of
 from tetrasdf.mesh.topology import topology
 
 AnyMesh = TypeVar("AnyMesh", bound=MeshData)

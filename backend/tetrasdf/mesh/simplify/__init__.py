@@ -20,13 +20,13 @@ from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.descent import descended, floor_of
 from tetrasdf.mesh.simplify.features import Losses
 from tetrasdf.mesh.simplify.flats import with_flats_merged
+from tetrasdf.mesh.simplify.guards.symmetry import Seams
+from tetrasdf.mesh.simplify.guards.tolerance import envelope
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
 from tetrasdf.mesh.simplify.rounds import Reduction, reduced
-from tetrasdf.mesh.simplify.seams import Seams
 from tetrasdf.mesh.simplify.short_edges import QUADRIFLOW_EDGE, short_edges, without_short_edges
 from tetrasdf.mesh.simplify.stage import Stage
-from tetrasdf.mesh.simplify.tolerance import envelope
 from tetrasdf.mesh.topology import twins
 from tetrasdf.mesh.untangle import untangled
 

@@ -16,9 +16,8 @@ from tetrasdf.geometry.vectors import (
     step,
     unit,
 )
-from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
-from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
-from tetrasdf.mesh.simplify.quality import (
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.guards.quality import (
     COLLAPSE_BEND,
     LEAST_BEND,
     SLIVER,
@@ -30,7 +29,8 @@ from tetrasdf.mesh.simplify.quality import (
     triangle_at,
     worsening,
 )
-from tetrasdf.mesh.simplify.seams import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
 from tetrasdf.mesh.simplify.table import (
     BESIDE,
     GONE,

@@ -8,9 +8,9 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import gap_squared, is_lower, row, smallest_sine_squared
-from tetrasdf.mesh.simplify.limits import IN_PLACE, slides
+from tetrasdf.mesh.simplify.guards.limits import IN_PLACE, slides
+from tetrasdf.mesh.simplify.guards.quality import triangle_at
 from tetrasdf.mesh.simplify.quadrics import merge
-from tetrasdf.mesh.simplify.quality import triangle_at
 from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, editable
 from tetrasdf.mesh.topology import after, before

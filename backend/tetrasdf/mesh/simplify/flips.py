@@ -12,18 +12,18 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
-from tetrasdf.mesh.simplify.limits import Limits, may_turn, starts_in_zone
-from tetrasdf.mesh.simplify.obstacles import face_of
-from tetrasdf.mesh.simplify.quadrics import weight_of
-from tetrasdf.mesh.simplify.quality import (
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_turn, starts_in_zone
+from tetrasdf.mesh.simplify.guards.obstacles import face_of
+from tetrasdf.mesh.simplify.guards.quality import (
     LEAST_BEND,
     SLIVER,
     edges_allow,
     normal_at,
     triangle_at,
 )
-from tetrasdf.mesh.simplify.ridges import FLAT_BEND
-from tetrasdf.mesh.simplify.seams import seam_may_flip
+from tetrasdf.mesh.simplify.guards.ridges import FLAT_BEND
+from tetrasdf.mesh.simplify.guards.symmetry import seam_may_flip
+from tetrasdf.mesh.simplify.quadrics import weight_of
 from tetrasdf.mesh.simplify.table import GONE, Table, flip, may_flip
 from tetrasdf.mesh.topology import after, before
 

@@ -17,10 +17,10 @@ from tetrasdf.geometry.vectors import (
     put,
     row,
 )
-from tetrasdf.mesh.simplify.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.guards.quality import LEAST_BEND, worsening
+from tetrasdf.mesh.simplify.guards.symmetry import onto_planes
 from tetrasdf.mesh.simplify.quadrics import XX, X, settle
-from tetrasdf.mesh.simplify.quality import LEAST_BEND, worsening
-from tetrasdf.mesh.simplify.seams import onto_planes
 from tetrasdf.mesh.simplify.stage import Stage, Zones
 from tetrasdf.mesh.simplify.table import Table, vertex_rim
 

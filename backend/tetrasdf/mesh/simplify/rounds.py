@@ -20,7 +20,7 @@ from tetrasdf.mesh.simplify.edits import (
 )
 from tetrasdf.mesh.simplify.features import Losses, without_cheap_features
 from tetrasdf.mesh.simplify.flips import flip_edges, straighten_edges
-from tetrasdf.mesh.simplify.limits import Limits
+from tetrasdf.mesh.simplify.guards.limits import Limits
 from tetrasdf.mesh.simplify.quadrics import weights_of
 from tetrasdf.mesh.simplify.stage import MOST_ZONES, Stage, Zones
 from tetrasdf.mesh.simplify.table import Table

@@ -6,9 +6,9 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step
-from tetrasdf.mesh.simplify.limits import Limits, may_fan
-from tetrasdf.mesh.simplify.quality import worsening
-from tetrasdf.mesh.simplify.seams import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan
+from tetrasdf.mesh.simplify.guards.quality import worsening
+from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.stage import Stage, Zones
 from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, vertex_rim
 from tetrasdf.mesh.topology import after

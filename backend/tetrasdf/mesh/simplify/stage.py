@@ -12,11 +12,11 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.geometry.touching import boxes_meet, triangle_of
 from tetrasdf.geometry.vectors import box_around, row
-from tetrasdf.mesh.simplify.limits import Limits
-from tetrasdf.mesh.simplify.obstacles import in_zone, obstacles
-from tetrasdf.mesh.simplify.seams import Seams
+from tetrasdf.mesh.simplify.guards.limits import Limits
+from tetrasdf.mesh.simplify.guards.obstacles import in_zone, obstacles
+from tetrasdf.mesh.simplify.guards.symmetry import Seams
+from tetrasdf.mesh.simplify.guards.tolerance import Envelope
 from tetrasdf.mesh.simplify.table import GONE, Table, editable
-from tetrasdf.mesh.simplify.tolerance import Envelope
 
 Result = TypeVar("Result")
 # With fewer faces in a zone, too many lie on its border and must wait for another round.

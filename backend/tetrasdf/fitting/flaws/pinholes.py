@@ -1,0 +1,217 @@
+"""Plugging the pinholes that a repair leaves, or that lie below the limit of thinness.
+
+Only cells that do not pass the test, and faces that a repair made or joined, can have one. A hole
+in a sound solid stays, unless it is narrower than the limit of thinness.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tetrasdf.core.compiled import leaf
+from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.key_table import build_key_table, find_key
+from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates, Target
+from tetrasdf.fitting.flaws.tunnels import Outside, Straits, narrow_tunnels, outside_of
+from tetrasdf.fitting.subdivision.folding import Folding
+from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
+from tetrasdf.geometry.signed import signed_distances
+from tetrasdf.geometry.triangles import dots, edge_lengths
+from tetrasdf.geometry.vectors import dot, row
+from tetrasdf.mesh.handles import at_small_handles, boxes_of
+from tetrasdf.source.mending.shells import THICKNESS
+from tetrasdf.source.solid import Solid
+from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
+from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
+
+# As shares of the size: the boxes in which handles are looked for. The smallest come first.
+BOXES = (0.0125, 0.025, 0.05)
+PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
+# The clearance up to which a tunnel between crossing faces is plugged, if no part needed a repair.
+# The exact union is then the right answer, and a wider plug would break the bound on the error.
+IN_EXACT_UNIONS = 0.4 * THICKNESS
+
+
+class Handles(NamedTuple):
+    points: np.ndarray  # the crossings at them
+    boxes: list[list[np.ndarray]]  # for each side and each grid, those that hold one
+
+
+class _Patch(NamedTuple):
+    points: np.ndarray
+    faces: np.ndarray
+    doubtful: np.ndarray  # for each point
+
+    def around(self, chosen: np.ndarray) -> "_Patch":
+        """The faces at the chosen points."""
+        if chosen.all():
+            return self
+        faces = self.faces.compress(np.logical_or.reduce(chosen[self.faces.T]), axis=0)
+        used, faces = renumbered(faces, len(chosen))
+        return _Patch(self.points.take(used, axis=0), faces, self.doubtful[used])
+
+
+def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
+    """Where more handles are left than the solid can have, those as wide as a seam go too."""
+    if not folding.lift and genus_of(section) == solid.most_genus:
+        return section
+    known = None if folding.lift else solid.most_genus
+    section = _plugged(folding, section, solid.joined, caps, known or 0)
+    if known is not None and genus_of(section) > known:
+        return _plugged(folding, section, True, caps, known)
+    return section
+
+
+def _plugged(folding: Folding, section: Section, joined: bool, caps: bool, least: int) -> Section:
+    """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
+    others, so plugging goes on as long as the genus falls, but not below the `least`."""
+    before, suspect = np.inf, np.ones(len(section.points), bool)
+    while least < (genus := genus_of(section)) < before:
+        allowed = _allowed_clearances(folding, section, joined, caps)
+        found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
+        if found is None or not _plug(folding, found, allowed, int(genus) - least):
+            break
+        section, before = section_of(folding), genus
+        suspect = _in_boxes(section.points, BOXES[-1], found.boxes[-1])
+    return section
+
+
+def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> bool:
+    """Whether any were pinholes. Of more than `most`, the widest are taken for the solid's own."""
+    outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
+    shares, straits = _straits(folding, outside, allowed)
+    membranes, measured = np.full(len(shares), -1), np.zeros(len(shares), bool)
+    for side, grids in zip(BOXES, found.boxes, strict=True):
+        free = _in_boxes(straits.places, side, grids)
+        if not free.any():
+            continue
+        # A first pass finds the edges that matter, whose clearances are then measured with care.
+        anyhow = straits._replace(allowed=np.ones(len(shares)))
+        chosen = np.flatnonzero(
+            narrow_tunnels(outside, anyhow, free, membranes, BOXES[-1]) != membranes
+        )
+        new, measured[chosen] = chosen[~measured[chosen]], True
+        if len(new) and not folding.lift:
+            found_at = _nearest_passes(folding, outside.ends[new], straits.allowed[new])
+            shares[new], straits.clearances[new] = found_at
+        if len(chosen):
+            membranes = narrow_tunnels(outside, straits, free, membranes, BOXES[-1])
+    widest = np.unique(membranes[membranes >= 0])
+    closed = np.isin(
+        membranes, widest[np.argsort(straits.clearances[widest], kind="stable")[:most]]
+    )
+    if closed.any():
+        folding.plug(outside.ends[closed], shares[closed])
+    return bool(closed.any())
+
+
+def _in_boxes(points: np.ndarray, side: float, grids: list[np.ndarray]) -> np.ndarray:
+    marks = np.zeros(len(points), bool)
+    for shift, boxes in enumerate(grids):
+        _mark_among(boxes_of(points, side, shift), build_key_table(boxes), marks)
+    return marks
+
+
+@leaf
+def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
+    for index, key in enumerate(keys):
+        marks[index] = marks[index] or find_key(slots, key) >= 0
+
+
+def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
+    """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
+    stuck = max(WIDEST_SEAM if joined else FINEST / 2, 2 * folding.tolerance * bool(folding.lift))
+    by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
+    # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
+    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(THICKNESS, caps * folding.cell / 4)
+    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
+    at_crossings = THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
+    allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
+    _allow(section.cells, folding.target, by_verdict, by_kind, at_crossings, allowed)
+    return allowed
+
+
+@leaf
+def _allow(
+    cells: Candidates,
+    target: Target,
+    by_verdict: np.ndarray,
+    by_kind: np.ndarray,
+    at_crossings: float,
+    allowed: np.ndarray,
+) -> None:
+    for t in range(len(cells.corners)):
+        clearance, crossed = by_verdict[cells.verdicts[t]], -1
+        for face in cells.triangles[cells.spans[t, 0] : cells.spans[t, 1]]:
+            clearance = max(clearance, by_kind[target.kinds[face]])
+            if target.kinds[face] == CROSSED:
+                crossed = face if crossed < 0 else crossed
+                if abs(dot(row(target.normals, face), row(target.normals, crossed))) < PARALLEL:
+                    clearance = max(clearance, at_crossings)
+        for corner in range(4 if clearance else 0):
+            allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
+
+
+def _boxes_with_handles(
+    section: Section, suspect: np.ndarray, doubtful: np.ndarray
+) -> Handles | None:
+    """Among the `suspect` crossings."""
+    if not (suspect & doubtful).any():
+        return None
+    patch = _Patch(section.points, triangles_of(section.polygons), doubtful).around(suspect)
+    near, largest = _at_doubtful_handles(patch, BOXES[-1])
+    if not near.any():
+        return None
+    smaller = patch.around(near)
+    boxes = [_at_doubtful_handles(smaller, side)[1] for side in BOXES[:-1]]
+    return Handles(patch.points[near], [*boxes, largest])
+
+
+def _at_doubtful_handles(patch: _Patch, side: float) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Whether each point is in a piece with a handle and a doubtful point; and those boxes."""
+    points, faces, doubtful = patch
+    near, boxes = np.zeros(len(points), bool), []
+    for shift, (pieces, _) in enumerate(at_small_handles(points, faces, side)):
+        at = np.flatnonzero(pieces >= 0)
+        flawed = np.zeros(len(points), bool)
+        flawed[pieces[at[doubtful[at]]]] = True
+        near[at[flawed[pieces[at]]]] = True
+        boxes.append(boxes_of(points[flawed], side, shift))
+    return near, boxes
+
+
+def _nearest_passes(
+    folding: Folding, ends: np.ndarray, enough: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share at which each edge passes nearest to the solid, and how near. The search goes on
+    only where it has not found a place that is near `enough`."""
+    tails, heads = folding.vertices.points[ends.T]
+    shares, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
+    rows, lengths = np.arange(len(ends)), edge_lengths(folding.vertices.points, ends)
+    for reach in 0.5 / 4.0 ** np.arange(5):
+        probes = (shares[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
+        places = tails[rows, None] + probes[..., None] * (heads - tails)[rows, None]
+        gaps = folding.tree.closest(places.reshape(-1, 3)).distances.reshape(probes.shape)
+        shares[rows] = probes[np.arange(len(rows)), gaps.argmin(axis=1)]
+        least[rows] = gaps.min(axis=1)
+        hopeful = least[rows] - reach / 4 * lengths[rows] < np.maximum(enough[rows], THICKNESS)
+        rows = rows[hopeful & (least[rows] > enough[rows])]
+        if len(rows) == 0:
+            break
+    return shares, np.minimum(least, np.abs(folding.vertices.distances[ends]).min(axis=1))
+
+
+def _straits(folding: Folding, outside: Outside, allowed: np.ndarray) -> tuple[np.ndarray, Straits]:
+    """With their shares of the edges."""
+    vertices, (one, other) = folding.vertices, outside.ends.T
+    first, second = np.abs(vertices.distances[outside.ends.T]) + FINEST
+    shares = np.clip(first / (first + second), 0.01, 0.99).astype(np.float32)
+    tails, heads = vertices.points.take(one, axis=0), vertices.points.take(other, axis=0)
+    places = tails + shares[:, None] * (heads - tails)
+    clearances, nearest = np.minimum(first, second) - FINEST, vertices.nearest[one]
+    # Only a long edge can pass much nearer to the surface than its ends lie.
+    long = np.flatnonzero(dots(heads - tails, heads - tails) > np.maximum(first, second) ** 2)
+    signed = signed_distances(folding.tree, places.take(long, axis=0), nearest[long])
+    clearances[long] = np.minimum(clearances[long], signed.distances - folding.lift)
+    order = np.argsort(-clearances.astype(np.float32))
+    return shares, Straits(places, clearances, np.maximum(allowed[one], allowed[other]), order)

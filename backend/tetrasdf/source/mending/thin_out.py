@@ -1,0 +1,135 @@
+"""Dropping vertices from a source that has far more faces than the result can hold.
+
+The vertices that stay do not move, and borders, parts and handles are kept. A vertex with more
+than MOST_RIM neighbours stays.
+"""
+
+import numpy as np
+
+from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.progress import Progress
+from tetrasdf.geometry.triangles import dots
+from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
+from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, MOVED, Table, collapse, collapse_rim
+from tetrasdf.mesh.topology import after, before, twins
+from tetrasdf.mesh.untangle import touching_pairs
+from tetrasdf.source.mending.stitch import weld
+from tetrasdf.source.surface import FINEST, Faces
+
+# How far a dropped vertex may lie off its new faces. It grows only while passes drop too little.
+LEAST_HEIGHT, MOST_HEIGHT, ENOUGH = FINEST / 4, 16 * FINEST, 0.2
+LEAST_ALIGNMENT = 0.7  # the cosine between a face's normals before and after
+LEAST_SHAPE = np.sin(np.radians(8)) ** 2
+LOCKED = MOVED + 1
+
+
+def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
+    """Where the two sides of a wall or a gap come to touch, it starts again with a lower
+    height there. That ends: below the least height a vertex stays, and moves no face."""
+    points, faces = mesh.vertices, mesh.faces
+    if len(points) > len(faces):
+        faces = weld(points, 2.0**-36)[faces]
+    heights = np.full(len(points), MOST_HEIGHT, np.float32)
+    while True:
+        thinned, heirs = _thinned(points, faces, heights, wanted, progress)
+        used, kept = renumbered(thinned, len(points))
+        result, merged = Faces(points[used], kept), heirs != np.arange(len(points))
+        changed = np.zeros(len(points), bool)
+        changed[heirs[merged]] = True
+        touching = np.zeros(len(points), bool)
+        touching[thinned[_touching(result, np.flatnonzero(changed[thinned].any(axis=1)))]] = True
+        if not (touching[heirs] & merged).any():
+            return result
+        heights[touching[heirs]] /= 8
+
+
+def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
+    """The faces that touch or cross one that looks the other way."""
+    pairs = touching_pairs(mesh.vertices, mesh.faces, suspects, 2 * FINEST)
+    return pairs[dots(mesh.normals[pairs[:, 0]], mesh.normals[pairs[:, 1]]) < 0].ravel()
+
+
+def _thinned(
+    points: np.ndarray, faces: np.ndarray, heights: np.ndarray, wanted: int, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The faces that are left, and the vertex into which each has gone. Each pass either drops a
+    fifth of the faces or doubles the height, so it ends."""
+    opposite, corners, heirs = twins(faces), faces.flatten(), np.arange(len(points))
+    border, states = np.flatnonzero(opposite < 0), np.zeros(len(points), np.uint8)
+    states[corners[border]] = states[corners[border - border % 3 + (border + 1) % 3]] = LOCKED
+    rim, height = np.empty(MOST_RIM, np.int64), LEAST_HEIGHT
+    while (count := len(corners) // 3) > wanted and height <= MOST_HEIGHT:
+        progress("Repairing", 0.2 * (1 - count / len(faces)))
+        states[heights < 0.99 * height] = LOCKED
+        table = Table(points, corners, opposite, states.copy(), rim)
+        _drop(table, heirs, height, (count - wanted) // 2 + 1)
+        kept = _compact(corners, opposite)
+        corners, opposite = corners[:kept], opposite[:kept]
+        height *= 1 if kept < 3 * (1 - ENOUGH) * count else 2
+    while (heirs[heirs] != heirs).any():
+        heirs = heirs[heirs]
+    return corners.reshape(-1, 3), heirs
+
+
+@leaf
+def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
+    """Merge a vertex into its nearest neighbour. A vertex takes part once in a pass."""
+    points, corners, opposite, changed = table.points, table.corners, table.opposite, table.changed
+    for first in range(len(corners)):
+        v = corners[first]
+        if most == 0 or v == GONE or changed[v] >= MOVED:
+            continue
+        changed[v], spoke, best, least = MOVED, first, -1, np.inf
+        for _ in range(MOST_RIM):
+            other = corners[after(spoke)]
+            length = gap_squared(row(points, v), row(points, other))
+            if length < least and changed[other] != LOCKED:
+                best, least = opposite[spoke], length
+            spoke = opposite[before(spoke)]
+            if spoke == first:
+                break
+        count = collapse_rim(table, best) if best >= 0 else 0
+        if count and _keeps_shape(table, count, corners[best], v, height):
+            for edge in table.rim[:count]:
+                if corners[before(edge)] == v:
+                    changed[corners[edge]] = max(changed[corners[edge]], MOVED)
+            heirs[v] = corners[best]
+            collapse(table, best, count)
+            most -= 1
+
+
+@inlined_leaf
+def _keeps_shape(table: Table, count: int, kept: int, dropped: int, height: float) -> bool:
+    points, corners = table.points, table.corners
+    p, q = row(points, kept), row(points, dropped)
+    for edge in table.rim[:count]:
+        if corners[before(edge)] == dropped:
+            a, b = row(points, corners[edge]), row(points, corners[after(edge)])
+            old, new = cross(minus(a, q), minus(b, q)), cross(minus(a, p), minus(b, p))
+            along, size = dot(old, new), dot(new, new)
+            if along < 0 or along**2 < LEAST_ALIGNMENT**2 * size * dot(old, old):
+                return False
+            if dot(minus(q, p), new) ** 2 >= height**2 * size:
+                return False
+            shape = smallest_sine_squared(a, b, p)
+            if shape < LEAST_SHAPE and shape < smallest_sine_squared(a, b, q) / 2:
+                return False
+    return True
+
+
+@kernel
+def _compact(corners: np.ndarray, opposite: np.ndarray) -> int:
+    """Close up the removed triangles in place, and return how many corners are left."""
+    places, kept = np.empty(len(corners) // 3, np.int64), 0
+    for t in range(len(places)):
+        places[t] = kept
+        kept += 3 * (corners[3 * t] != GONE)
+    for h in range(len(corners)):
+        if corners[h] != GONE:
+            at, twin = places[h // 3] + h % 3, opposite[h]
+            corners[at], opposite[at] = (
+                corners[h],
+                places[twin // 3] + twin % 3 if twin >= 0 else twin,
+            )
+    return kept
