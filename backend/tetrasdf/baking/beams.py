@@ -10,7 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.rays import meet
-from tetrasdf.geometry.tree import DEPTH, Nodes
+from tetrasdf.geometry.tree import DEPTH, Nodes, open_node
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step
 
 CROWD = 64  # among more triangles, each ray is sooner done by a walk of its own
@@ -85,22 +85,21 @@ def _gather(
     near: np.ndarray,
 ) -> int:
     """Write the triangles that may meet a cylinder. How many they are, or -1 if they do not fit."""
-    triangles, boxes, links = nodes
+    triangles, boxes = nodes.triangles, nodes.boxes
     inverse = (1 / (axis[0] + 1e-200), 1 / (axis[1] + 1e-200), 1 / (axis[2] + 1e-200))
     low, high, radius = cylinder
     waiting[0], top, count = 0, 1, 0
     while top:
         top -= 1
-        first, size = links[waiting[top], 0], links[waiting[top], 1]
-        for child in range(first, first + 2 * (size == 0)):
-            enters, leaves = low, high
-            for k in range(3):
-                one = (boxes[child, k] - radius - origin[k]) * inverse[k]
-                other = (boxes[child, k + 3] + radius - origin[k]) * inverse[k]
-                enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
-            waiting[top] = child
-            top += enters <= leaves
-        for t in range(first, first + size):
+        node, enters, leaves = waiting[top], low, high
+        for k in range(3):
+            one = (boxes[node, k] - radius - origin[k]) * inverse[k]
+            other = (boxes[node, k + 3] + radius - origin[k]) * inverse[k]
+            enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
+        if enters > leaves:
+            continue
+        first, stop, top = open_node(nodes, node, waiting, top)
+        for t in range(first, stop):
             if not _passes_by(corners_of(triangles, t), origin, axis, radius):
                 if count == len(near):
                     return -1

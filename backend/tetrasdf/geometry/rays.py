@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree
+from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, open_node
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, row
 
 
@@ -86,7 +86,7 @@ def trace(
     With `count_all`, the last two are the sums of the sides beyond the near end's negative, and
     beyond that end.
     """
-    triangles, boxes, links = nodes
+    triangles, boxes = nodes.triangles, nodes.boxes
     inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
     start, length = ends
     waiting[0], top, face, ahead, behind = 0, min(len(triangles), 1), -1, 0, 0
@@ -95,10 +95,8 @@ def trace(
         node = waiting[top]
         if not _enters(boxes, node, origin, inverse, (start, length)):
             continue
-        if links[node, 1] == 0:
-            waiting[top], waiting[top + 1] = links[node, 0], links[node, 0] + 1
-            top += 2
-        for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+        first, stop, top = open_node(nodes, node, waiting, top)
+        for t in range(first, stop):
             reach, side = meet(triangles, t, origin, ray)
             if side and start < reach < length:
                 if count_all:

@@ -1,4 +1,8 @@
-"""A bounding volume hierarchy, and closest points by it.
+"""A bounding volume hierarchy along a Morton curve (Lauterbach and others, 2009), and closest
+points by it.
+
+A search keeps a stack of nodes, `waiting`, and its height, `top`. It steps by `open_node` if the
+order does not matter, and else by `nearest_leaf`. Nothing else reads the nodes' links.
 
 libigl has one too, but builds it several times more slowly, on one thread and deaf to Ctrl-C.
 """
@@ -139,6 +143,34 @@ def box_gap_squared(boxes: np.ndarray, node: int, p: Vector) -> float:
     return x * x + y * y + z * z
 
 
+@inlined_leaf
+def open_node(nodes: Nodes, node: int, waiting: np.ndarray, top: int) -> tuple:
+    """Put its children on the stack. Returns its own triangles' start and stop, and the top."""
+    first, count = np.int64(nodes.links[node, 0]), nodes.links[node, 1]
+    if count == 0:
+        waiting[top], waiting[top + 1], top = first, first + 1, top + 2
+    return first, first + count, top
+
+
+@inlined_leaf
+def nearest_leaf(
+    nodes: Nodes, p: Vector, bound: float, waiting: np.ndarray, gaps: np.ndarray, top: int
+) -> tuple:
+    """Go down from the top node, always to the nearer child, and put the other on the stack with
+    its squared gap. Returns as `open_node` does; no triangles if they lie beyond the `bound`."""
+    boxes, links, top = nodes.boxes, nodes.links, top - 1
+    node, gap = waiting[top], gaps[top]
+    while gap <= bound and links[node, 1] == 0:
+        left = np.int64(links[node, 0])
+        one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
+        node, gap = left + (other < one), min(one, other)
+        waiting[top], gaps[top] = left + (other >= one), max(one, other)
+        top += max(one, other) <= bound
+    if gap > bound:
+        return 0, 0, top
+    return np.int64(links[node, 0]), np.int64(links[node, 0] + links[node, 1]), top
+
+
 @kernel
 def _closest(
     nodes: Nodes, order: np.ndarray, points: np.ndarray, limit: float, found: Nearest
@@ -175,22 +207,13 @@ def search_nearest(
     """What `nearest_to` gives, within the squared `bound`. And of the triangles that are as near
     but for the factor `tie`: the least and the greatest height above them, each with its triangle;
     and whether they surround the nearest point."""
-    triangles, boxes, links = nodes
+    triangles = nodes.triangles
     least, best, place, side = np.inf, -1, p, 0.0
     low, high, sure, slack = (0.0, 0), (0.0, 0), False, 1e-28 * (tie > 1)
     waiting[0], gaps[0], top, bound = 0, 0.0, min(len(triangles), 1), bound * tie + slack
     while top:
-        top -= 1
-        node, gap = waiting[top], gaps[top]
-        while gap <= bound and links[node, 1] == 0:
-            left = np.int64(links[node, 0])
-            one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
-            node, gap = left + (other < one), min(one, other)
-            waiting[top], gaps[top] = left + (other >= one), max(one, other)
-            top += max(one, other) <= bound
-        if gap > bound:
-            continue
-        for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+        start, stop, top = nearest_leaf(nodes, p, bound, waiting, gaps, top)
+        for t in range(start, stop):
             a, b, c = corners_of(triangles, t)
             if lies_beyond(p, a, b, c, bound):
                 continue
@@ -214,7 +237,7 @@ def triangles_in_box(
     nodes: Nodes, low: Vector, high: Vector, waiting: np.ndarray, found: np.ndarray
 ) -> int:
     """Write the triangles of the leaves that meet a box into `found`, and return how many."""
-    boxes, links = nodes.boxes, nodes.links
+    boxes = nodes.boxes
     waiting[0], top, count = 0, min(len(nodes.triangles), 1), 0
     while top:
         top -= 1
@@ -228,10 +251,8 @@ def triangles_in_box(
             | (boxes[node, 5] < low[2])
         ):
             continue
-        if links[node, 1] == 0:
-            waiting[top], waiting[top + 1] = links[node, 0], links[node, 0] + 1
-            top += 2
-        for t in range(links[node, 0], links[node, 0] + links[node, 1]):
+        first, stop, top = open_node(nodes, node, waiting, top)
+        for t in range(first, stop):
             found[count] = t
             count += 1
     return count

@@ -10,8 +10,9 @@ from tetrasdf.core.key_table import number_rows
 from tetrasdf.core.notes import WarningNote
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import gap_squared, row
+from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.look.matching import has_area
-from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, editable, remaining
+from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, editable, remaining
 from tetrasdf.mesh.topology import after, twins
 from tetrasdf.mesh.untangle import after_rounding
 

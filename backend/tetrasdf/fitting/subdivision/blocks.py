@@ -6,25 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
-from tetrasdf.field.folds import earliest_edge
 from tetrasdf.field.lattice import EDGES
 from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells, Corners
 from tetrasdf.fitting.certify.inspection import empty_cells
+from tetrasdf.fitting.subdivision.replay import Round, apply_folds
 from tetrasdf.geometry.vectors import dot, row
 
 CREASE_RANK = 0.5  # that of two planes at 30°
 TOO_DEEP = 1e9  # above any price
 # Appends what is worth keeping of the candidates to the cells, of which so many are used.
 Inspect = Callable[[Candidates, Cells, tuple[int, int]], tuple[int, int]]
-
-
-class Round(NamedTuple):
-    """Folds that are made at once. The vertices at their ends are numbered, and the others -1."""
-
-    numbers: np.ndarray
-    starts: np.ndarray  # these two are the `list_edges` of the ends' numbers
-    listed: np.ndarray
-    first: int  # the first fold's own vertex
 
 
 class Weights(NamedTuple):
@@ -192,19 +183,10 @@ def _halve(
     for t in suspects[:total]:
         for corner in range(4):
             corners[made, corner] = cells.corners[t, corner]
-        at, end = made, made + 1
-        while at < end:
-            for corner in range(4):
-                numbers[corner] = folds.numbers[corners[at, corner]]
-            fold, a, b = earliest_edge(folds.starts, folds.listed, numbers)
-            if fold < 0:
-                spans[at, 0], spans[at, 1] = cells.spans[t, 0], cells.spans[t, 1]
-                verdicts[at], at = cells.verdicts[t], at + 1
-                continue
-            for corner in range(4):
-                corners[end, corner] = corners[at, corner]
-            corners[at, a] = corners[end, b] = folds.first + fold
-            end += 1
+        end = apply_folds(folds, corners, made, made + 1, numbers)[1]
+        for part in range(made, end):
+            spans[part, 0], spans[part, 1] = cells.spans[t, 0], cells.spans[t, 1]
+            verdicts[part] = cells.verdicts[t]
         if end > made + 1:
             listed += (end - made) * (cells.spans[t, 1] - cells.spans[t, 0])
             faces += faces_in(cells.corners[t], values)

@@ -24,8 +24,8 @@ from tetrasdf.fitting.lattice.band import Band
 from tetrasdf.fitting.lattice.cover import cover
 from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.subdivision.blocks import Block, Round, Weights, Wishes
-from tetrasdf.fitting.subdivision.replay import cells_near, missing_from
+from tetrasdf.fitting.subdivision.blocks import Block, Weights, Wishes
+from tetrasdf.fitting.subdivision.replay import Round, cells_near, missing_from
 from tetrasdf.fitting.subdivision.target import target_of
 from tetrasdf.geometry.signed import Signed, distances_between
 from tetrasdf.geometry.triangles import edge_lengths

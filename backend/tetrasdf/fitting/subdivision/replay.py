@@ -1,4 +1,6 @@
-"""All the cells that a fit's folds leave in a part of the lattice, with or without surface."""
+"""Applying folds to tetrahedra: a round's to a block, or all of them to a part of the lattice."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,37 @@ from tetrasdf.fitting.lattice.cover import tetrahedra_of
 from tetrasdf.fitting.lattice.frame import Frame
 
 
+class Round(NamedTuple):
+    """Folds that are made at once. The vertices at their ends are numbered, and the others -1."""
+
+    numbers: np.ndarray
+    starts: np.ndarray  # these two are the `list_edges` of the ends' numbers
+    listed: np.ndarray
+    first: int  # the first fold's own vertex
+
+
+@inlined_leaf
+def apply_folds(
+    folds: Round, cells: np.ndarray, done: int, count: int, numbers: np.ndarray
+) -> tuple[int, int]:
+    """Halve `cells[done:count]` and append the other halves, until no fold is left or the array is
+    full. Returns how many are then done, and how many there are. `numbers` (4,) is scratch."""
+    while done < count:
+        for corner in range(4):
+            numbers[corner] = folds.numbers[cells[done, corner]]
+        fold, a, b = earliest_edge(folds.starts, folds.listed, numbers)
+        if fold < 0:
+            done += 1
+            continue
+        if count == len(cells):
+            break
+        for corner in range(4):
+            cells[count, corner] = cells[done, corner]
+        cells[done, a] = cells[count, b] = folds.first + fold
+        count += 1
+    return done, count
+
+
 def cells_near(band: Band, frame: Frame, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The corners of the cells of the cubes round these points. `ends` are the folds'."""
     nearest = np.unique(
@@ -21,10 +54,10 @@ def cells_near(band: Band, frame: Frame, ends: np.ndarray, points: np.ndarray) -
     )
     cubes = np.searchsorted(band.keys, keys).clip(max=len(band.keys) - 1)
     roots, whole = tetrahedra_of(band, frame, cubes[band.keys[cubes] == keys])
-    roots, edges = roots[whole], list_edges(ends, len(band.keys) + len(ends))
-    return np.concatenate(
-        in_chunks(lambda a, b: _leaves(roots[a:b], *edges, len(band.keys)), len(roots), 512)
-    )
+    roots, vertices = roots[whole], len(band.keys) + len(ends)
+    starts, listed = list_edges(ends, vertices)
+    folds = Round(np.arange(vertices, dtype=np.int32), starts, listed, len(band.keys))
+    return np.concatenate(in_chunks(lambda a, b: _leaves(roots[a:b], folds), len(roots), 512))
 
 
 def missing_from(held: list[np.ndarray], cells: np.ndarray, vertices: int) -> np.ndarray:
@@ -61,18 +94,10 @@ def _strike(held: np.ndarray, used: np.ndarray, slots: np.ndarray, missing: np.n
 
 
 @kernel
-def _leaves(roots: np.ndarray, starts: np.ndarray, listed: np.ndarray, first: int) -> np.ndarray:
-    """What the folds leave of these tetrahedra. The first fold's vertex is `first`."""
-    cells, at, count = roots.copy(), 0, len(roots)
-    while at < count:
-        fold, a, b = earliest_edge(starts, listed, cells[at])
-        if fold < 0:
-            at += 1
-            continue
-        if count == len(cells):
-            cells = np.concatenate((cells, cells))
-        for corner in range(4):
-            cells[count, corner] = cells[at, corner]
-        cells[at, a] = cells[count, b] = first + fold
-        count += 1
+def _leaves(roots: np.ndarray, folds: Round) -> np.ndarray:
+    """What the folds leave of these tetrahedra."""
+    cells, done, count, numbers = roots, np.int64(0), len(roots), np.empty(4, np.int32)
+    while done < count:
+        cells = np.concatenate((cells, cells))
+        done, count = apply_folds(folds, cells, done, count, numbers)
     return cells[:count]

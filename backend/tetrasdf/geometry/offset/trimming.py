@@ -10,7 +10,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.geometry.offset.polygons import below, extent_along, middle_of
 from tetrasdf.geometry.touching import Triangle
-from tetrasdf.geometry.tree import DEPTH, Nodes, box_gap_squared, nearest_to
+from tetrasdf.geometry.tree import DEPTH, Nodes, box_gap_squared, nearest_to, open_node
 from tetrasdf.geometry.vectors import (
     Vector,
     closest_on_triangle,
@@ -146,10 +146,8 @@ def _any_burying(
             polygon, middle, normal, nodes.boxes[node], reach
         ):
             continue
-        first, size = nodes.links[node, 0], nodes.links[node, 1]
-        if size == 0:
-            waiting[top], waiting[top + 1], top = first, first + 1, top + 2
-        for t in range(first, first + size):
+        first, stop, top = open_node(nodes, node, waiting, top)
+        for t in range(first, stop):
             triangle = corners_of(nodes.triangles, t)
             if _support(triangle, normal) + reach <= height:
                 continue

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, box_gap_squared
+from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, nearest_leaf
 from tetrasdf.geometry.triangles import areas_and_normals
 from tetrasdf.geometry.vectors import closest_on_triangle, corners_of, dot, gap_squared, put, row
 
@@ -43,24 +43,16 @@ def _closest(
     found: np.ndarray,
     feet: np.ndarray,
 ) -> None:
-    triangles, boxes, links = nodes
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     for index in range(len(points)):
         p, direction = row(points, index), row(directions, index)
         least, best, foot = reach * reach, -1, p
         waiting[0], gaps[0], top = 0, 0.0, 1
         while top:
-            top -= 1
-            node, gap = waiting[top], gaps[top]
-            while gap < least and links[node, 1] == 0:
-                left = np.int64(links[node, 0])
-                one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
-                node, gap = left + (other < one), min(one, other)
-                waiting[top], gaps[top] = left + (other >= one), max(one, other)
-                top += max(one, other) < least
-            for t in range(links[node, 0], links[node, 0] + links[node, 1] * (gap < least)):
+            start, stop, top = nearest_leaf(nodes, p, least, waiting, gaps, top)
+            for t in range(start, stop):
                 if dot(row(normals, t), direction) > agreement:
-                    a, b, c = corners_of(triangles, t)
+                    a, b, c = corners_of(nodes.triangles, t)
                     point = closest_on_triangle(p, a, b, c)[0]
                     if gap_squared(p, point) < least:
                         least, best, foot = gap_squared(p, point), t, point

@@ -16,6 +16,7 @@ from tetrasdf.geometry.vectors import (
     step,
     unit,
 )
+from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, rim_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.guards.quality import (
     COLLAPSE_BEND,
@@ -31,15 +32,7 @@ from tetrasdf.mesh.simplify.guards.quality import (
 )
 from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
-from tetrasdf.mesh.simplify.table import (
-    BESIDE,
-    GONE,
-    MOVED,
-    Table,
-    collapse,
-    collapse_rim,
-    vertex_rim,
-)
+from tetrasdf.mesh.simplify.table import BESIDE, MOVED, Table, collapse, collapse_rim, vertex_rim
 from tetrasdf.mesh.topology import after, before
 
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early

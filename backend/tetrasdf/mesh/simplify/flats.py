@@ -8,11 +8,12 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import gap_squared, is_lower, row, smallest_sine_squared
+from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.limits import IN_PLACE, slides
 from tetrasdf.mesh.simplify.guards.quality import triangle_at
 from tetrasdf.mesh.simplify.quadrics import merge
 from tetrasdf.mesh.simplify.stage import Stage
-from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, editable
+from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, editable
 from tetrasdf.mesh.topology import after, before
 
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so

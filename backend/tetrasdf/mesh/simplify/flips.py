@@ -12,6 +12,7 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
+from tetrasdf.mesh.half_edges import GONE, may_flip
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_turn, starts_in_zone
 from tetrasdf.mesh.simplify.guards.obstacles import face_of
 from tetrasdf.mesh.simplify.guards.quality import (
@@ -24,7 +25,7 @@ from tetrasdf.mesh.simplify.guards.quality import (
 from tetrasdf.mesh.simplify.guards.ridges import FLAT_BEND
 from tetrasdf.mesh.simplify.guards.symmetry import seam_may_flip
 from tetrasdf.mesh.simplify.quadrics import weight_of
-from tetrasdf.mesh.simplify.table import GONE, Table, flip, may_flip
+from tetrasdf.mesh.simplify.table import Table, flip
 from tetrasdf.mesh.topology import after, before
 
 WELL_SHAPED = np.sin(np.radians(20)) ** 2  # no flip is tried for the shape of such a triangle

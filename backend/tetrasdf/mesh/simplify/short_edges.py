@@ -6,11 +6,12 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step
+from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan
 from tetrasdf.mesh.simplify.guards.quality import worsening
 from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
 from tetrasdf.mesh.simplify.stage import Stage, Zones
-from tetrasdf.mesh.simplify.table import GONE, Table, collapse, collapse_rim, vertex_rim
+from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, vertex_rim
 from tetrasdf.mesh.topology import after
 
 # In the mesh's own units. QuadriFlow refuses an edge that spans no more along any axis.

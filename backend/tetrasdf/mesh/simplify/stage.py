@@ -12,11 +12,12 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.geometry.touching import boxes_meet, triangle_of
 from tetrasdf.geometry.vectors import box_around, row
+from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.simplify.guards.limits import Limits
 from tetrasdf.mesh.simplify.guards.obstacles import in_zone, obstacles
 from tetrasdf.mesh.simplify.guards.symmetry import Seams
 from tetrasdf.mesh.simplify.guards.tolerance import Envelope
-from tetrasdf.mesh.simplify.table import GONE, Table, editable
+from tetrasdf.mesh.simplify.table import Table, editable
 
 Result = TypeVar("Result")
 # With fewer faces in a zone, too many lie on its border and must wait for another round.
@@ -33,7 +34,8 @@ class Stage(NamedTuple):
 
     def where(self, chosen: np.ndarray) -> "Stage":
         """With only these faces, which are closed, and their vertices."""
-        used, faces, opposite = _compacted(self.faces, self.opposite, chosen, len(self.points))
+        corners, opposite = compacted(self.faces.ravel(), self.opposite, chosen)
+        used, faces = _number_by_first_use(corners, len(self.points)), corners.reshape(-1, 3)
         within = self.within._replace(first=self.within.first[chosen])
         return self.with_vertices(used)._replace(faces=faces, within=within, opposite=opposite)
 
@@ -130,20 +132,12 @@ def _with_bit(masks: np.ndarray, bit: int) -> np.ndarray:
 
 
 @kernel
-def _compacted(
-    faces: np.ndarray, opposite: np.ndarray, chosen: np.ndarray, vertices: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertices in use, in the order of their first faces; the faces; and their twins."""
-    places, count = np.empty(len(faces), np.int64), 0
-    for t in range(len(faces)):
-        places[t], count = count, count + chosen[t]
-    kept, twins = np.empty((count, 3), np.int64), np.empty(3 * count, np.int64)
-    numbers, used, total = np.full(vertices, -1), np.empty(vertices, np.int64), 0
-    for t in range(len(faces)):
-        for corner in range(3 if chosen[t] else 0):
-            v, twin = faces[t, corner], opposite[3 * t + corner]
-            if numbers[v] < 0:
-                numbers[v], used[total], total = total, v, total + 1
-            kept[places[t], corner] = numbers[v]
-            twins[3 * places[t] + corner] = 3 * places[twin // 3] + twin % 3
-    return used[:total], kept, twins
+def _number_by_first_use(corners: np.ndarray, vertices: int) -> np.ndarray:
+    """In place, which keeps neighbours close in memory. Returns each new vertex's old number."""
+    numbers, used, count = np.full(vertices, -1), np.empty(vertices, np.int64), 0
+    for h in range(len(corners)):
+        v = corners[h]
+        if numbers[v] < 0:
+            numbers[v], used[count], count = count, v, count + 1
+        corners[h] = numbers[v]
+    return used[:count]

@@ -1,7 +1,7 @@
-"""A closed, manifold triangle mesh that can be edited, and the two edits, which keep it so.
+"""The simplifier's half-edge mesh, which records the vertices that its edits have touched.
 
-Half-edge h runs from `corners[h]` to the next corner of triangle h // 3. Both edits replace a
-*patch* of triangles by others with the same rim.
+A collapse or a flip replaces a patch of triangles by others with the same border, and keeps the
+mesh closed and manifold.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,10 @@ import numpy as np
 
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
+from tetrasdf.mesh.half_edges import GONE, flip_diagonal, remove_triangle
 from tetrasdf.mesh.topology import after, before
 
 MOST_RIM = 96  # an edit with a longer rim waits until its neighbours have shortened that
-GONE = -1
 
 
 class Table(NamedTuple):
@@ -41,7 +41,8 @@ def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
 def collapse_rim(table: Table, h: int) -> int:
     """Find the rim of the triangles at both ends of h. Its length, or 0 if h must not collapse.
 
-    The topology is kept exactly when the rim passes no vertex twice and is at least a triangle.
+    The topology is kept exactly when that passes no vertex twice and is at least a triangle: the
+    link condition (Dey and others, 1999).
     """
     corners, opposite, rim, count = table.corners, table.opposite, table.rim, 0
     for start in (h, opposite[h]):
@@ -77,29 +78,10 @@ def collapse(table: Table, h: int, count: int) -> None:
         table.changed[corners[edge]] = max(table.changed[corners[edge]], BESIDE)
     table.changed[kept] = MOVED
     for side in (h, opposite[h]):
-        one, other = opposite[after(side)], opposite[before(side)]
-        opposite[one], opposite[other] = other, one
-        corners[side] = corners[after(side)] = corners[before(side)] = GONE
-
-
-@leaf
-def may_flip(table: Table, h: int) -> bool:
-    """Whether the other diagonal is not an edge already."""
-    corners, opposite = table.corners, table.opposite
-    far, spoke = corners[before(opposite[h])], before(h)
-    while corners[after(spoke)] != far:
-        spoke = opposite[before(spoke)]
-        if spoke == before(h):
-            return corners[spoke] != far
-    return False
+        remove_triangle(table, side)
 
 
 @leaf
 def flip(table: Table, h: int) -> None:
-    """The triangles abc and bad become adc and bcd."""
-    corners, opposite, twin = table.corners, table.opposite, table.opposite[h]
-    outer_ad, outer_bc = opposite[after(twin)], opposite[after(h)]
-    corners[after(h)], corners[after(twin)] = corners[before(twin)], corners[before(h)]
-    for one, other in ((h, outer_ad), (twin, outer_bc), (after(h), after(twin))):
-        opposite[one], opposite[other] = other, one
-        table.changed[corners[one]] = table.changed[corners[other]] = MOVED
+    for edge in flip_diagonal(table, h):
+        table.changed[table.corners[edge]] = MOVED

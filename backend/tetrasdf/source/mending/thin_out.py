@@ -6,12 +6,13 @@ than MOST_RIM neighbours stays.
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.progress import Progress
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
-from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, MOVED, Table, collapse, collapse_rim
+from tetrasdf.mesh.half_edges import GONE, compacted
+from tetrasdf.mesh.simplify.table import MOST_RIM, MOVED, Table, collapse, collapse_rim
 from tetrasdf.mesh.topology import after, before, twins
 from tetrasdf.mesh.untangle import touching_pairs
 from tetrasdf.source.mending.stitch import weld
@@ -64,9 +65,8 @@ def _thinned(
         states[heights < 0.99 * height] = LOCKED
         table = Table(points, corners, opposite, states.copy(), rim)
         _drop(table, heirs, height, (count - wanted) // 2 + 1)
-        kept = _compact(corners, opposite)
-        corners, opposite = corners[:kept], opposite[:kept]
-        height *= 1 if kept < 3 * (1 - ENOUGH) * count else 2
+        corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
+        height *= 1 if len(corners) < 3 * (1 - ENOUGH) * count else 2
     while (heirs[heirs] != heirs).any():
         heirs = heirs[heirs]
     return corners.reshape(-1, 3), heirs
@@ -116,20 +116,3 @@ def _keeps_shape(table: Table, count: int, kept: int, dropped: int, height: floa
             if shape < LEAST_SHAPE and shape < smallest_sine_squared(a, b, q) / 2:
                 return False
     return True
-
-
-@kernel
-def _compact(corners: np.ndarray, opposite: np.ndarray) -> int:
-    """Close up the removed triangles in place, and return how many corners are left."""
-    places, kept = np.empty(len(corners) // 3, np.int64), 0
-    for t in range(len(places)):
-        places[t] = kept
-        kept += 3 * (corners[3 * t] != GONE)
-    for h in range(len(corners)):
-        if corners[h] != GONE:
-            at, twin = places[h // 3] + h % 3, opposite[h]
-            corners[at], opposite[at] = (
-                corners[h],
-                places[twin // 3] + twin % 3 if twin >= 0 else twin,
-            )
-    return kept

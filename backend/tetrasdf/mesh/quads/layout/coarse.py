@@ -4,6 +4,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.geometry.vectors import dot, gap_squared, row, step
+from tetrasdf.mesh.half_edges import GONE, head, turned
 from tetrasdf.mesh.quads.layout.edits import (
     Short,
     collapse_short_edges,
@@ -12,15 +13,7 @@ from tetrasdf.mesh.quads.layout.edits import (
     split_long_edges,
     without_small_parts,
 )
-from tetrasdf.mesh.quads.layout.table import (
-    GONE,
-    Editable,
-    collapse,
-    head,
-    may_collapse,
-    packed,
-    turned,
-)
+from tetrasdf.mesh.quads.layout.table import Editable, collapse, may_collapse, packed
 from tetrasdf.mesh.quads.layout.working import HOLE_GIRTH, LEAST_PART, STRUT_GIRTH
 
 # In lattice steps.

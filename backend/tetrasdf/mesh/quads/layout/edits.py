@@ -8,22 +8,19 @@ from tetrasdf.core.compiled import inlined_leaf, leaf
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, gather, spans_by_label
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, unit_normal
+from tetrasdf.mesh.half_edges import GONE, edge_to, head, may_flip
 from tetrasdf.mesh.quads.layout.table import (
-    GONE,
     VERTICES,
     Editable,
     collapse,
     edge_lengths,
-    edge_to,
     flip,
     girdle,
-    head,
     held_at,
     is_held,
     keeps_seams,
     length_of,
     may_collapse,
-    may_flip,
     normal_of,
     packed,
     sever,
@@ -130,7 +127,7 @@ def _flip_pass(table: Editable, height: float) -> int:
             continue
         flatness = dot(unit_normal(a, d, c), unit_normal(b, c, d))
         was = dot(normal_of(table, h), normal_of(table, twin))
-        if flatness >= min(was, 0.3) and may_flip(table, h):
+        if flatness >= min(was, 0.3) and not is_held(table, h) and may_flip(table, h):
             flip(table, h)
             count += 1
     return count

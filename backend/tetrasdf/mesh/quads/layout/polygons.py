@@ -12,7 +12,8 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step
-from tetrasdf.mesh.quads.layout.table import GONE, Editable, edge_lengths, seams_of
+from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.quads.layout.table import Editable, edge_lengths, seams_of
 from tetrasdf.mesh.quads.net import Net, split_at_centres
 
 MOST_SIDES = 6

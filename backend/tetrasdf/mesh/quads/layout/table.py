@@ -1,7 +1,7 @@
 """A closed, manifold triangle mesh under four edits, none of which can open or pinch it.
 
-Half-edge h runs from `corners[h]` to the next corner of triangle h // 3. A *seam* is an edge
-between triangles on different sides of a mirror plane, and a *held* edge is a seam or a crease.
+It is a half-edge mesh that carries the sizes, the creases and the mirrors' sides along. A *seam*
+edge lies between two sides of a mirror, and a *held* edge is that or a crease.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,18 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect, renumbered
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step, unit_normal
+from tetrasdf.mesh.half_edges import (
+    GONE,
+    compacted,
+    edge_to,
+    flip_diagonal,
+    head,
+    make_twins,
+    remove_triangle,
+    turned,
+)
 from tetrasdf.mesh.topology import after, before, twins
 
-GONE = -1
 VERTICES, TRIANGLES = 0, 1
 
 
@@ -50,7 +59,8 @@ def table_of(
 def packed(table: Editable, room: int = 0) -> Editable:
     """A copy without what was removed, and with room for that many more vertices."""
     live = table.corners != GONE
-    kept, corners = renumbered(table.corners[live], len(table.points))
+    corners, opposite = compacted(table.corners, table.opposite, live[::3].copy())
+    kept, corners = renumbered(corners, len(table.points))
     leaving = np.empty(len(kept), np.int64)
     leaving[corners] = np.arange(len(corners))
 
@@ -64,7 +74,7 @@ def packed(table: Editable, room: int = 0) -> Editable:
         padded(table.pinned[kept], 1, 0),
         padded(leaving, 1, GONE),
         padded(corners, 6, GONE),
-        padded((np.cumsum(live) - 1)[table.opposite[live]], 6, 0),
+        padded(opposite, 6, 0),
         padded(table.creases[live], 6, 0),
         padded(table.sides[live[::3]], 2, 0),
         np.array([len(kept), len(corners) // 3]),
@@ -84,17 +94,6 @@ def edge_lengths(table: Editable) -> np.ndarray:
 def seams_of(table: Editable) -> np.ndarray:
     """For each half-edge, the bits of the mirror planes that it lies on."""
     return table.sides.repeat(3) ^ table.sides[table.opposite // 3]
-
-
-@inlined_leaf
-def turned(table: Editable, h: int) -> int:
-    """The next half-edge from the same vertex, anticlockwise."""
-    return table.opposite[before(h)]
-
-
-@inlined_leaf
-def head(table: Editable, h: int) -> int:
-    return table.corners[after(h)]
 
 
 @inlined_leaf
@@ -132,7 +131,7 @@ def is_held(table: Editable, h: int) -> bool:
 
 @inlined_leaf
 def _join(table: Editable, one: int, other: int, crease: bool) -> None:
-    table.opposite[one], table.opposite[other] = other, one
+    make_twins(table, one, other)
     table.creases[one] = table.creases[other] = crease
 
 
@@ -154,17 +153,6 @@ def keeps_seams(table: Editable, h: int) -> bool:
     if seams != 2 or not is_seam(table, h):
         return seams == 0
     return not (is_seam(table, before(h)) or is_seam(table, after(twin)))
-
-
-@leaf
-def edge_to(table: Editable, h: int, vertex: int) -> int:
-    """The half-edge from the tail of h to a vertex, or GONE."""
-    spoke = h
-    while head(table, spoke) != vertex:
-        spoke = turned(table, spoke)
-        if spoke == h:
-            return GONE
-    return spoke
 
 
 @leaf
@@ -205,29 +193,20 @@ def collapse(table: Editable, h: int) -> None:
     table.leaving[corners[h]] = GONE
     _rename(table, h, head(table, h))
     for side in (h, opposite[h]):
-        one, other = opposite[after(side)], opposite[before(side)]
-        _join(table, one, other, table.creases[one] or table.creases[other])
+        one, other = remove_triangle(table, side)
+        table.creases[one] = table.creases[other] = table.creases[one] or table.creases[other]
         table.leaving[corners[one]], table.leaving[corners[other]] = one, other
-        corners[side] = corners[after(side)] = corners[before(side)] = GONE
-
-
-@leaf
-def may_flip(table: Editable, h: int) -> bool:
-    far = table.corners[before(table.opposite[h])]
-    return not is_held(table, h) and edge_to(table, before(h), far) == GONE
 
 
 @leaf
 def flip(table: Editable, h: int) -> None:
-    """The triangles abc and bad become adc and bcd, after `may_flip`. The new edge follows h."""
-    corners, opposite, twin = table.corners, table.opposite, table.opposite[h]
-    outer_ad, outer_bc = opposite[after(twin)], opposite[after(h)]
-    corners[after(h)], corners[after(twin)] = corners[before(twin)], corners[before(h)]
-    _join(table, h, outer_ad, table.creases[outer_ad])
-    _join(table, twin, outer_bc, table.creases[outer_bc])
-    _join(table, after(h), after(twin), False)
-    for edge in (h, twin, after(h), after(twin)):
-        table.leaving[corners[edge]] = edge
+    """For an edge that is not held, after `may_flip`."""
+    ad, bc, dc, cd = flip_diagonal(table, h)
+    for outer in (ad, bc):
+        table.creases[outer] = table.creases[table.opposite[outer]]
+    table.creases[dc] = table.creases[cd] = False
+    for edge in (ad, bc, dc, cd):
+        table.leaving[table.corners[edge]] = edge
 
 
 @leaf

@@ -15,6 +15,7 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
+from tetrasdf.mesh.half_edges import GONE, head, turned
 from tetrasdf.mesh.quads.layout.edits import (
     Short,
     collapse_short_edges,
@@ -23,15 +24,12 @@ from tetrasdf.mesh.quads.layout.edits import (
     without_small_parts,
 )
 from tetrasdf.mesh.quads.layout.table import (
-    GONE,
     Editable,
     collapse,
     edge_lengths,
-    head,
     keeps_seams,
     may_collapse,
     packed,
-    turned,
 )
 
 # In lattice steps. Above a half, the ends of an edge could lie two lattice points apart.

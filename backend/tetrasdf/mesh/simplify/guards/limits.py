@@ -6,6 +6,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, is_lower, minus, put, row
+from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.obstacles import (
     Edit,
     Obstacles,
@@ -17,7 +18,7 @@ from tetrasdf.mesh.simplify.guards.obstacles import (
 from tetrasdf.mesh.simplify.guards.quality import triangle_at
 from tetrasdf.mesh.simplify.guards.symmetry import Seams, keeps_side
 from tetrasdf.mesh.simplify.guards.tolerance import Envelope, hand_over, is_within
-from tetrasdf.mesh.simplify.table import GONE, Table
+from tetrasdf.mesh.simplify.table import Table
 from tetrasdf.mesh.topology import after, before
 
 IN_PLACE = 3e-8  # of the size: the noise of a flat face in an exact mesh

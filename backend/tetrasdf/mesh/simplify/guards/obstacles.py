@@ -23,7 +23,8 @@ from tetrasdf.geometry.vectors import (
     step,
     unit,
 )
-from tetrasdf.mesh.simplify.table import GONE, MOST_RIM, Table
+from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.simplify.table import MOST_RIM, Table
 
 TOUCH = 1e-13  # of the mesh's size, for rounding
 # With their opposites, the 26 ways in which a face may look. Each has a bit.
