@@ -17,7 +17,7 @@ from crowds import dendrites, hair, honeycomb, mail, struts, union
 from shapes import rotated_box, shared_file
 from test_extraction import seeds
 from test_solids import arrays, is_above_the_limit, parts_and_genus, random_piece
-from tetrasdf.fitting.refine import _Firmness
+from tetrasdf.fitting.refine import _Escalation
 from tetrasdf.mesh.handles import at_small_handles
 from tetrasdf.mesh.topology import topology
 
@@ -104,7 +104,7 @@ def test_boxes_that_meet_along_edges_on_a_plate_get_no_handle():
     assert_topology(sum(modules, at(trimesh.creation.box((14, 14, 3)), 4, 4, 0)), 1, 0)
 
 
-def test_the_mouth_of_a_seam_leaves_no_groove():
+def test_the_mouth_of_a_hairline_leaves_no_groove():
     turn = trimesh.transformations.euler_matrix(0.4, 0.7, 0.2)
     blocks = at(trimesh.creation.box((1, 1, 1)), -0.5002, 0, 0)
     blocks += at(trimesh.creation.box((1, 1, 1)), 0.5002, 0, 0)
@@ -143,15 +143,15 @@ def test_cells_that_have_become_needles_are_not_cut_without_end():
 
 def test_folding_ends_even_if_no_cut_ever_helps():
     folding = SimpleNamespace(tangled=5, target=SimpleNamespace(stubborn=np.zeros(3, bool)))
-    folding.insist = lambda: folding.target.stubborn.put([0, 2], True)
-    folding.loosen = Mock()
-    firmness = _Firmness()
+    folding.make_stubborn = lambda: folding.target.stubborn.put([0, 2], True)
+    folding.exempt = Mock()
+    escalation = _Escalation()
     for _ in range(100):
-        firmness.raise_for(folding)
-    assert folding.loosen.call_args.args[0].tolist() == [True, False, True]
+        escalation.raise_for(folding)
+    assert folding.exempt.call_args.args[0].tolist() == [True, False, True]
 
 
-def test_gaps_that_close_in_part_beside_seams_leave_no_pinholes():
+def test_gaps_that_close_in_part_beside_hairlines_leave_no_pinholes():
     mesh = tetrasdf.remesh(shared_file("models/cad/cycloidal.ply"))
     assert pinholes((mesh.vertices, mesh.faces)) <= 2
 

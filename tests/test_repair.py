@@ -9,7 +9,7 @@ import tetrasdf
 from broken import BALL, CASES, CORE, at, flag, inverted
 from shapes import rotated_box, volume
 from test_extraction import seeds
-from tetrasdf.source.mending.shells import THICKNESS
+from tetrasdf.core.lengths import SHELL_THICKNESS
 
 
 def assert_solid(name, seed, **options):
@@ -88,7 +88,7 @@ def test_crossed_sheets_enclose_nothing():
     across = flag(1, 1)
     across.vertices = across.vertices[:, [1, 0, 2]]
     mesh = tetrasdf.remesh(flag(1, 1) + at(across, 0.5, -0.5, 0), "draft")
-    assert volume(mesh) == pytest.approx(2 * THICKNESS, rel=0.01)
+    assert volume(mesh) == pytest.approx(2 * SHELL_THICKNESS, rel=0.01)
 
 
 def test_a_long_spike_is_kept():

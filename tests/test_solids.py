@@ -8,7 +8,7 @@ from manifold3d import CrossSection, Manifold
 
 import tetrasdf
 from test_extraction import seeds
-from tetrasdf.source.surface import FINEST
+from tetrasdf.core.lengths import THINNEST
 
 
 def arrays(solid):
@@ -56,7 +56,7 @@ def parts_and_genus(solid):
 def is_above_the_limit(pieces, adding, rng):
     """Whether the topology survives moving each piece by about the thinnest wall that is kept."""
     nudged = (
-        combined([piece.translate(rng.normal(0, FINEST, 3).tolist()) for piece in pieces], adding)
+        combined([piece.translate(rng.normal(0, THINNEST, 3).tolist()) for piece in pieces], adding)
         for _ in range(20)
     )
     return set(map(parts_and_genus, nudged)) == {parts_and_genus(combined(pieces, adding))}

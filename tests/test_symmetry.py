@@ -120,10 +120,10 @@ def test_a_stored_field_extracts_symmetric_at_any_offset(mirrored_box, tmp_path)
 
 def test_the_kept_side_makes_the_mesh_again(mirrored_box):
     mirrors = mirrored_box.field.mirrors
-    vertices, faces, seams = kept_side(mirrored_box.vertices, mirrored_box.faces, mirrors)
+    vertices, faces, midlines = kept_side(mirrored_box.vertices, mirrored_box.faces, mirrors)
     assert (vertices[:, :2] >= 0).all()
-    np.testing.assert_array_equal(seams, (vertices[:, :2] == 0) @ [1, 2])
-    again = mirrored(vertices, faces, seams, mirrors)
+    np.testing.assert_array_equal(midlines, (vertices[:, :2] == 0) @ [1, 2])
+    again = mirrored(vertices, faces, midlines, mirrors)
     np.testing.assert_array_equal(again.vertices, mirrored_box.vertices)
     np.testing.assert_array_equal(again.polygons.corners, mirrored_box.faces.ravel())
 

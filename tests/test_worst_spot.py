@@ -11,8 +11,9 @@ from trimesh.transformations import random_rotation_matrix
 import tetrasdf
 from shapes import shared_file
 from solids import arrays, block, distances, samples
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.crossings import cut_crossed
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 
 def primitive(rng):
@@ -62,7 +63,7 @@ def test_the_tip_of_a_wedge_lies_on_the_source(seed):
 def test_cutting_a_face_loses_none_of_it(sides):
     mesh = Faces(*arrays(block((0, 0, 0), (1, 1, 1)), Manifold.cylinder(2, 0.1, 0.1, sides, True)
                          .translate((0.7, 0.2, 0.5))))  # fmt: skip
-    pieces = cut_crossed(mesh.tree, mesh.faces, mesh.normals, FINEST)
+    pieces = cut_crossed(mesh.tree, mesh.faces, mesh.normals, THINNEST)
     a, b, c = pieces.triangles.transpose(1, 0, 2)
     areas = np.bincount(pieces.owners, np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
     cut = np.unique(pieces.owners)

@@ -216,14 +216,17 @@ def extract(
 
 def _mirrored(vertices: Tensor, side: Side, mirrors: np.ndarray) -> Tensor:
     """The steps of `cut_to_side` and `whole` once more, for their gradients."""
-    planes, seams = vertices.new_tensor(mirrors), torch.tensor(side.seams, device=vertices.device)
+    planes, midlines = (
+        vertices.new_tensor(mirrors),
+        torch.tensor(side.midlines, device=vertices.device),
+    )
     for plane, clipped in zip(planes, side.steps, strict=True):
         vertices = clipped.interpolated(vertices, heights_above(vertices, plane))
     for bit, plane in enumerate(planes):
-        on_plane = seams >> bit & 1 == 1
+        on_plane = midlines >> bit & 1 == 1
         vertices = onto(vertices, plane, on_plane)
         vertices = torch.cat([vertices, reflected(vertices[~on_plane], plane)])
-        seams = torch.cat([seams, seams[~on_plane]])
+        midlines = torch.cat([midlines, midlines[~on_plane]])
     return vertices
 
 

@@ -100,8 +100,8 @@ def marching_cubes(grid: Grid) -> Arrays:
 def on_edges(
     points: np.ndarray, values: np.ndarray, one: np.ndarray, other: np.ndarray
 ) -> np.ndarray:
-    share = values[one] / (values[one] - values[other])
-    return points[one] + share[:, None] * (points[other] - points[one])
+    parameter = values[one] / (values[one] - values[other])
+    return points[one] + parameter[:, None] * (points[other] - points[one])
 
 
 def marching_tetrahedra(grid: Grid) -> Arrays:

@@ -131,10 +131,10 @@ def _polygons(squares: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, ...]
                         cut[kept, column] = ring[here, column]
                     kept += 1
                 if (sides[here] >= 0) != (sides[there] >= 0):
-                    share = sides[here] / (sides[here] - sides[there])
+                    parameter = sides[here] / (sides[here] - sides[there])
                     for axis in range(3):
                         start = ring[here, axis]
-                        cut[kept, axis] = start + share * (ring[there, axis] - start)
+                        cut[kept, axis] = start + parameter * (ring[there, axis] - start)
                     cut[kept, 3] = plane if sides[here] >= 0 else ring[here, 3]
                     kept += 1
             ring, cut, size = cut, ring, kept

@@ -71,10 +71,10 @@ def _cut_boxes(packed: Packed, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarra
             low, high = cover_cut(cutter, at, high)
             for index in range(cutter.counts[CROSSINGS]):
                 up, down = cutter.crossings[index, 0], cutter.crossings[index, 1]
-                share = cutter.sides[up] / (cutter.sides[up] - cutter.sides[down])
+                parameter = cutter.sides[up] / (cutter.sides[up] - cutter.sides[down])
                 for axis in range(3):
                     start = places[up, axis]
-                    places[count, axis] = start + share * (places[down, axis] - start)
+                    places[count, axis] = start + parameter * (places[down, axis] - start)
                 if column < last:
                     fill_state(packed, places[count], states[count])
                 count += 1

@@ -139,7 +139,7 @@ def seen_at(
     read, footprints = np.ones(4 * CHANNELS + 1), np.empty((CHANNELS, 4))
     known, known_width = -1, 0.0
     for spot in range(len(triangles)):
-        t, shares = triangles[spot], row(weights, spot)
+        t, barycentric = triangles[spot], row(weights, spot)
         if t < 0:
             continue
         shader = source.face_shaders[t]
@@ -147,24 +147,24 @@ def seen_at(
             lookup = shaders.starts[shader] + own
             if t != known or widths[spot] != known_width:
                 _find_footprint(source, lookup, t, widths[spot], footprints, own)
-            _read_picture(source, lookup, t, shares, footprints, own, read)
+            _read_picture(source, lookup, t, barycentric, footprints, own, read)
         known, known_width = t, widths[spot]
         for channel in range(CHANNELS):
             value = shaders.factors[shader, channel] * read[shaders.inputs[shader, channel]]
             seen[spot, channel] = shaders.biases[shader, channel] + value
         if shaders.is_tinted[shader] and len(source.colours):
             for channel in range(4):
-                seen[spot, channel] *= _between(source.colours, t, shares, channel)
+                seen[spot, channel] *= _between(source.colours, t, barycentric, channel)
         seen[spot, ALPHA] = _coverage(shaders, shader, seen[spot, ALPHA])
         bent = seen[spot, NORMAL], seen[spot, NORMAL + 1], seen[spot, NORMAL + 2]
-        normal = _normal(source, t, shares, bent, row(outward, spot))
+        normal = _normal(source, t, barycentric, bent, row(outward, spot))
         seen[spot, NORMAL], seen[spot, NORMAL + 1], seen[spot, NORMAL + 2] = normal
     return seen
 
 
 @inlined_leaf
-def _between(values: np.ndarray, t: int, shares: Vector, column: int) -> float:
-    return dot(shares, (values[t, 0, column], values[t, 1, column], values[t, 2, column]))
+def _between(values: np.ndarray, t: int, barycentric: Vector, column: int) -> float:
+    return dot(barycentric, (values[t, 0, column], values[t, 1, column], values[t, 2, column]))
 
 
 @inlined_leaf
@@ -175,13 +175,15 @@ def _coverage(shaders: Shaders, shader: int, alpha: float) -> float:
 
 
 @inlined_leaf
-def _normal(source: Appearance, t: int, shares: Vector, bent: Vector, outward: Vector) -> Vector:
+def _normal(
+    source: Appearance, t: int, barycentric: Vector, bent: Vector, outward: Vector
+) -> Vector:
     """A sheet's back, or an inverted source, shows the normal's opposite."""
     a, b, c = corners_of(source.triangles, t)
-    smooth, plane = blend(source.normals, t, shares), cross(minus(b, a), minus(c, a))
+    smooth, plane = blend(source.normals, t, barycentric), cross(minus(b, a), minus(c, a))
     normal = smooth
     if len(source.tangents):
-        tangent = blend(source.tangents, t, shares)
+        tangent = blend(source.tangents, t, barycentric)
         normal = step(times(smooth, bent[2]), bent[0], tangent)
         normal = step(normal, bent[1] * source.tangents[t, 0, 3], cross(smooth, tangent))
     is_turned = (dot(plane, outward) < 0) != (dot(plane, smooth) < 0)
@@ -189,11 +191,11 @@ def _normal(source: Appearance, t: int, shares: Vector, bent: Vector, outward: V
 
 
 @inlined_leaf
-def _uv_at(source: Appearance, lookup: int, t: int, shares: Vector) -> tuple[float, float]:
+def _uv_at(source: Appearance, lookup: int, t: int, barycentric: Vector) -> tuple[float, float]:
     layer, moves, u, v = source.shaders.lookups[lookup, 5], source.shaders.transforms, 0.0, 0.0
     for corner in range(3):
-        u += shares[corner] * source.uvs[layer, t, corner, 0]
-        v += shares[corner] * source.uvs[layer, t, corner, 1]
+        u += barycentric[corner] * source.uvs[layer, t, corner, 0]
+        v += barycentric[corner] * source.uvs[layer, t, corner, 1]
     return (
         moves[lookup, 0] * u + moves[lookup, 1] * v + moves[lookup, 2],
         moves[lookup, 3] * u + moves[lookup, 4] * v + moves[lookup, 5],
@@ -235,12 +237,12 @@ def _read_picture(
     source: Appearance,
     lookup: int,
     t: int,
-    shares: Vector,
+    barycentric: Vector,
     footprints: np.ndarray,
     own: int,
     read: np.ndarray,
 ) -> None:
-    table, (u, v) = source.shaders.lookups, _uv_at(source, lookup, t, shares)
+    table, (u, v) = source.shaders.lookups, _uv_at(source, lookup, t, barycentric)
     reading = (
         table[lookup, 0],
         table[lookup, 1],
@@ -253,7 +255,7 @@ def _read_picture(
         place = tap - (taps - 1) / 2
         x, y = u + place * footprints[own, 1], v + place * footprints[own, 2]
         for level in range(int(blur), int(np.ceil(blur)) + 1):
-            share = (1 - abs(blur - level)) / taps
-            total = add_bilinear(total, share, source.maps, reading, level, x, y)
+            tap_weight = (1 - abs(blur - level)) / taps
+            total = add_bilinear(total, tap_weight, source.maps, reading, level, x, y)
     for component in range(4):
         read[4 * own + component] = total[component]

@@ -102,9 +102,9 @@ def add_bilinear(
     for j in range(2):
         for i in range(2):
             texel = np.uint64(first + rows[j] * width + columns[i])
-            share = weight * abs(1 - i - (x - left)) * abs(1 - j - (y - low))
-            red += share * to_linear[curve, texels[texel, 0]]
-            green += share * to_linear[curve, texels[texel, 1]]
-            blue += share * to_linear[curve, texels[texel, 2]]
-            alpha += share * to_linear[0, texels[texel, 3]]
+            tap_weight = weight * abs(1 - i - (x - left)) * abs(1 - j - (y - low))
+            red += tap_weight * to_linear[curve, texels[texel, 0]]
+            green += tap_weight * to_linear[curve, texels[texel, 1]]
+            blue += tap_weight * to_linear[curve, texels[texel, 2]]
+            alpha += tap_weight * to_linear[0, texels[texel, 3]]
     return red, green, blue, alpha

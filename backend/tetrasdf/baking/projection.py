@@ -65,10 +65,10 @@ def sights_at(
     points, rays, normals = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
     ceilings = np.full(count, target.slack)
     for sample in range(count):
-        face, shares = faces[sample], row(weights, sample)
+        face, barycentric = faces[sample], row(weights, sample)
         point, ray = (
-            blend(canvas.triangles, face, shares),
-            unit(blend(canvas.normals, face, shares)),
+            blend(canvas.triangles, face, barycentric),
+            unit(blend(canvas.normals, face, barycentric)),
         )
         reach, t, height = target.reach[face], -1, np.inf
         ends = -reach, reach + 2 * target.slack

@@ -92,8 +92,11 @@ def into_tangent_space(
     """The exact inverse of what a viewer does, which blends the corners' vectors and does not make
     them perpendicular. A normal of zero stands for the light mesh's own."""
     for sample in range(len(faces)):
-        face, shares = faces[sample], row(weights, sample)
-        normal, tangent = blend(canvas.normals, face, shares), blend(canvas.tangents, face, shares)
+        face, barycentric = faces[sample], row(weights, sample)
+        normal, tangent = (
+            blend(canvas.normals, face, barycentric),
+            blend(canvas.tangents, face, barycentric),
+        )
         sign = canvas.tangents[face, 0, 3]
         across = times(cross(normal, tangent), sign)
         wanted = seen[sample, NORMAL], seen[sample, NORMAL + 1], seen[sample, NORMAL + 2]

@@ -43,8 +43,11 @@ class Viewer(NamedTuple):
         Each stands for a patch of this `width` in the atlas."""
         widths = width * self.canvas.spans[faces]
         sights = sights_at(self.target, self.canvas, faces, weights, widths)
-        triangles, shares, floors = spots_on(self.target, sights, True)
-        seen, is_bare = seen_at(self.source, triangles, shares, sights.rays, widths), triangles < 0
+        triangles, barycentric, floors = spots_on(self.target, sights, True)
+        seen, is_bare = (
+            seen_at(self.source, triangles, barycentric, sights.rays, widths),
+            triangles < 0,
+        )
         self._add_lower_layers(seen, sights._replace(ceilings=floors), ~is_bare)
         bare = np.flatnonzero(is_bare)
         seen[bare, _NORMALS] = sights.normals[bare]
@@ -58,8 +61,8 @@ class Viewer(NamedTuple):
         """As under a decal. Each round passes a face, so it ends."""
         while len(rows := np.flatnonzero(is_open & (seen[:, ALPHA] < 1))):
             beneath = Sights(*(each[rows] for each in sights))
-            triangles, shares, sights.ceilings[rows] = spots_on(self.target, beneath, False)
-            lower = seen_at(self.source, triangles, shares, beneath.rays, beneath.widths)
+            triangles, barycentric, sights.ceilings[rows] = spots_on(self.target, beneath, False)
+            lower = seen_at(self.source, triangles, barycentric, beneath.rays, beneath.widths)
             gain = (1 - seen[rows, ALPHA]) * lower[:, ALPHA]
             alpha = seen[rows, ALPHA] + gain
             seen[rows] += (gain / np.maximum(alpha, 1e-9))[:, None] * (lower - seen[rows])

@@ -1,4 +1,4 @@
-"""A field's folds in the form that kernels read, and their share of the field at a point.
+"""A field's folds in the form that kernels read, and their sum at a point.
 
 Whoever holds a tetrahedron applies the earliest fold on any of its edges, and goes on in a half.
 Neighbours therefore cut their common face alike, for any list of folds.
@@ -13,7 +13,7 @@ from tetrasdf.core.key_table import build_key_table, find_key, number_keys
 from tetrasdf.field.model import FieldData, Folds
 from tetrasdf.field.packed import locate, once_a_field, walk
 
-PLAIN = -1  # in place of the number of a lattice vertex at which no fold ends
+NO_FOLD = -1  # in place of the number of a lattice vertex at which no fold ends
 
 
 class FoldTable(NamedTuple):
@@ -23,7 +23,7 @@ class FoldTable(NamedTuple):
     ends: np.ndarray  # (folds, 2) numbers
     starts: np.ndarray  # the folds whose lower number is v are `listed[starts[v]:starts[v + 1]]`
     listed: np.ndarray  # (folds, 2): the higher number, and the fold
-    shares: np.ndarray
+    parameters: np.ndarray
     rises: np.ndarray
     resolution: int
 
@@ -36,9 +36,9 @@ def fold_table(field: FieldData) -> FoldTable:
     numbers, firsts = number_keys(keys)
     ends[ends < 0] = numbers + len(ends)
     starts, listed = list_edges(ends, len(ends) + len(firsts))
-    shares, rises = folds.shares.astype(np.float64), folds.rises.astype(np.float64)
+    parameters, rises = folds.shares.astype(np.float64), folds.rises.astype(np.float64)
     return FoldTable(
-        build_key_table(keys[firsts]), ends, starts, listed, shares, rises, field.finest
+        build_key_table(keys[firsts]), ends, starts, listed, parameters, rises, field.finest
     )
 
 
@@ -60,7 +60,7 @@ def list_edges(ends: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarray]
 @inlined_leaf
 def number_of(table: FoldTable, key: int) -> int:
     position = find_key(table.lattice, key)
-    return position + len(table.ends) if position >= 0 else PLAIN
+    return position + len(table.ends) if position >= 0 else NO_FOLD
 
 
 @inlined_leaf
@@ -69,7 +69,7 @@ def earliest_edge(starts: np.ndarray, listed: np.ndarray, corners: np.ndarray) -
     earliest, one, other = len(listed), 0, 0
     for i in range(4):
         v = corners[i]
-        if v != PLAIN:
+        if v != NO_FOLD:
             for entry in range(starts[v], starts[v + 1]):
                 high, edge = listed[entry, 0], listed[entry, 1]
                 j = (corners[0] == high) + 2 * (corners[1] == high)
@@ -96,11 +96,11 @@ def folds_at(
     gradient. `corners` (4,) and `weights` (4, 4) are scratch."""
     finest, side = table.resolution, table.resolution + 1
     x, y, z = place[0] * finest, place[1] * finest, place[2] * finest
-    cube, axes, shares = locate(x, y, z, 1.0, finest)
+    cube, axes, barycentric = locate(x, y, z, 1.0, finest)
     for corner in range(4):
         i, j, k = walk(cube, axes, corner)
         corners[corner] = number_of(table, (i * side + j) * side + k)
-    weights[0, 0], weights[1, 0], weights[2, 0], weights[3, 0] = shares
+    weights[0, 0], weights[1, 0], weights[2, 0], weights[3, 0] = barycentric
     for column in range(len(total)):
         total[column] = 0.0
     for rank in range(len(total) - 1):
@@ -110,11 +110,11 @@ def folds_at(
         fold, a, b = next_fold(table, corners)
         if fold < 0:
             return
-        share = table.shares[fold]
-        if weights[a, 0] * share > weights[b, 0] * (1 - share):
-            a, b, share = b, a, 1 - share
+        parameter = table.parameters[fold]
+        if weights[a, 0] * parameter > weights[b, 0] * (1 - parameter):
+            a, b, parameter = b, a, 1 - parameter
         for column in range(len(total)):
-            weights[a, column] /= 1 - share
-            weights[b, column] -= share * weights[a, column]
+            weights[a, column] /= 1 - parameter
+            weights[b, column] -= parameter * weights[a, column]
             total[column] += table.rises[fold] * weights[a, column]
         corners[a] = fold

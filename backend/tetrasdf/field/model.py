@@ -45,7 +45,7 @@ class Folds:
     """
 
     ends: np.ndarray  # (n, 2) int64
-    shares: np.ndarray  # (n,) how far along from the first end, strictly between 0 and 1
+    shares: np.ndarray  # (n,) the parameter along the edge from its first end, above 0 and under 1
     rises: np.ndarray  # (n,)
 
 

@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.source.surface import FINEST
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 
-# Planes that differ by less than this on a cell count as one there. With more, walls at the limit
-# of thinness tear; with less, faces get too narrow for float32.
-GRAIN = FINEST / 8
 # A cell this low asks for no cut. Where many hinges meet in a line, as round a tube, cells would
 # get lower than rounding. Much more gives sound solids false handles.
-CRUSHED = GRAIN / 32
+DEGENERATE_HEIGHT = PLANE_TOLERANCE / 32
 # What inspection says of a cell:
-FLAT = 0  # it passes the test of `plain.py`, and holds a single plane
+FLAT = 0  # it passes the test of `certify/isotopy.py`, and holds a single plane
 PLAIN = 1  # it passes
-STUCK = 2  # it fails, but only within the GRAIN or because it is CRUSHED, so no fold can help
-ROUGH = 3  # it fails, and need not pass, since a shell or a seam is near
+STUCK = 2  # it fails, but only within the PLANE_TOLERANCE or as it is degenerate: no fold helps
+ROUGH = 3  # it fails, and need not pass, since a shell or a hairline is near
 TORN = 4  # the same, but an edge passes through the solid unnoticed, so it must be folded
 TANGLED = 5  # it fails, and must be folded
 HALVED = 6  # it has been replaced by its parts
@@ -30,8 +27,8 @@ class Target(NamedTuple):
     triangles: np.ndarray
     normals: np.ndarray
     kinds: np.ndarray
-    loose: np.ndarray  # bool: a cell that meets such a triangle need not pass the test
-    spared: np.ndarray  # bool: the same, unless the cell meets two of the `parts`
+    exempt: np.ndarray  # bool: a cell that meets such a triangle need not pass the test
+    exempt_within_part: np.ndarray  # bool: the same, unless the cell meets two of the `parts`
     parts: np.ndarray  # int32: the connected surface of each
     stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
     least_gap: float  # a wider one is opened even in a cell that need not pass
@@ -64,6 +61,6 @@ class Cells(NamedTuple):
     verdicts: np.ndarray  # on the cells themselves
     errors: np.ndarray  # (n,) float32, in cubic cells: a length summed over an area
     depths: np.ndarray  # (n,) float32: how far the surface in it strays from a plane, at worst
-    shares: np.ndarray  # (n, 6) float32: where each edge would be folded, or 0
+    parameters: np.ndarray  # (n, 6) float32: where each edge would be folded, or 0
     ranks: np.ndarray  # (n,) float32: the folds of a higher rank come first
     pairs: np.ndarray  # (n, 2) int32: the triangles that those folds would part

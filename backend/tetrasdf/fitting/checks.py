@@ -3,17 +3,17 @@
 import numpy as np
 
 from tetrasdf.core.grouping import connect_corners
+from tetrasdf.core.lengths import THINNEST, WIDEST_HAIRLINE
 from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.handles import at_small_handles
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, Faces
-from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
+from tetrasdf.source.surface import Faces
 
 HANDLE_BOX = 0.05  # of the size: a false handle is looked for in boxes of this side
 
 
-def real_parts(solid: Solid, thickness: float = FINEST / 2) -> np.ndarray:
+def real_parts(solid: Solid, thickness: float = THINNEST / 2) -> np.ndarray:
     """Whether each part is so thick on average. The union can leave scraps that are not welded to
     the rest, and enclose nothing."""
     parts = solid.parts
@@ -22,8 +22,8 @@ def real_parts(solid: Solid, thickness: float = FINEST / 2) -> np.ndarray:
 
 
 def promised_parts(solid: Solid) -> np.ndarray:
-    """Between parts that were joined, what is no thicker than a seam may go."""
-    return real_parts(solid, WIDEST_SEAM if solid.joined else FINEST / 2)
+    """Between parts that were joined, what is no thicker than a hairline may go."""
+    return real_parts(solid, WIDEST_HAIRLINE if solid.joined else THINNEST / 2)
 
 
 def changed_parts(

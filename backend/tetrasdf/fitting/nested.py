@@ -2,7 +2,7 @@
 
 1. `measure_band`: every vertex near the surface has its true side.
 2. `refine`: the preset's accuracy is met, and every cell passes the test, so the field has the
-   solid's parts and handles. Near a shell or a seam, at least no wall is torn.
+   solid's parts and handles. Near a shell or a hairline, at least no wall is torn.
 3. `remove_specks`, `without_pinholes`: no speck or small handle is left in cells that do not pass.
 4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
 5. `margins_for`: under smooth shading, faces look smooth up to their creases. Nothing moves.
@@ -14,6 +14,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import together
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.lengths import SHELL_THICKNESS, THINNEST
 from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
@@ -36,10 +37,9 @@ from tetrasdf.fitting.surface.pins import Pins, clear_of_ends, pin_order, pins_f
 from tetrasdf.fitting.surface.regress import regress
 from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.geometry.triangles import edge_lengths
-from tetrasdf.source.mending.shells import THICKNESS
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, LOOSE, Faces
+from tetrasdf.source.surface import LOOSE, Faces
 from tetrasdf.source.uniting.pleats import on_shells
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
@@ -81,7 +81,9 @@ def _past_pleats(
     for attempt in range(ROUGH_ATTEMPTS if solid.rough else 1):
         loose = replace(solid, kinds=kinds.astype(np.uint8), log=solid.log.copy())
         # Opening gaps prevents false handles, but it leaves more pleats.
-        tried = plan._replace(seed=plan.seed + attempt, least_gap=(THICKNESS, np.inf)[attempt % 2])
+        tried = plan._replace(
+            seed=plan.seed + attempt, least_gap=(SHELL_THICKNESS, np.inf)[attempt % 2]
+        )
         if (fitted := fit_plan(loose, tried, painting, engine, progress)) is None:
             break
         found = fitted.section.part_count, genus_of(fitted.section)
@@ -104,7 +106,7 @@ def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
     if plan.lift or (has_parts and solid.most_genus in (None, genus)):
         return []
     surface = Faces(section.points, triangles_of(section.polygons))
-    remedy = f"Walls and gaps under {FINEST * solid.size:.2g} cannot be kept: make them wider."
+    remedy = f"Walls and gaps under {THINNEST * solid.size:.2g} cannot be kept: make them wider."
     if solid.rough:
         remedy = "This source is too rough to be followed. Remesh the mesh that it was made from."
     found = [] if has_parts else changed_parts(solid, surface, groups, plan.worst, remedy)
@@ -135,9 +137,9 @@ def fit_plan(
     on_surface[pins.crossings] = len(values) + np.arange(len(pins.ends))
     on_surface[len(section.ends) :] = len(values) + len(pins.ends) + np.arange(len(margins.ends))
     ends = np.concatenate([folding.folds[0], pins.ends, on_surface[margins.ends]])
-    shares = np.concatenate([folding.folds[1], pins.shares, margins.shares])
+    parameters = np.concatenate([folding.folds[1], pins.parameters, margins.parameters])
     values = np.r_[values, np.zeros(len(pins.ends) + len(margins.ends))] + plan.lift
-    field, outputs = _as_field(solid, frame, band, values, ends, shares)
+    field, outputs = _as_field(solid, frame, band, values, ends, parameters)
     return Fitted(field, section, band.keys, outputs, ends, on_surface, margins.ends)
 
 
@@ -148,24 +150,29 @@ def _placed(
     vertices, ends, turns = folding.vertices, section.ends, pin_order(section)
     lengths = edge_lengths(vertices.points, ends)
 
-    def shares_on_edges() -> np.ndarray:
+    def slid_parameters() -> np.ndarray:
         target = folding.target
         slid = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
         return held_near(folding, section, slid, plan.worst / 4)
 
     most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2
     # Crossings slide too little to change where margins are needed, so those need not wait.
-    shares, margins = together(
-        shares_on_edges, lambda: margins_for(section, turns, plan.margin, most)
+    parameters, margins = together(
+        slid_parameters, lambda: margins_for(section, turns, plan.margin, most)
     )
     values = np.copysign(off_zero(vertices.distances), vertices.values)
     values[ends] = vertices.values[ends]
-    shares = clear_of_ends(ends, lengths, shares, len(values))
-    return values, pins_for(ends, values, shares, turns, margins.held), margins
+    parameters = clear_of_ends(ends, lengths, parameters, len(values))
+    return values, pins_for(ends, values, parameters, turns, margins.held), margins
 
 
 def _as_field(
-    solid: Solid, frame: Frame, band: Band, values: np.ndarray, ends: np.ndarray, shares: np.ndarray
+    solid: Solid,
+    frame: Frame,
+    band: Band,
+    values: np.ndarray,
+    ends: np.ndarray,
+    parameters: np.ndarray,
 ) -> tuple[Field, np.ndarray]:
     """The levels sum to the band's values, and each fold adds what its vertex still lacks. With
     that sum, in the field's unit."""
@@ -177,6 +184,6 @@ def _as_field(
     values[:count] = band.inherited / frame.unit + rest[:, 0]
     tails, heads = values.take(ends).T
     # In float64, so that a pin's value is the level's to rounding.
-    rises = values[count:] - (tails + shares * (heads - tails))
+    rises = values[count:] - (tails + parameters * (heads - tails))
     field = place_field(solid, frame, (levels, (layer,)), frame.unit, 0.0, 0.0)
-    return replace(field, folds=Folds(names.take(ends), shares, rises)), values[:count]
+    return replace(field, folds=Folds(names.take(ends), parameters, rises)), values[:count]

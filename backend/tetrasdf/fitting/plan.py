@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.key_table import number_keys
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.limits import (
     BYTES_A_MADE_FACE,
     MOST_MADE_FACES,
@@ -15,7 +16,7 @@ from tetrasdf.core.limits import (
 )
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, LOOSE
+from tetrasdf.source.surface import LOOSE
 
 # Faces for each square cell. The lattice alone gives about 8, and folds take the rest.
 FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
@@ -54,7 +55,7 @@ class Plan(NamedTuple):
     seed: int
     caps: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
-    margin: float = 0.0  # the width of the faces beside creases; see `margins.py`
+    margin: float = 0.0  # the width of the faces beside creases; see `surface/margins.py`
     useful_faces: float = np.inf  # beyond these, only separate parts are still kept apart
     remedy: str = FINER  # for what is lost at the hard limit
     worst: float = np.inf  # the bound on a cell's depth
@@ -64,7 +65,7 @@ class Plan(NamedTuple):
     @property
     def tolerance(self) -> float:
         """What is thinner than this may be lost."""
-        return max(min(ROUNDING * abs(self.lift), ROUNDING_IN_CELLS * self.cell), FINEST)
+        return max(min(ROUNDING * abs(self.lift), ROUNDING_IN_CELLS * self.cell), THINNEST)
 
 
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
@@ -135,8 +136,8 @@ def _crease_weight(solid: Solid) -> float:
 def _flat_share(solid: Solid) -> float:
     """The area that looks in directions which each have over a hundredth of it."""
     steps = np.rint(solid.mesh.normals * 200).astype(np.int64) + 200
-    shares = np.bincount(number_keys(steps @ [1 << 20, 1 << 10, 1])[0], solid.mesh.areas)
-    return float(shares[shares > solid.area / 100].sum() / solid.area)
+    parameters = np.bincount(number_keys(steps @ [1 << 20, 1 << 10, 1])[0], solid.mesh.areas)
+    return float(parameters[parameters > solid.area / 100].sum() / solid.area)
 
 
 def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:
@@ -164,7 +165,7 @@ def _hard_limit(budget: float) -> float:
 
 def _fitted(lift: float) -> float:
     """An offset below the limit of thinness is taken from the field of the solid's own surface."""
-    return lift if abs(lift) > FINEST / 2 else 0.0
+    return lift if abs(lift) > THINNEST / 2 else 0.0
 
 
 def cell_for(area: float, cells: int) -> float:

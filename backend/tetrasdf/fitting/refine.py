@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.core.progress import Progress
-from tetrasdf.fitting.cells import GRAIN, ROUGH
+from tetrasdf.fitting.cells import ROUGH
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.subdivision.blocks import TOO_DEEP
 from tetrasdf.fitting.subdivision.folding import Folding
@@ -15,9 +16,9 @@ from tetrasdf.source.mending.shells import NEAR_CORNERS
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE
 
-# Errors are in cubic cells. A fold must be worth its price, which is PRICE when the budget is just
-# spent and grows with the fourth power of the faces, but never beyond the ACCURACY.
-PRICE, ACCURACY = 2e-3, 2e-2
+# Errors are in cubic cells. A cell is folded if its error exceeds THRESHOLD when the budget is just
+# spent. That bar grows with the fourth power of the faces, but never beyond the ACCURACY.
+THRESHOLD, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
 VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
@@ -59,19 +60,19 @@ def section_on_level(folding: Folding, solid: Solid, plan: Plan, progress: Progr
     return section
 
 
-def _spare_dear_shells(folding: Folding, plan: Plan) -> None:
+def _exempt_costly_shells(folding: Folding, plan: Plan) -> None:
     if _faces_to_come(folding) > max(1.5 * plan.budget, CHEAP_FACES):
-        folding.spare(folding.target.kinds == LOOSE)
+        folding.exempt_within_parts(folding.target.kinds == LOOSE)
 
 
 def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
-        _spare_dear_shells(folding, plan)
+        _exempt_costly_shells(folding, plan)
         faces = _faces_to_come(folding)
-        ranked = folding.errors_above(min(PRICE * (faces / plan.budget) ** 4, ACCURACY))
+        ranked = folding.errors_above(min(THRESHOLD * (faces / plan.budget) ** 4, ACCURACY))
         ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
-        worth = ranked > np.minimum(PRICE * (spent / plan.budget) ** 4, ACCURACY)
+        worth = ranked > np.minimum(THRESHOLD * (spent / plan.budget) ** 4, ACCURACY)
         count = int((worth & (spent < _most_for_accuracy(plan))).sum())
         if (count == 0 and not folding.tangled) or faces > _limit(plan):
             return
@@ -88,7 +89,7 @@ def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress)
     volume = mesh.volumes(np.zeros(len(mesh), np.int64), 1)[0] / plan.cell**3
     for _ in range(ROUNDS):
         progress("Folding", ROUNDS / (ROUNDS + 4))
-        _spare_dear_shells(folding, plan)
+        _exempt_costly_shells(folding, plan)
         errors = folding.errors_above(0.0, weighted=False)
         allowed = volume * (CHEAP_VOLUME_ERROR if folding.faces < CHEAP_FACES else VOLUME_ERROR)
         if errors.sum() <= allowed or _faces_to_come(folding) > _most_for_accuracy(plan):
@@ -106,28 +107,28 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
     """Fold until no cell is tangled, torn or too deep. At a light result's limit it gives up the
     gaps within each part, and at the hard limit first what is hidden, and then all.
 
-    It ends: see `_Firmness`.
+    It ends: see `_Escalation`.
     """
     lost: dict[int, list[np.ndarray]] = {_AT_BUDGET: [], _AT_LIMIT: [], _IN_ROUNDING: []}
-    done, firmness, deep_rounds = 0, _Firmness(), DEEP_ROUNDS
+    done, escalation, deep_rounds = 0, _Escalation(), DEEP_ROUNDS
     limit, given_up, just_gave_up = plan.most_faces, [_hidden, _every], False
     while (deep := deep_rounds and _may_deepen(folding, plan)) or folding.tangled:
         deep_rounds -= deep
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
-        _spare_dear_shells(folding, plan)
+        _exempt_costly_shells(folding, plan)
         if not lost[_AT_BUDGET] and _faces_to_come(folding) > plan.useful_faces:
-            folding.spare(_every(folding))
+            folding.exempt_within_parts(_every(folding))
             lost[_AT_BUDGET].append(folding.unresolved())
         if just_gave_up:  # what was given up has now had its last cuts
             limit, just_gave_up = SEEN_BEYOND * _faces_to_come(folding), False
         elif given_up and _faces_to_come(folding) > limit:
-            folding.loosen(given_up.pop(0)(folding))
+            folding.exempt(given_up.pop(0)(folding))
             lost[_AT_LIMIT].append(folding.unresolved())
             just_gave_up = True
-        if firmness.raise_for(folding):
+        if escalation.raise_for(folding):
             lost[_IN_ROUNDING].append(folding.unresolved())
         if folding.fold(TOO_DEEP / 2 if deep else np.inf) == 0:
-            folding.loosen(_every(folding))
+            folding.exempt(_every(folding))
             lost[_IN_ROUNDING].append(folding.unresolved())
             break
         done += 1
@@ -166,11 +167,11 @@ def _warn_of_errors(
         solid.log.warn(fault, remedy, middles[np.argsort(-depths)])
 
 
-class _Firmness:
+class _Escalation:
     """Tangled cells are first halved or cut in part, as long as they get fewer. Then their
     triangles become stubborn, and those only grow in number. Once they stop, the pair of the
     highest rank wins all its edges, and no part of a cell that was cut between them meets their
-    hinge again; and so on down the ranks. Where rounding defeats that, they are loosened, which
+    hinge again; and so on down the ranks. Where rounding defeats that, they are exempted, which
     can happen only once to each. Blocking an edge makes no edge to be blocked."""
 
     def __init__(self) -> None:
@@ -184,11 +185,11 @@ class _Firmness:
         if not self._stubborn and folding.tangled < self._fewest:
             self._fewest, self._idle = folding.tangled, 0
         if self._stubborn or self._idle >= PATIENCE:
-            folding.insist()
+            folding.make_stubborn()
         if (stubborn := int(folding.target.stubborn.sum())) > self._stubborn:
             self._stubborn, self._idle = stubborn, 0
         if self._idle >= LAST_PATIENCE:
-            folding.loosen(folding.target.stubborn)
+            folding.exempt(folding.target.stubborn)
         return self._idle >= LAST_PATIENCE
 
 
@@ -202,7 +203,9 @@ def _hidden(folding: Folding) -> np.ndarray:
     tree = TriangleTree(triangles) if folding.lift else folding.tree
     for seed, weights in enumerate(np.tile(NEAR_CORNERS, (RAYS_A_CORNER, 1))):
         rays = around(folding.target.normals[hidden], 0.99, seed)
-        hidden = hidden[first_hits(tree, weights @ triangles[hidden], rays, GRAIN)[1] >= 0]
+        hidden = hidden[
+            first_hits(tree, weights @ triangles[hidden], rays, PLANE_TOLERANCE)[1] >= 0
+        ]
     return hidden
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
@@ -14,13 +15,12 @@ from tetrasdf.fitting.plan import level_plan
 from tetrasdf.fitting.shortcut import exact_mesh
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import centres_of, dots
+from tetrasdf.geometry.triangles import OPPOSED, centres_of, dots
 from tetrasdf.source.mending.shells import extrude
 from tetrasdf.source.solid import NO_CRUMBS, Solid, united_with
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 from tetrasdf.source.uniting.parts import find_parts, with_contents
 from tetrasdf.source.uniting.union import unite
-from tetrasdf.source.uniting.walls import OPPOSED
 
 # In cells: how far the wrap stays below the surface. Less lets its chords break through.
 SUNK = 0.12
@@ -84,7 +84,7 @@ def _held_in_walls(wrap: Faces, solid: Solid, sunk: float) -> Faces:
     enters, hits = first_hits(solid.surface, tops, down, 0.0)
     found = np.flatnonzero((enters < 2 * sunk) & (dots(solid.mesh.normals[hits], down) < 0))
     entries = tops[found] + enters[found, None] * down[found]
-    widths = first_hits(solid.surface, entries, down[found], FINEST / 16)[0]
+    widths = first_hits(solid.surface, entries, down[found], THINNEST / 16)[0]
     rises = np.zeros(len(tops))
     rises[found] = np.maximum(2 * sunk - enters[found] - widths / 2, 0)
     # Over an opening there is no wall, so the neighbours tell.
@@ -103,7 +103,7 @@ def _out_of_corners(wrap: Faces, grown: Faces, solid: Solid, radius: float, sunk
     middles, showing = _showing(wrap, solid)
     nearest = solid.surface.closest(middles)
     away = solid.mesh.normals[nearest.faces]
-    hits = first_hits(solid.surface, nearest.points, around(away, 0.01), FINEST, 2 * radius)[1]
+    hits = first_hits(solid.surface, nearest.points, around(away, 0.01), THINNEST, 2 * radius)[1]
     in_gap = (hits >= 0) & (dots(solid.mesh.normals[hits], away) < OPPOSED)
     corners, cell = np.unique(wrap.faces[showing]), sunk / SUNK
 
@@ -121,7 +121,7 @@ def _out_of_corners(wrap: Faces, grown: Faces, solid: Solid, radius: float, sunk
     gaps = TriangleTree(seals[:, None].repeat(3, axis=1)).closest(tops).distances
     pushed = backed & (gaps > 2 * radius + cell)
     entries, down = tops[pushed] + enters[pushed, None] * down[pushed], down[pushed]
-    widths = first_hits(solid.surface, entries, down, FINEST / 16)[0]
+    widths = first_hits(solid.surface, entries, down, THINNEST / 16)[0]
     vertices = wrap.vertices.copy()
     vertices[corners[pushed]] = entries + np.minimum(widths / 2, cell)[:, None] * down
     return Faces(vertices, wrap.faces)

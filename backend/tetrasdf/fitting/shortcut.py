@@ -11,8 +11,8 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
-from tetrasdf.engines.numba.vertices import crossing_share
-from tetrasdf.field.folds import PLAIN, earliest_edge, list_edges
+from tetrasdf.engines.numba.vertices import crossing_parameter
+from tetrasdf.field.folds import NO_FOLD, earliest_edge, list_edges
 from tetrasdf.field.public import Field
 from tetrasdf.field.zero import zero_band
 from tetrasdf.mesh.finish import finish
@@ -83,13 +83,13 @@ def _lattice_vertices(keys: np.ndarray, side: int, values: np.ndarray, folds: in
 
 @leaf
 def _replay(
-    table: np.ndarray, ends: np.ndarray, shares: np.ndarray, rises: np.ndarray, band: float
+    table: np.ndarray, ends: np.ndarray, parameters: np.ndarray, rises: np.ndarray, band: float
 ) -> None:
     for fold in range(len(ends)):
         v, a, b = len(table) - len(ends) + fold, ends[fold, 0], ends[fold, 1]
         for column in range(4):
             start = table[a, column]
-            table[v, column] = start + np.float64(shares[fold]) * (table[b, column] - start)
+            table[v, column] = start + np.float64(parameters[fold]) * (table[b, column] - start)
         value = table[v, VALUE] + rises[fold]
         table[v, VALUE] = value if abs(value) > band else 0.0
 
@@ -99,16 +99,18 @@ def _place(table: np.ndarray, ends: np.ndarray, pins: np.ndarray, places: np.nda
     """Returns whether the signs are as the section has them."""
     agrees = True
     for crossing, pin in enumerate(pins):
-        up, down, share = pin, pin, 0.0
+        up, down, parameter = pin, pin, 0.0
         if crossing < len(ends):
             outer, inner = ends[crossing, 0], ends[crossing, 1]
             agrees &= table[outer, VALUE] > 0 > table[inner, VALUE]
             if pin == NO_PIN:
                 up, down = outer, inner
-                share = crossing_share(table[up, VALUE], table[down, VALUE])
+                parameter = crossing_parameter(table[up, VALUE], table[down, VALUE])
         agrees &= pin == NO_PIN or table[pin, VALUE] == 0
         for axis in range(3):
-            places[crossing, axis] = table[up, axis] + share * (table[down, axis] - table[up, axis])
+            places[crossing, axis] = table[up, axis] + parameter * (
+                table[down, axis] - table[up, axis]
+            )
     return agrees
 
 
@@ -138,7 +140,7 @@ def _polygons(sections: np.ndarray, pins: np.ndarray, margins: np.ndarray) -> Po
 def _split(polygons: Polygons, count: int, margins: np.ndarray, vertices: int) -> int:
     """Returns how many polygons there are then."""
     (corners, starts), (firsts, listed) = polygons, list_edges(margins, vertices)
-    is_end, own, done = np.zeros(vertices, np.int64), np.full(4, PLAIN), 0
+    is_end, own, done = np.zeros(vertices, np.int64), np.full(4, NO_FOLD), 0
     for v in margins.ravel():
         is_end[v] = 1
     while done < count and len(margins):

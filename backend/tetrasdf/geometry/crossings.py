@@ -155,8 +155,8 @@ def _contact(
         if heights[i] == 0:
             tail, head = head, theirs[i]
         elif heights[i] * heights[j] < 0:
-            share = heights[i] / (heights[i] - heights[j])
-            tail, head = head, step(theirs[i], share, minus(theirs[j], theirs[i]))
+            parameter = heights[i] / (heights[i] - heights[j])
+            tail, head = head, step(theirs[i], parameter, minus(theirs[j], theirs[i]))
 
     first, last = 0.0, 1.0
     for i in range(3):
@@ -218,8 +218,8 @@ def _halve(
             there = row(whole, corner)
             following = sign * _height(there, line[0], line[1], noise)
             if height * following < 0:
-                share = height / (height - following)
-                put(polygons[half], count, step(here, share, minus(there, here)))
+                parameter = height / (height - following)
+                put(polygons[half], count, step(here, parameter, minus(there, here)))
                 count += 1
             if following >= 0:
                 put(polygons[half], count, there)

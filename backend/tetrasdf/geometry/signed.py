@@ -55,12 +55,12 @@ def distances_between(
     points: np.ndarray,
     known: Signed,
     ends: np.ndarray,
-    shares: np.ndarray,
+    parameters: np.ndarray,
     far: bool,
     lift: float = 0.0,
 ) -> tuple[np.ndarray, Signed]:
-    """New points, at these shares of the edges between `known` ones, and their distances. The known
-    distances are less the `lift`.
+    """New points, at these parameters along the edges between `known` ones, and their distances.
+    The known distances are less the `lift`.
 
     Two points whose empty balls overlap lie on one side, so rays vote where the nearest triangle
     says otherwise. If the points are `far` apart, they also vote where no balls overlap.
@@ -71,7 +71,7 @@ def distances_between(
 
     def work(start: int, stop: int) -> None:
         span = slice(start, stop)
-        edges, part = (ends[span], shares[span]), Signed(*(column[span] for column in found))
+        edges, part = (ends[span], parameters[span]), Signed(*(column[span] for column in found))
         _between(tree.nodes, points, known, edges, (far, float(lift)), places[span], part)
 
     in_chunks(work, count, int(np.clip(count // 16, 256, 4096)))
@@ -88,11 +88,11 @@ def _between(
     places: np.ndarray,
     found: Signed,
 ) -> None:
-    (ends, shares), (far, lift) = edges, how
+    (ends, parameters), (far, lift) = edges, how
     for index in range(len(ends)):
         a, b = row(points, ends[index, 0]), row(points, ends[index, 1])
-        put(places, index, step(a, np.float64(shares[index]), minus(b, a)))
-        found.faces[index] = known.faces[ends[index, np.int64(shares[index] > 0.5)]]
+        put(places, index, step(a, np.float64(parameters[index]), minus(b, a)))
+        found.faces[index] = known.faces[ends[index, np.int64(parameters[index] > 0.5)]]
     _measure(nodes, places, found)
     doubted, count = np.empty(len(ends), np.int64), 0
     for index in range(len(ends)):

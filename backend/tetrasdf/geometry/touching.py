@@ -1,4 +1,7 @@
-"""Whether two faces of one mesh cross or touch, beyond the corners and the edge that they share."""
+"""Whether two faces of one mesh cross or touch, beyond the corners and the edge that they share.
+
+A segment misses a triangle if some axis separates them (Gottschalk and others, 1996).
+"""
 
 import numpy as np
 

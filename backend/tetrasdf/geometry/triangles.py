@@ -17,6 +17,9 @@ from tetrasdf.geometry.vectors import (
 )
 
 GOLDEN = (5**0.5 - 1) / 2
+# Faces whose normals have a lower cosine are the two sides of a wall or a gap. It takes in a wedge
+# of 60°, and leaves out the square corner of a box.
+OPPOSED = -0.45
 
 
 def gather(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:

@@ -94,8 +94,8 @@ def is_lower(p: Vector, a: Vector, b: Vector, c: Vector, height: float) -> bool:
 def closest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
     along = minus(b, a)
     length = dot(along, along)
-    share = min(max(dot(minus(p, a), along) / length, 0.0), 1.0) if length > 0 else 0.0
-    return step(a, share, along)
+    parameter = min(max(dot(minus(p, a), along) / length, 0.0), 1.0) if length > 0 else 0.0
+    return step(a, parameter, along)
 
 
 @inlined_leaf

@@ -21,8 +21,8 @@ class Clipped(NamedTuple):
         """
         upper, lower = self.ends.T
         drop = heights[upper] - heights[lower]
-        shares = heights[upper] / (drop + (drop == 0))
-        return values[upper] + shares[:, None] * (values[lower] - values[upper])
+        parameters = heights[upper] / (drop + (drop == 0))
+        return values[upper] + parameters[:, None] * (values[lower] - values[upper])
 
     def on_plane(self, heights: np.ndarray) -> np.ndarray:
         return heights[self.ends[:, 1]] <= 0

@@ -1,8 +1,8 @@
 """Where a surface has small handles.
 
 A *piece* is a connected set of the vertices in one box, with the edges and faces between them. Its
-Euler characteristic is 2, less one for each rim and two for each handle. So rims, which are dear to
-count, matter only where the characteristic is under 1.
+Euler characteristic is 2, less one for each boundary loop and two for each handle. So loops, which
+are costly to count, matter only where the characteristic is under 1.
 """
 
 import numpy as np
@@ -52,7 +52,7 @@ def _with_handles(faces: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, int
     for v in range(len(boxes)):
         pieces[v] = pieces[pieces[v]]
         euler[pieces[v]] += euler[v] * (pieces[v] != v)
-    _add_rims(faces, straddling[:count], boxes, pieces, euler)
+    _add_boundary_loops(faces, straddling[:count], boxes, pieces, euler)
     handles = 0
     for v in range(len(boxes)):
         handles += max((2 - euler[v]) // 2, 0) * (pieces[v] == v)
@@ -61,11 +61,11 @@ def _with_handles(faces: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, int
 
 
 @kernel
-def _add_rims(
+def _add_boundary_loops(
     faces: np.ndarray, chosen: np.ndarray, boxes: np.ndarray, pieces: np.ndarray, euler: np.ndarray
 ) -> None:
-    """To the pieces' characteristics that are under 1. A rim is a cycle of edges that leave the
-    box, each of which shares a face with the next."""
+    """To the pieces' characteristics that are under 1. A boundary loop is a cycle of edges that
+    leave the box, each of which shares a face with the next."""
     links, count = np.empty((3 * len(chosen), 2), np.int64), 0
     for t in chosen:
         a, b, c = faces[t, 0], faces[t, 1], faces[t, 2]
@@ -75,9 +75,9 @@ def _add_rims(
                 links[count, 1] = c << 31 | b if boxes[c] == boxes[a] else a << 31 | c
                 count += 1
             a, b, c = b, c, a
-    slots, rims = build_key_table(links[:count, 0].copy()), np.arange(count)
+    slots, loops = build_key_table(links[:count, 0].copy()), np.arange(count)
     for link in range(count):
         following = find_key(slots, links[link, 1])
-        join(rims, link, following if following >= 0 else link)
+        join(loops, link, following if following >= 0 else link)
     for link in range(count):
-        euler[pieces[links[link, 0] >> 31]] += root_of(rims, link) == link
+        euler[pieces[links[link, 0] >> 31]] += root_of(loops, link) == link

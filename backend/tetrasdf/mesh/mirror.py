@@ -1,6 +1,6 @@
 """Symmetric meshes, and their kept sides. See `field/mirrors.py` for the planes.
 
-A kept side's `seams` have a uint8 for each vertex, with bit i set if it lies on plane i.
+A kept side's `midlines` have a uint8 for each vertex, with bit i set if it lies on plane i.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ class Side(NamedTuple):
     """The kept side of a closed mesh."""
 
     mesh: MeshData
-    seams: np.ndarray
+    midlines: np.ndarray
     steps: tuple[Clipped, ...]  # how each plane cut it
 
 
@@ -45,8 +45,8 @@ def cut_to_side(mesh: MeshData, mirrors: np.ndarray) -> Side:
 def whole(side: Side, mirrors: np.ndarray) -> MeshData:
     half = side.mesh
     assert half.polygons
-    vertices, polygons = mirrored(half.vertices, half.polygons, side.seams, mirrors)
-    faces = mirrored(half.vertices, half.faces, side.seams, mirrors).polygons.corners
+    vertices, polygons = mirrored(half.vertices, half.polygons, side.midlines, mirrors)
+    faces = mirrored(half.vertices, half.faces, side.midlines, mirrors).polygons.corners
     return MeshData(vertices, faces.reshape(-1, 3), polygons)
 
 
@@ -59,8 +59,8 @@ def sides_of(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np
 
 
 def on_planes(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
-    """The seams of a symmetric mesh whose edges run along the planes: a vertex lies on a plane if
-    it has faces on both sides."""
+    """The midlines of a symmetric mesh whose edges run along the planes: a vertex lies on a plane
+    if it has faces on both sides."""
     sides = sides_of(vertices, faces, mirrors)
     behind, ahead = np.zeros((2, len(vertices)), np.uint8)
     for bit in range(len(mirrors)):
@@ -73,28 +73,28 @@ def on_planes(vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray) -> n
 def kept_side(
     vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The vertices, faces and seams, of a symmetric mesh whose edges run along the planes."""
+    """The vertices, faces and midlines, of a symmetric mesh whose edges run along the planes."""
     used, kept = renumbered(faces[sides_of(vertices, faces, mirrors) == 0], len(vertices))
     return vertices[used], kept, on_planes(vertices, faces, mirrors)[used]
 
 
 def mirrored(
-    vertices: np.ndarray, polygons: Polygons | np.ndarray, seams: np.ndarray, mirrors: np.ndarray
+    vertices: np.ndarray, polygons: Polygons | np.ndarray, midlines: np.ndarray, mirrors: np.ndarray
 ) -> Surface:
     """A kept side with its images, which follow it in its own order. Each image of a polygon
     starts at the same corner. In place of `polygons`, an array may have one in each row."""
     if isinstance(polygons, np.ndarray):
         polygons = Polygons(polygons.ravel(), np.arange(len(polygons) + 1) * polygons.shape[1])
     for bit, plane in enumerate(mirrors):
-        copied, (corners, starts) = seams >> bit & 1 == 0, polygons
-        partners = np.where(copied, len(seams) + np.cumsum(copied) - 1, np.arange(len(seams)))
+        copied, (corners, starts) = midlines >> bit & 1 == 0, polygons
+        partners = np.where(copied, len(midlines) + np.cumsum(copied) - 1, np.arange(len(midlines)))
         backward = (starts[:-1] + starts[1:]).repeat(np.diff(starts)) - np.arange(len(corners))
         backward[starts[:-1]] = starts[:-1]
         polygons = Polygons(
             np.r_[corners, partners[corners[backward]]], np.r_[starts, starts[1:] + len(corners)]
         )
         vertices = np.r_[vertices, reflected(vertices[copied], plane)]
-        seams = np.r_[seams, seams[copied]]
+        midlines = np.r_[midlines, midlines[copied]]
     return Surface(vertices, polygons)
 
 
@@ -116,11 +116,13 @@ def _cut(side: Side, plane: np.ndarray, bit: int, near: float) -> Side:
         (upper, lower), on_plane = clipped.ends.T, clipped.on_plane(heights)
         vertices = clipped.interpolated(onto(points, plane, close, heights), heights)
         vertices = onto(vertices, plane, on_plane)
-        seams = side.seams[upper] & side.seams[lower] | on_plane.astype(np.uint8) << bit
+        midlines = side.midlines[upper] & side.midlines[lower] | on_plane.astype(np.uint8) << bit
         faces = triangulate(Surface(vertices, clipped.polygons))
-        lifted = upper[_touching(faces, seams) & (heights[upper] == 0)]
+        lifted = upper[_touching(faces, midlines) & (heights[upper] == 0)]
         if len(lifted) == 0:
-            return Side(MeshData(vertices, faces, clipped.polygons), seams, (*side.steps, clipped))
+            return Side(
+                MeshData(vertices, faces, clipped.polygons), midlines, (*side.steps, clipped)
+            )
         heights[lifted] = near
 
 
@@ -139,15 +141,16 @@ def _in_crumbs(points: np.ndarray, polygons: Polygons, heights: np.ndarray) -> n
     return above & (spans[pieces] < CRUMB * longest[surfaces])
 
 
-def _touching(faces: np.ndarray, seams: np.ndarray) -> np.ndarray:
-    """The vertices at which the mirrored mesh would not be manifold. At any other on a seam, just
-    two edges lie in planes: both on the border, each in one plane, together in all of its own."""
-    faces = faces[seams[faces].any(axis=1)]
+def _touching(faces: np.ndarray, midlines: np.ndarray) -> np.ndarray:
+    """The vertices at which the mirrored mesh would not be manifold. At any other on a midline,
+    just two edges lie in planes: both on the border, each in one plane, together in all of its
+    own."""
+    faces = faces[midlines[faces].any(axis=1)]
     tails, heads = faces.ravel(), faces[:, [1, 2, 0]].ravel()
-    planes = seams[tails] & seams[heads]
+    planes = midlines[tails] & midlines[heads]
     sound = (twins(faces) < 0) & (planes & planes - 1 == 0)
     ends, planes, sound = np.r_[tails, heads], np.tile(planes, 2), np.tile(sound, 2)
-    counts = np.bincount(ends, (planes > 0) * np.where(sound, 1, 3), len(seams))
-    reached = np.zeros_like(seams)
+    counts = np.bincount(ends, (planes > 0) * np.where(sound, 1, 3), len(midlines))
+    reached = np.zeros_like(midlines)
     np.bitwise_or.at(reached, ends, planes)
-    return (seams > 0) & ((counts != 2) | (reached != seams))
+    return (midlines > 0) & ((counts != 2) | (reached != midlines))

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.field.places import in_places
 from tetrasdf.field.public import Field
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import centres_of, dots, even_samples, have_area
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 from tetrasdf.source.symmetry import with_images
 
 SAMPLES = 40_000  # spread by area, each way. The corners, and the result's centres, come on top.
@@ -80,8 +81,8 @@ def _from_source(
     points, evens = _points_on(source, centres=False)
     gaps, counts = result.tree.closest(points).distances, ~in_places(points, field, _REMOVED, 0.0)
     size = float(np.ptp(points, axis=0).max())
-    doubted = np.flatnonzero(counts & (gaps > FINEST * size))
-    counts[doubted] = _in_view(points[doubted], source, result, field, FINEST * size)
+    doubted = np.flatnonzero(counts & (gaps > THINNEST * size))
+    counts[doubted] = _in_view(points[doubted], source, result, field, THINNEST * size)
     return points, gaps, counts, evens
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import OPEN, twins
 from tetrasdf.source.mending.stitch import edge_ends, near_segments
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 # A hole counts if so many of the lines that pass this near to its rim go through it. The fit spans
 # a narrower one, such as the union leaves at the tip of a wedge.
@@ -16,11 +17,13 @@ REACH, LINES, LEAKING = 5e-3, 48, 0.2
 
 def check_closed(solid: Solid) -> None:
     middles, lengths = _loose_edges(solid.mesh)
-    rim = np.flatnonzero(_leaking(solid.mesh, middles) > LEAKING)
-    if len(rim):
-        fault = f"The repaired solid has holes, with {lengths[rim].sum() * solid.size:.3g} of rim"
+    border = np.flatnonzero(_leaking(solid.mesh, middles) > LEAKING)
+    if len(border):
+        fault = (
+            f"The repaired solid has holes, with {lengths[border].sum() * solid.size:.3g} of rim"
+        )
         remedy = "The result may have a pit there. Moving the parts that meet there may mend it."
-        solid.log.warn(fault, remedy, middles[rim[np.argsort(-lengths[rim])]])
+        solid.log.warn(fault, remedy, middles[border[np.argsort(-lengths[border])]])
 
 
 def _loose_edges(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
@@ -31,9 +34,12 @@ def _loose_edges(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
     ends = tails[border], heads[border]
     along = mesh.vertices[ends[1]] - mesh.vertices[ends[0]]
     middles, lengths = mesh.vertices[ends[0]] + along / 2, np.linalg.norm(along, axis=1)
-    loose = (opposite[border] == OPEN) & (lengths > 8 * FINEST)
+    loose = (opposite[border] == OPEN) & (lengths > 8 * THINNEST)
     if loose.any():
-        probes, reach = len(mesh.vertices) + np.flatnonzero(loose), np.full(len(border), 4 * FINEST)
+        probes, reach = (
+            len(mesh.vertices) + np.flatnonzero(loose),
+            np.full(len(border), 4 * THINNEST),
+        )
         edges, found = near_segments(np.r_[mesh.vertices, middles], probes, ends, reach)
         found -= len(mesh.vertices)
         loose[found[dots(along[edges], along[found]) < 0]] = False

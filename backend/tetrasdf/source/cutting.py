@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.geometry.signed import signed_distances
@@ -13,7 +14,7 @@ from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.source.arrays import as_arrays
 from tetrasdf.source.repair import repair
 from tetrasdf.source.solid import Solid, is_sound, without_crumbs
-from tetrasdf.source.surface import FINEST, OWN, Faces
+from tetrasdf.source.surface import OWN, Faces
 from tetrasdf.source.symmetry import symmetric_cutter
 from tetrasdf.source.uniting.union import cut_into_regions, welded
 
@@ -76,7 +77,7 @@ def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
 
     def within(mesh: Faces, regions: np.ndarray, side: int) -> np.ndarray:
         normals = crossing.normals[pieces.owners[pieces.chosen[regions]]]
-        points = pieces.probes[regions] + side * FINEST * normals
+        points = pieces.probes[regions] + side * THINNEST * normals
         return signed_distances(mesh.tree, points).distances < 0
 
     of_solid = is_own[pieces.chosen]
@@ -101,7 +102,7 @@ def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
 def _near(mesh: Faces, other: Faces) -> np.ndarray:
     """The faces whose boxes meet the other mesh's."""
     low, high = bounds_of(other.triangles)
-    above, below = mesh.triangles > high + 2 * FINEST, mesh.triangles < low - 2 * FINEST
+    above, below = mesh.triangles > high + 2 * THINNEST, mesh.triangles < low - 2 * THINNEST
     return ~(above.all(axis=1) | below.all(axis=1)).any(axis=1)
 
 

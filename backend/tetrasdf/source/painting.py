@@ -26,8 +26,8 @@ class Painting(NamedTuple):
 
     def _at(self, points: np.ndarray) -> np.ndarray:
         nearest = self.tree.closest(points)
-        shares = weights_at(nearest.points, self.tree.triangles[nearest.faces])
-        return (shares * self.weights[nearest.faces]).sum(axis=1)
+        barycentric = weights_at(nearest.points, self.tree.triangles[nearest.faces])
+        return (barycentric * self.weights[nearest.faces]).sum(axis=1)
 
     def mean(self) -> float:
         triangles, weights = self.tree.triangles, self.weights.mean(axis=1)

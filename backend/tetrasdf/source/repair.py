@@ -4,6 +4,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.limits import BYTES_A_USED_FACE, check_source_size
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
@@ -13,7 +14,7 @@ from tetrasdf.source.mending.shells import shell_thickness, shells_behind
 from tetrasdf.source.mending.stitch import stitch
 from tetrasdf.source.mending.thin_out import thin_out
 from tetrasdf.source.solid import Closed, Solid, solid_of
-from tetrasdf.source.surface import FINEST, Faces, Log
+from tetrasdf.source.surface import Faces, Log
 from tetrasdf.source.uniting.walls import thickened_walls
 
 STAGE = "Repairing"
@@ -103,7 +104,7 @@ def _give_thickness(enclosed: Enclosed, settings: Settings, log: Log) -> Faces:
     """Closed shells for the sheets, and slabs for thin walls if a thickness is asked for."""
     added, asked = enclosed.sheets, settings.thickness
     thickness = shell_thickness(asked, log.size)
-    if asked and asked < 2 * FINEST * log.size:
+    if asked and asked < 2 * THINNEST * log.size:
         log.notes.append(f"The least thickness at this size is {thickness * log.size:.3g}.")
     if len(added):
         remedy = "--holes cap closes them instead. " * (settings.holes == "auto")

@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.settings import Settings
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
-from tetrasdf.geometry.triangles import have_area
+from tetrasdf.geometry.triangles import OPPOSED, have_area
 from tetrasdf.source.mending.shells import extrude, shell_thickness
 from tetrasdf.source.mending.stitch import cut_apart
-from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, OWN, SHUT, Faces, Log
-from tetrasdf.source.uniting.hairlines import in_seams, sealed_seams
+from tetrasdf.source.surface import CROSSED, IN_HAIRLINE, LOOSE, MADE, OWN, Faces, Log
+from tetrasdf.source.uniting.hairlines import in_hairlines, sealed_hairlines
 from tetrasdf.source.uniting.parts import Parts, find_parts, surface_labels, with_contents
 from tetrasdf.source.uniting.pinches import beads_on_pinches
 from tetrasdf.source.uniting.sound import as_it_is, as_sound
 from tetrasdf.source.uniting.union import Boundary, unite
-from tetrasdf.source.uniting.walls import OPPOSED
 
 # Of the area. Less than this with no thickness is only the tips of wedges, and of lids on cracks.
 LEAST_BARE = 2e-3
@@ -89,7 +89,7 @@ class Solid:
 
 def is_sound(mesh: Faces) -> np.ndarray:
     """Whether each face is large enough for its normal to mean something."""
-    return have_area(mesh.triangles) & (mesh.areas > (FINEST / 64) ** 2)
+    return have_area(mesh.triangles) & (mesh.areas > (THINNEST / 64) ** 2)
 
 
 def solid_of(closed: Closed, may_pinch: bool, settings: Settings, log: Log) -> Solid:
@@ -98,7 +98,7 @@ def solid_of(closed: Closed, may_pinch: bool, settings: Settings, log: Log) -> S
     if not closed.made.any():
         boundary = unite(closed.mesh)
         sound = as_sound(closed.mesh, boundary)
-        if sound and (sound.rough or not (beads and beads_on_pinches(closed.mesh, FINEST / 16))):
+        if sound and (sound.rough or not (beads and beads_on_pinches(closed.mesh, THINNEST / 16))):
             solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
             return replace(solid, most_genus=sound.genus, rough=sound.rough)
     if beads:
@@ -150,14 +150,14 @@ def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before
     dropped = _filled(boundary, parts, closed, settings, log)
     dropped |= _crumbs(boundary.mesh, parts, settings, log)
     if joined:
-        dropped |= sealed_seams(boundary.mesh, parts)
+        dropped |= sealed_hairlines(boundary.mesh, parts)
     kept = ~with_contents(boundary.mesh, parts, dropped)[parts.labels]
     loose = closed.loose[boundary.owners] & (parts.spans > LEAST_LOOSE)[parts.labels]
     whole = boundary.mesh.areas > (1 - 1e-6) * closed.mesh.areas[boundary.owners]
     kinds = np.select([loose, closed.made[boundary.owners], whole], [LOOSE, MADE, OWN], CROSSED)
     mesh, kinds = boundary.mesh.where(kept), kinds[kept].astype(np.uint8)
     if joined:
-        kinds[in_seams(mesh, np.flatnonzero(kinds != LOOSE), parts.labels[kept])] = SHUT
+        kinds[in_hairlines(mesh, np.flatnonzero(kinds != LOOSE), parts.labels[kept])] = IN_HAIRLINE
     return Solid(mesh, kinds, log, (closed, before), joined)
 
 

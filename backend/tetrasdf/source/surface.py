@@ -19,15 +19,12 @@ from tetrasdf.geometry.triangles import (
     scatter,
 )
 
-# A wall or a gap thinner than this has no thickness. It must clear the rounding of float32 and of
-# six printed digits, or parts that touch would come apart.
-FINEST = 2e-5
 # The kinds of a solid's faces:
 OWN = 0  # it bounds what the source itself enclosed
 CROSSED = 1  # the same, and it was cut where another face crosses or touches it
 MADE = 2  # a repair made it: a lid, a bead, or a small shell
 LOOSE = 3  # it bounds a larger shell or a seal, and a narrow gap beside it may close
-SHUT = 4  # it lies in a seam, which counts as solid
+IN_HAIRLINE = 4  # it lies in a hairline, which counts as solid
 
 
 @dataclass(frozen=True, eq=False)

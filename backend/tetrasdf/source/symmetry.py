@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.mirrors import heights_above, mirrors_of, reflected
 from tetrasdf.geometry.triangles import even_samples
@@ -21,7 +22,7 @@ from tetrasdf.source.mending.shells import extrude, shell_thickness
 from tetrasdf.source.mending.stitch import number_edges, weld, without_doubles
 from tetrasdf.source.repair import source_bounds
 from tetrasdf.source.solid import LEAST_BARE
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 from tetrasdf.source.uniting.parts import surface_labels
 
 # A source is far from symmetric if this share of its image lies this share of its size from it.
@@ -82,7 +83,7 @@ def symmetric_cutter(cutter: Faces, settings: Settings) -> Faces:
 
 def _heights(mesh: Faces, plane: np.ndarray, size: float) -> np.ndarray:
     heights = heights_above(mesh.vertices, plane)
-    return np.where(np.abs(heights) < FINEST * size, 0.0, heights)
+    return np.where(np.abs(heights) < THINNEST * size, 0.0, heights)
 
 
 def _mirrored_side(mesh: Faces, heights: np.ndarray, plane: np.ndarray) -> Faces:

@@ -3,6 +3,8 @@
 A box is dropped only where its bounds, widened for rounding, prove that it holds none. A quantity
 on a box is an affine *form*: a centre, a slope along each axis, one term for each feature's own
 departure from its slopes, and a radius for everything else.
+
+Affine arithmetic is Comba and Stolfi's (1993).
 """
 
 from typing import NamedTuple

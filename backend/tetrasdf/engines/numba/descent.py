@@ -32,7 +32,7 @@ class Training(NamedTuple):
     spans: np.ndarray
     metric: np.ndarray  # (3, 3): the squared length in space of a gradient in the lattice
     rows: np.ndarray  # (blocks, levels, 4, LANES), and so on: see `Lookup`
-    shares: np.ndarray
+    barycentric: np.ndarray
     ranks: np.ndarray
     learning: np.ndarray  # (blocks, levels, LANES)
     neurons: np.ndarray  # (blocks, 3, rows, LANES): values, deltas, tangents
@@ -128,7 +128,9 @@ def _batch(arrays: tuple, batch: tuple[np.ndarray, ...], eikonal: float, rate: f
 
 @leaf
 def _lookup(state: Training, block: int, level: int) -> Lookup:
-    return Lookup(state.rows[block, level], state.shares[block, level], state.ranks[block, level])
+    return Lookup(
+        state.rows[block, level], state.barycentric[block, level], state.ranks[block, level]
+    )
 
 
 @leaf

@@ -11,8 +11,8 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.engines.numba.subdivide import Output
-from tetrasdf.engines.numba.vertices import crossing_share, name_of
-from tetrasdf.field.folds import PLAIN, FoldTable, next_fold, number_of
+from tetrasdf.engines.numba.vertices import crossing_parameter, name_of
+from tetrasdf.field.folds import NO_FOLD, FoldTable, next_fold, number_of
 from tetrasdf.field.lattice import CAPS, RIGHT_HANDED, SECTIONS
 from tetrasdf.field.packed import NEURON_BLOCK, Packed, encode, no_recent_rows, run_layers
 
@@ -83,7 +83,7 @@ def _mesh_cube(
     for corner in range(8):
         v = low + ((corner >> 2) * row + (corner >> 1 & 1)) * row + (corner & 1)
         inside += stack.points[v, VALUE] < 0
-        folded += stack.known[v] != PLAIN
+        folded += stack.known[v] != NO_FOLD
     if folded < 2 and (inside == 0 or (inside == 8 and not at_border)):
         return True
     for kind in range(6):
@@ -104,7 +104,7 @@ def _mesh_cube(
             continue
         for column in range(4):
             start, end = stack.points[corners[a], column], stack.points[corners[b], column]
-            stack.points[vertices, column] = start + table.shares[fold] * (end - start)
+            stack.points[vertices, column] = start + table.parameters[fold] * (end - start)
             stack.corners[top, column], stack.numbers[top, column] = (
                 corners[column],
                 numbers[column],
@@ -147,10 +147,12 @@ def _add_polygon(stack: Stack, output: Output, corners: np.ndarray, edges: np.nd
         name = name_of(stack.names[up], stack.names[down], 0)
         if size and name in (output.names[at], output.names[at + size - 1]):
             continue
-        share = crossing_share(points[up, VALUE], points[down, VALUE]) if up != down else 0.0
+        parameter = (
+            crossing_parameter(points[up, VALUE], points[down, VALUE]) if up != down else 0.0
+        )
         for axis in range(3):
             start = points[up, axis]
-            output.positions[at + size, axis] = start + share * (points[down, axis] - start)
+            output.positions[at + size, axis] = start + parameter * (points[down, axis] - start)
         output.names[at + size], size = name, size + 1
     if size > 2:
         output.sizes[output.counts[1]] = size

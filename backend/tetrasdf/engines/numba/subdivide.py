@@ -2,6 +2,8 @@
 
 Each tetrahedron is cut by the planes of the levels that do not nest in the finest, then by each
 neuron that changes sign on it, in one fixed order. The output is affine on what is left.
+
+After Oh, Uh and Kim's TetraSDF.
 """
 
 from typing import NamedTuple
@@ -24,7 +26,7 @@ from tetrasdf.engines.numba.vertices import (
     ABOVE,
     BELOW,
     Vertices,
-    crossing_share,
+    crossing_parameter,
     empty_vertices,
     name_of,
     place_on_edge,
@@ -331,9 +333,13 @@ def _push(stack: np.ndarray, top: int, cell: np.ndarray, cut: int) -> int:
 
 @inlined_leaf
 def _between(work: Work, up: int, down: int) -> tuple[float, float, float]:
-    share = crossing_share(work.cutter.sides[up], work.cutter.sides[down])
+    parameter = crossing_parameter(work.cutter.sides[up], work.cutter.sides[down])
     a, b = work.pool.positions[up], work.pool.positions[down]
-    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
+    return (
+        a[0] + parameter * (b[0] - a[0]),
+        a[1] + parameter * (b[1] - a[1]),
+        a[2] + parameter * (b[2] - a[2]),
+    )
 
 
 @leaf

@@ -49,7 +49,7 @@ def name_of(first: int, second: int, third: int) -> np.int64:
 
 
 @leaf
-def crossing_share(above: float, below: float) -> float:
+def crossing_parameter(above: float, below: float) -> float:
     """How far along an edge zero lies, from its positive end, whichever cell asks."""
     return above / (above - below)
 
@@ -66,13 +66,13 @@ def place_on_skeleton(packed: Packed, pool: Vertices, v: int, x: float, y: float
 def place_on_edge(packed: Packed, pool: Vertices, v: int, up: int, down: int, column: int) -> None:
     """Make vertex `v` where the neuron in `column` of the states is zero between two vertices."""
     states, positions = pool.states, pool.positions
-    share = crossing_share(states[up, column], states[down, column])
+    parameter = crossing_parameter(states[up, column], states[down, column])
     for axis in range(3):
         start = positions[up, axis]
-        positions[v, axis] = start + share * (positions[down, axis] - start)
+        positions[v, axis] = start + parameter * (positions[down, axis] - start)
     for feature in range(packed.spans[1]):
         start = states[up, feature]
-        states[v, feature] = start + share * (states[down, feature] - start)
+        states[v, feature] = start + parameter * (states[down, feature] - start)
     pool.names[v] = name_of(pool.names[up], pool.names[down], column)
     _complete(packed, pool, v)
 

@@ -26,7 +26,7 @@ class FoldSet(NamedTuple):
     """`Folds` on a device."""
 
     ends: Tensor
-    shares: Tensor
+    parameters: Tensor
     rises: Tensor
 
 
@@ -55,8 +55,8 @@ def network_of(field: Field, offset: float, device: str) -> Network:
     )
     folds = None
     if own := field.folds:
-        ends, shares, rises = (on_device(v, device) for v in (own.ends, own.shares, own.rises))
-        folds = FoldSet(ends, shares.double(), rises.double())
+        ends, parameters, rises = (on_device(v, device) for v in (own.ends, own.shares, own.rises))
+        folds = FoldSet(ends, parameters.double(), rises.double())
     return Network(grids, layers, float(offset / field.scale), zero_band(field), folds)
 
 

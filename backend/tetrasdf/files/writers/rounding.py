@@ -12,7 +12,7 @@ from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.look.matching import has_area
-from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, editable, remaining
+from tetrasdf.mesh.simplify.table import Table, collapse, edge_ring, editable, remaining
 from tetrasdf.mesh.topology import after, twins
 from tetrasdf.mesh.untangle import after_rounding
 
@@ -73,7 +73,7 @@ def _collapse_short(table: Table, shortest: float) -> int:
         if corners[h] == GONE:
             continue
         if gap_squared(row(points, corners[h]), row(points, corners[after(h)])) < shortest**2:
-            count = collapse_rim(table, h)
+            count = edge_ring(table, h)
             if count:
                 collapse(table, h, count)
                 done += 1

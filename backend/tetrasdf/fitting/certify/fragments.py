@@ -1,4 +1,7 @@
-"""The part of a triangle that lies in a tetrahedron, and the field's slope there."""
+"""The part of a triangle that lies in a tetrahedron, and the field's slope there.
+
+It is clipped as by Sutherland and Hodgman (1974), in the tetrahedron's barycentric weights.
+"""
 
 from typing import NamedTuple
 
@@ -133,9 +136,12 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
     at = ((cases[0] != 0) + (cases[1] != 0) + (cases[2] != 0)) & 1
     for corner in range(size):
         up, down = SECTIONS[case, corner, 0], SECTIONS[case, corner, 1]
-        share, point = stored[up] / (stored[up] - stored[down]), found.polygons[index + at, corner]
+        parameter, point = (
+            stored[up] / (stored[up] - stored[down]),
+            found.polygons[index + at, corner],
+        )
         point[0] = point[1] = point[2] = point[3] = 0.0
-        point[up], point[down] = 1 - share, share
+        point[up], point[down] = 1 - parameter, parameter
     for side in sides:
         if case_of(side):
             kept = found.polygons[index + 1 - at]
@@ -162,9 +168,9 @@ def _keep_positive(polygon: np.ndarray, size: int, side: Four, kept: np.ndarray)
         point = four(polygon, corner)
         here = mix(point, side)
         if (before < 0) != (here < 0) and count < len(kept):
-            share, along = before / (before - here), less(point, last)
+            parameter, along = before / (before - here), less(point, last)
             for column in range(4):
-                kept[count, column] = last[column] + share * along[column]
+                kept[count, column] = last[column] + parameter * along[column]
             count += 1
         if here >= 0 and count < len(kept):
             kept[count, 0], kept[count, 1], kept[count, 2], kept[count, 3] = point

@@ -1,34 +1,38 @@
-"""Leaving out the two sides of a seam, so that the faces on either side of its mouth are fitted
-as one. A side is SHUT only if all of it lies in the seam; the other may be part of a larger face.
+"""Leaving out the two sides of a hairline, so that the faces on either side of its mouth are fitted
+as one. A side is IN_HAIRLINE only if all of it lies in the hairline; the other may be part of a
+larger face.
 """
 
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
+from tetrasdf.core.lengths import WIDEST_HAIRLINE
 from tetrasdf.fitting.cells import Target
 from tetrasdf.fitting.certify.fragments import Fragments, Tetrahedron, blend, four
 from tetrasdf.geometry.rays import first_hits
 from tetrasdf.geometry.signed import Signed
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.vectors import Vector, closest_on_triangle, corners_of, dot, gap_squared, row
-from tetrasdf.source.surface import SHUT
-from tetrasdf.source.uniting.hairlines import OPPOSED, WIDEST_SEAM
+from tetrasdf.source.surface import IN_HAIRLINE
+from tetrasdf.source.uniting.hairlines import NEARLY_PARALLEL
 
 
-def within_seams(
+def within_hairlines(
     tree: TriangleTree, target: Target, shut: np.ndarray, points: np.ndarray, signed: Signed
 ) -> np.ndarray:
-    """Which points lie between a seam's sides. `shut` is in the order of the solid's faces."""
-    near = np.flatnonzero((signed.distances > 0) & (signed.heights < WIDEST_SEAM))
-    near = near[signed.distances[near] < 2 * WIDEST_SEAM]
+    """Which points lie between a hairline's sides. `shut` is in the order of the solid's faces."""
+    near = np.flatnonzero((signed.distances > 0) & (signed.heights < WIDEST_HAIRLINE))
+    near = near[signed.distances[near] < 2 * WIDEST_HAIRLINE]
     faces = signed.faces[near]
-    hits = first_hits(tree, points[near], target.normals[faces], 0.0, WIDEST_SEAM)[1]
-    return near[(target.kinds[faces] == SHUT) | ((hits >= 0) & shut[hits])]
+    hits = first_hits(tree, points[near], target.normals[faces], 0.0, WIDEST_HAIRLINE)[1]
+    return near[(target.kinds[faces] == IN_HAIRLINE) | ((hits >= 0) & shut[hits])]
 
 
 @inner_leaf
-def in_seam(target: Target, found: Fragments, index: int, x: Tetrahedron, near: np.ndarray) -> bool:
-    """Whether a fragment looks wholly at SHUT faces among the `near` ones."""
+def in_hairline(
+    target: Target, found: Fragments, index: int, x: Tetrahedron, near: np.ndarray
+) -> bool:
+    """Whether a fragment looks wholly at IN_HAIRLINE faces among the `near` ones."""
     for corner in range(found.sizes[index]):
         point = blend(x, four(found.polygons[index], corner))
         if not _is_shut_in(target, point, row(found.normals, index), near):
@@ -39,8 +43,8 @@ def in_seam(target: Target, found: Fragments, index: int, x: Tetrahedron, near: 
 @inlined_leaf
 def _is_shut_in(target: Target, point: Vector, normal: Vector, near: np.ndarray) -> bool:
     for t in near:
-        if target.kinds[t] == SHUT and dot(row(target.normals, t), normal) < OPPOSED:
+        if target.kinds[t] == IN_HAIRLINE and dot(row(target.normals, t), normal) < NEARLY_PARALLEL:
             a, b, c = corners_of(target.triangles, t)
-            if gap_squared(point, closest_on_triangle(point, a, b, c)[0]) < 2 * WIDEST_SEAM**2:
+            if gap_squared(point, closest_on_triangle(point, a, b, c)[0]) < 2 * WIDEST_HAIRLINE**2:
                 return True
     return False

@@ -8,11 +8,11 @@ On a curved surface the same rule cuts across the direction in which it bends mo
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.lengths import PLANE_TOLERANCE, THINNEST
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import GRAIN, Target
+from tetrasdf.fitting.cells import Target
 from tetrasdf.fitting.certify.fragments import Four, Fragments, Tetrahedron, extent_of, four, less
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, minus, row
-from tetrasdf.source.surface import FINEST
 
 # So many fragments are tried against all others before the rest are.
 FIRST_TRIED = 12
@@ -45,10 +45,10 @@ def rank_of(found: Fragments, p: int, q: int) -> float:
 def _cuts_between(found: Fragments, p: int, q: int) -> bool:
     """Whether the hinge crosses the cell, with one fragment on either side of it."""
     hinge = a, b, c, d = hinge_of(found, p, q)
-    if min(-min(a, b, c, d), max(a, b, c, d)) <= GRAIN:
+    if min(-min(a, b, c, d), max(a, b, c, d)) <= PLANE_TOLERANCE:
         return False
     (p_low, p_high), (q_low, q_high) = extent_of(found, p, hinge), extent_of(found, q, hinge)
-    return max(p_high, -q_low) < FINEST or max(q_high, -p_low) < FINEST
+    return max(p_high, -q_low) < THINNEST or max(q_high, -p_low) < THINNEST
 
 
 @leaf
@@ -117,13 +117,15 @@ def is_crease(found: Fragments, count: int, p: int, q: int) -> bool:
 
 
 @inlined_leaf
-def along_hinge(hinge: Four, margin: float, shares: np.ndarray) -> bool:
-    """Write where edges cross a hinge, unless within `margin` of an end. Are there any?"""
+def along_hinge(hinge: Four, clearance: float, parameters: np.ndarray) -> bool:
+    """Write where edges cross a hinge, unless within `clearance` of an end. Are there any?"""
     crossed = False
     for edge in range(6):
         one, two = hinge[EDGES[edge, 0]], hinge[EDGES[edge, 1]]
-        if one * two < 0 and min(abs(one), abs(two)) > max(GRAIN, margin * abs(one - two)):
-            shares[edge], crossed = one / (one - two), True
+        if one * two < 0 and min(abs(one), abs(two)) > max(
+            PLANE_TOLERANCE, clearance * abs(one - two)
+        ):
+            parameters[edge], crossed = one / (one - two), True
     return crossed
 
 
@@ -139,6 +141,6 @@ def longest_edge(x: Tetrahedron) -> tuple[int, float]:
 
 
 @inlined_leaf
-def halve_longest(x: Tetrahedron, shares: np.ndarray) -> None:
+def halve_longest(x: Tetrahedron, parameters: np.ndarray) -> None:
     edge, squared = longest_edge(x)
-    shares[edge] = 0.5 * (squared > FINEST**2)
+    parameters[edge] = 0.5 * (squared > THINNEST**2)

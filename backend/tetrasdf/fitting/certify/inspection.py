@@ -3,11 +3,11 @@
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.fitting.cells import (
     BLOCKING,
-    CRUSHED,
+    DEGENERATE_HEIGHT,
     FLAT,
-    GRAIN,
     PLAIN,
     ROUGH,
     STUCK,
@@ -31,7 +31,7 @@ from tetrasdf.fitting.certify.fragments import (
     tetrahedron_at,
     weight_gradients,
 )
-from tetrasdf.fitting.certify.hairlines import in_seam
+from tetrasdf.fitting.certify.hairlines import in_hairline
 from tetrasdf.fitting.certify.hinges import (
     along_hinge,
     bend_from,
@@ -64,19 +64,20 @@ from tetrasdf.geometry.vectors import (
     times,
     unit,
 )
-from tetrasdf.source.surface import LOOSE, SHUT
+from tetrasdf.source.surface import IN_HAIRLINE, LOOSE
 
 # A wrong normal counts as lying this many cells away, for each radian.
 TURN_WEIGHT = 0.07
 # On a curved surface no fold lies nearer than this share to an edge's end: it would make slivers.
-MARGIN = 0.2
+END_CLEARANCE = 0.2
 STUBBORN_RANK = 4.0  # above that of any other hinge
 # A tangled cell with more fragments, and a longer edge in lattice cells, is halved. A hinge would
 # slice it lengthwise, and leave most of the fragments in each of its ever thinner parts.
 CROWD, LARGE = 10, 0.4
-# A shell or a seam may stray so many times as far. With less, a rough sheet takes twice the faces.
+# A shell or a hairline may stray so many times as far. With less, a rough sheet takes twice the
+# faces.
 SHELL_SLACK = 4.0
-NEEDLE = 2 * GRAIN  # the width of a crushed cell that counts as one
+NEEDLE = 2 * PLANE_TOLERANCE  # the width of a degenerate cell that counts as one
 
 
 @kernel
@@ -124,63 +125,68 @@ def _inspect_all(
     for index in range(len(candidates.corners)):
         corners, count = candidates.corners[index], np.int64(0)
         x, values = tetrahedron_at(vertices, corners)
-        loose = ROUGH <= candidates.verdicts[index] <= TORN
+        exempt = ROUGH <= candidates.verdicts[index] <= TORN
         near = candidates.triangles[candidates.spans[index, 0] : candidates.spans[index, 1]]
-        end, at_seam, spared, mixed, part = listed, False, False, False, -1
+        end, at_hairline, exempt_within_part, mixed, part = listed, False, False, False, -1
         at_shell, gap = False, 0.0
         for t in near:
-            at_seam |= target.kinds[t] == SHUT
+            at_hairline |= target.kinds[t] == IN_HAIRLINE
         for t in near:
             if not clip(target, t, x, found, count):
                 continue
-            shut, loose = target.kinds[t] == SHUT, loose | target.loose[t]
-            spared, mixed = spared | target.spared[t], mixed | (0 <= part != target.parts[t])
+            shut, exempt = target.kinds[t] == IN_HAIRLINE, exempt | target.exempt[t]
+            exempt_within_part, mixed = (
+                exempt_within_part | target.exempt_within_part[t],
+                mixed | (0 <= part != target.parts[t]),
+            )
             part, at_shell = target.parts[t], at_shell | (target.kinds[t] >= LOOSE)
-            if shut or not (at_seam and in_seam(target, found, count, x, near)):
+            if shut or not (at_hairline and in_hairline(target, found, count, x, near)):
                 cells.triangles[end], end, count = t, end + 1, count + (not shut)
         if count == 0 and case_of(values) % 15 == 0:
             continue
-        loose |= spared and not mixed
+        exempt |= exempt_within_part and not mixed
         for corner in range(4):
             cells.corners[kept, corner] = corners[corner]
         for edge in range(6):
-            cells.shares[kept, edge] = 0.0
+            cells.parameters[kept, edge] = 0.0
         cells.spans[kept, 0], cells.spans[kept, 1] = listed, end
-        shares, verdict, error, depth, rank = cells.shares[kept], STUCK, 0.0, 0.0, 0.0
+        parameters, verdict, error, depth, rank = cells.parameters[kept], STUCK, 0.0, 0.0, 0.0
         if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
             verdict = FLAT
         elif count > 1:
             plain = is_plain(found, count, x, values)
-            if not loose and not _is_crushed(found, count, x):
-                rank = _part(target, found, count, x, cell, plain, shares, cells.pairs[kept])
+            if not exempt and not _is_degenerate(found, count, x):
+                rank = _part(target, found, count, x, cell, plain, parameters, cells.pairs[kept])
             if rank:
                 verdict = TANGLED
             elif plain:
-                verdict, error, depth, rank = _weigh_plain(found, count, x, cell, shares)
-            elif loose and block_edges(found, count, values, shares):
+                verdict, error, depth, rank = _weigh_plain(found, count, x, cell, parameters)
+            elif exempt and block_edges(found, count, values, parameters):
                 verdict, rank = TORN, BLOCKING
-            elif loose:
+            elif exempt:
                 verdict = ROUGH
-                gap = open_gaps(found, count, values, shares)
-                error, depth, rank = _weigh_rough(found, count, x, values, (cell, gap), shares)
+                gap = open_gaps(found, count, values, parameters)
+                error, depth, rank = _weigh_rough(found, count, x, values, (cell, gap), parameters)
             else:
-                depth = missed_depth(found, count, shares)
+                depth = missed_depth(found, count, parameters)
         cells.verdicts[kept], cells.errors[kept], cells.ranks[kept] = verdict, error / cell**3, rank
-        if at_shell or (loose and not spared):
+        if at_shell or (exempt and not exempt_within_part):
             depth = depth / SHELL_SLACK if verdict == PLAIN else 0.0
         if gap > target.least_gap:
             depth = cell  # a gap that closes in part may be filled for all the cell's length
-        # A crushed cell's edges are its neighbours', and its parts would be no shallower.
-        cells.depths[kept] = 0.0 if depth and is_lower(x[0], x[1], x[2], x[3], GRAIN) else depth
+        # A degenerate cell's edges are its neighbours', and its parts would be no shallower.
+        cells.depths[kept] = (
+            0.0 if depth and is_lower(x[0], x[1], x[2], x[3], PLANE_TOLERANCE) else depth
+        )
         kept, listed = kept + 1, end
     return kept, listed
 
 
 @inlined_leaf
-def _is_crushed(found: Fragments, count: int, x: Tetrahedron) -> bool:
+def _is_degenerate(found: Fragments, count: int, x: Tetrahedron) -> bool:
     """However low, a cell counts if it has an edge through a wall or across a gap. But a needle
     does not: its parts would be the same needle again."""
-    if not is_lower(x[0], x[1], x[2], x[3], CRUSHED):
+    if not is_lower(x[0], x[1], x[2], x[3], DEGENERATE_HEIGHT):
         return False
     return _is_needle(x) or doubled_edges(found, count, np.int64(0b111111)) == 0
 
@@ -203,7 +209,7 @@ def _part(
     x: Tetrahedron,
     cell: float,
     plain: bool,
-    shares: np.ndarray,
+    parameters: np.ndarray,
     pair: np.ndarray,
 ) -> float:
     """Write the cut that the cell must have, if any, and return its rank or 0."""
@@ -214,27 +220,27 @@ def _part(
     if q < 0:
         return 0.0
     if stubborn:
-        along_hinge(hinge_of(found, p, q), 0.0, shares)
+        along_hinge(hinge_of(found, p, q), 0.0, parameters)
     elif count > CROWD and longest_edge(x)[1] > (LARGE * cell) ** 2:
-        halve_longest(x, shares)
+        halve_longest(x, parameters)
     else:
-        along_hinge(hinge_of(found, p, q), 0.0, shares)
-        keep_doubled(found, count, shares)
+        along_hinge(hinge_of(found, p, q), 0.0, parameters)
+        keep_doubled(found, count, parameters)
     pair[0], pair[1] = found.triangles[p], found.triangles[q]
     return rank_of(found, p, q) + STUBBORN_RANK * stubborn
 
 
 @inlined_leaf
 def _weigh_plain(
-    found: Fragments, count: int, x: Tetrahedron, cell: float, shares: np.ndarray
+    found: Fragments, count: int, x: Tetrahedron, cell: float, parameters: np.ndarray
 ) -> tuple[int, float, float, float]:
     """The verdict, the error, the depth and the rank."""
     area, facing, depth, turned = _unevenness(found, count)
-    if depth < GRAIN:
+    if depth < PLANE_TOLERANCE:
         return FLAT, 0.0, 0.0, 0.0
     p, q = weightiest_pair(found, count, facing)
     error = area * depth / 4 + TURN_WEIGHT * cell * turned
-    return PLAIN, error, depth, _offer(found, count, x, p, q, shares)
+    return PLAIN, error, depth, _offer(found, count, x, p, q, parameters)
 
 
 @inlined_leaf
@@ -244,7 +250,7 @@ def _weigh_rough(
     x: Tetrahedron,
     values: Four,
     lengths: tuple[float, float],
-    shares: np.ndarray,
+    parameters: np.ndarray,
 ) -> tuple[float, float, float]:
     """The error, the depth and the rank. What lies within the field's solid and looks away does
     not show. The `lengths` are a cell, and the gap whose cut is written already, or 0."""
@@ -261,17 +267,19 @@ def _weigh_rough(
             p, worst = index, away * found.areas[index]
     if gap:
         return error + area * gap / 4, max(depth, gap), 2.0  # the rank of two opposed faces
-    return error, depth, _offer(found, count, x, p, bend_from(found, count, p), shares)
+    return error, depth, _offer(found, count, x, p, bend_from(found, count, p), parameters)
 
 
 @leaf
 def _offer(
-    found: Fragments, count: int, x: Tetrahedron, p: int, q: int, shares: np.ndarray
+    found: Fragments, count: int, x: Tetrahedron, p: int, q: int, parameters: np.ndarray
 ) -> float:
     """Write a cut that would lessen the error, and return its rank."""
     crease = q >= 0 and is_crease(found, count, p, q)
-    if q < 0 or not along_hinge(hinge_of(found, p, q), 0.0 if crease else MARGIN, shares):
-        halve_longest(x, shares)
+    if q < 0 or not along_hinge(
+        hinge_of(found, p, q), 0.0 if crease else END_CLEARANCE, parameters
+    ):
+        halve_longest(x, parameters)
     return rank_of(found, p, q) if crease else 0.0
 
 

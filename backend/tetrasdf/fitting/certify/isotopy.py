@@ -1,7 +1,8 @@
-"""The test that a cell must pass. If all do, the field has the parts and handles of the solid.
+"""The isotopy test. If all cells pass it, the field has the parts and handles of the solid.
 
 It is sufficient, and asks nothing of how the triangles are connected. `docs/method.md` has the
-argument: either half of it gives directions that cross both surfaces once, and outward.
+argument: either half of it gives directions that cross both surfaces once, and outward. The
+second half is akin to the small normal variation of Plantinga and Vegter (2004).
 """
 
 import numpy as np

@@ -3,11 +3,10 @@
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.lengths import PLANE_TOLERANCE, WIDEST_HAIRLINE
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import GRAIN
 from tetrasdf.fitting.certify.fragments import Four, Fragments
 from tetrasdf.geometry.vectors import dot, row
-from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
 
 # As a barycentric weight. Folds put edges right through creases, where rounding must not hide one.
 _ON_EDGE = 1e-5
@@ -27,56 +26,56 @@ def _crossing(found: Fragments, index: int, a: int, b: int) -> float:
 def deepest_stretch(found: Fragments, count: int, edge: int, side: float) -> tuple:
     """Of an edge's stretches inside the solid, for the `side` -1, or outside it, for 1: the middle
     or 0, the depth there, and the cosine between the faces at its ends."""
-    a, b, deepest = EDGES[edge, 0], EDGES[edge, 1], (0.0, GRAIN, 1.0)
+    a, b, deepest = EDGES[edge, 0], EDGES[edge, 1], (0.0, PLANE_TOLERANCE, 1.0)
     for p in range(count):
         rise = side * (found.heights[p, b] - found.heights[p, a])
         enters = _crossing(found, p, a, b) if rise > 0 else -1.0
         leaves, fall, last = 2.0, 0.0, p
         for q in range(count if enters >= 0 else 0):
             slope = side * (found.heights[q, a] - found.heights[q, b])
-            share = _crossing(found, q, a, b) if slope > 0 else -1.0
-            if enters < share < leaves:
-                leaves, fall, last = share, slope, q
-        share = (enters * rise + leaves * fall) / (rise + fall)
-        if fall > 0 and (share - enters) * rise > deepest[1]:
+            parameter = _crossing(found, q, a, b) if slope > 0 else -1.0
+            if enters < parameter < leaves:
+                leaves, fall, last = parameter, slope, q
+        parameter = (enters * rise + leaves * fall) / (rise + fall)
+        if fall > 0 and (parameter - enters) * rise > deepest[1]:
             cosine = dot(row(found.normals, p), row(found.normals, last))
-            deepest = share, (share - enters) * rise, cosine
+            deepest = parameter, (parameter - enters) * rise, cosine
     return deepest
 
 
 @inlined_leaf
-def block_edges(found: Fragments, count: int, values: Four, shares: np.ndarray) -> bool:
+def block_edges(found: Fragments, count: int, values: Four, parameters: np.ndarray) -> bool:
     """Write a place in the solid for each edge that passes through it between outer corners. Are
     there any? The vertex there is inside, so its own edges never need this."""
     blocked = False
     for edge in range(6):
         if values[EDGES[edge, 0]] > 0 and values[EDGES[edge, 1]] > 0:
-            shares[edge] = deepest_stretch(found, count, edge, -1.0)[0]
-            blocked |= shares[edge] > 0
+            parameters[edge] = deepest_stretch(found, count, edge, -1.0)[0]
+            blocked |= parameters[edge] > 0
     return blocked
 
 
 @inlined_leaf
-def open_gaps(found: Fragments, count: int, values: Four, shares: np.ndarray) -> float:
-    """The same for edges between inner corners, and gaps wider than a seam. The widest, or 0."""
+def open_gaps(found: Fragments, count: int, values: Four, parameters: np.ndarray) -> float:
+    """The same for edges between inner corners, and gaps over a hairline. The widest, or 0."""
     widest = 0.0
     for edge in range(6):
         if values[EDGES[edge, 0]] < 0 and values[EDGES[edge, 1]] < 0:
             middle, depth, cosine = deepest_stretch(found, count, edge, 1.0)
-            if 2 * depth > WIDEST_SEAM and cosine < 0:
-                shares[edge], widest = middle, max(widest, 2 * depth)
+            if 2 * depth > WIDEST_HAIRLINE and cosine < 0:
+                parameters[edge], widest = middle, max(widest, 2 * depth)
     return widest
 
 
 @leaf
-def missed_depth(found: Fragments, count: int, shares: np.ndarray) -> float:
+def missed_depth(found: Fragments, count: int, parameters: np.ndarray) -> float:
     """Of the thickest wall or gap that an edge passes through unnoticed. Writes a place in each."""
     thickest = 0.0
     for edge in range(6):
         for side in (-1.0, 1.0):
             middle, depth, _ = deepest_stretch(found, count, edge, side)
             if middle:
-                shares[edge], thickest = middle, max(thickest, 2 * depth)
+                parameters[edge], thickest = middle, max(thickest, 2 * depth)
     return thickest
 
 
@@ -92,11 +91,11 @@ def doubled_edges(found: Fragments, count: int, among: int) -> int:
 
 
 @inlined_leaf
-def keep_doubled(found: Fragments, count: int, shares: np.ndarray) -> None:
+def keep_doubled(found: Fragments, count: int, parameters: np.ndarray) -> None:
     """Where some of the edges to be folded are crossed twice, folding those alone often does."""
     folded = 0
     for edge in range(6):
-        folded |= (shares[edge] != 0) << edge
+        folded |= (parameters[edge] != 0) << edge
     doubled = doubled_edges(found, count, folded)
     for edge in range(6 if doubled else 0):
-        shares[edge] *= doubled >> edge & 1
+        parameters[edge] *= doubled >> edge & 1

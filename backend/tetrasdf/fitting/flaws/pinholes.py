@@ -11,25 +11,24 @@ import numpy as np
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.key_table import build_key_table, find_key
+from tetrasdf.core.lengths import SHELL_THICKNESS, THINNEST, WIDEST_HAIRLINE
 from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates, Target
-from tetrasdf.fitting.flaws.tunnels import Outside, Straits, narrow_tunnels, outside_of
+from tetrasdf.fitting.flaws.tunnels import Bottlenecks, Outside, narrow_tunnels, outside_of
 from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.triangles import dots, edge_lengths
 from tetrasdf.geometry.vectors import dot, row
 from tetrasdf.mesh.handles import at_small_handles, boxes_of
-from tetrasdf.source.mending.shells import THICKNESS
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import CROSSED, FINEST, LOOSE, MADE, SHUT
-from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
+from tetrasdf.source.surface import CROSSED, IN_HAIRLINE, LOOSE, MADE
 
-# As shares of the size: the boxes in which handles are looked for. The smallest come first.
+# As parameters of the size: the boxes in which handles are looked for. The smallest come first.
 BOXES = (0.0125, 0.025, 0.05)
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 # The clearance up to which a tunnel between crossing faces is plugged, if no part needed a repair.
 # The exact union is then the right answer, and a wider plug would break the bound on the error.
-IN_EXACT_UNIONS = 0.4 * THICKNESS
+IN_EXACT_UNIONS = 0.4 * SHELL_THICKNESS
 
 
 class Handles(NamedTuple):
@@ -52,7 +51,7 @@ class _Patch(NamedTuple):
 
 
 def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
-    """Where more handles are left than the solid can have, those as wide as a seam go too."""
+    """Where more handles are left than the solid can have, those as wide as a hairline go too."""
     if not folding.lift and genus_of(section) == solid.most_genus:
         return section
     known = None if folding.lift else solid.most_genus
@@ -79,29 +78,29 @@ def _plugged(folding: Folding, section: Section, joined: bool, caps: bool, least
 def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> bool:
     """Whether any were pinholes. Of more than `most`, the widest are taken for the solid's own."""
     outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
-    shares, straits = _straits(folding, outside, allowed)
-    membranes, measured = np.full(len(shares), -1), np.zeros(len(shares), bool)
+    parameters, bottlenecks = _bottlenecks(folding, outside, allowed)
+    membranes, measured = np.full(len(parameters), -1), np.zeros(len(parameters), bool)
     for side, grids in zip(BOXES, found.boxes, strict=True):
-        free = _in_boxes(straits.places, side, grids)
+        free = _in_boxes(bottlenecks.places, side, grids)
         if not free.any():
             continue
         # A first pass finds the edges that matter, whose clearances are then measured with care.
-        anyhow = straits._replace(allowed=np.ones(len(shares)))
+        anyhow = bottlenecks._replace(allowed=np.ones(len(parameters)))
         chosen = np.flatnonzero(
             narrow_tunnels(outside, anyhow, free, membranes, BOXES[-1]) != membranes
         )
         new, measured[chosen] = chosen[~measured[chosen]], True
         if len(new) and not folding.lift:
-            found_at = _nearest_passes(folding, outside.ends[new], straits.allowed[new])
-            shares[new], straits.clearances[new] = found_at
+            found_at = _nearest_passes(folding, outside.ends[new], bottlenecks.allowed[new])
+            parameters[new], bottlenecks.clearances[new] = found_at
         if len(chosen):
-            membranes = narrow_tunnels(outside, straits, free, membranes, BOXES[-1])
+            membranes = narrow_tunnels(outside, bottlenecks, free, membranes, BOXES[-1])
     widest = np.unique(membranes[membranes >= 0])
     closed = np.isin(
-        membranes, widest[np.argsort(straits.clearances[widest], kind="stable")[:most]]
+        membranes, widest[np.argsort(bottlenecks.clearances[widest], kind="stable")[:most]]
     )
     if closed.any():
-        folding.plug(outside.ends[closed], shares[closed])
+        folding.plug(outside.ends[closed], parameters[closed])
     return bool(closed.any())
 
 
@@ -120,13 +119,15 @@ def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
 
 def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
     """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
-    stuck = max(WIDEST_SEAM if joined else FINEST / 2, 2 * folding.tolerance * bool(folding.lift))
-    by_verdict, by_kind = np.zeros(HALVED), np.full(SHUT + 1, THICKNESS)
+    stuck = max(
+        WIDEST_HAIRLINE if joined else THINNEST / 2, 2 * folding.tolerance * bool(folding.lift)
+    )
+    by_verdict, by_kind = np.zeros(HALVED), np.full(IN_HAIRLINE + 1, SHELL_THICKNESS)
     # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
-    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(THICKNESS, caps * folding.cell / 4)
-    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else THICKNESS
-    at_crossings = THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
-    allowed = np.full(len(folding.vertices.values), WIDEST_SEAM * joined)
+    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(SHELL_THICKNESS, caps * folding.cell / 4)
+    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else SHELL_THICKNESS
+    at_crossings = SHELL_THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
+    allowed = np.full(len(folding.vertices.values), WIDEST_HAIRLINE * joined)
     _allow(section.cells, folding.target, by_verdict, by_kind, at_crossings, allowed)
     return allowed
 
@@ -183,35 +184,41 @@ def _at_doubtful_handles(patch: _Patch, side: float) -> tuple[np.ndarray, list[n
 def _nearest_passes(
     folding: Folding, ends: np.ndarray, enough: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The share at which each edge passes nearest to the solid, and how near. The search goes on
-    only where it has not found a place that is near `enough`."""
+    """The parameter at which each edge passes nearest to the solid, and how near. The search goes
+    on only where it has not found a place that is near `enough`."""
     tails, heads = folding.vertices.points[ends.T]
-    shares, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
+    parameters, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
     rows, lengths = np.arange(len(ends)), edge_lengths(folding.vertices.points, ends)
     for reach in 0.5 / 4.0 ** np.arange(5):
-        probes = (shares[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
+        probes = (parameters[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
         places = tails[rows, None] + probes[..., None] * (heads - tails)[rows, None]
         gaps = folding.tree.closest(places.reshape(-1, 3)).distances.reshape(probes.shape)
-        shares[rows] = probes[np.arange(len(rows)), gaps.argmin(axis=1)]
+        parameters[rows] = probes[np.arange(len(rows)), gaps.argmin(axis=1)]
         least[rows] = gaps.min(axis=1)
-        hopeful = least[rows] - reach / 4 * lengths[rows] < np.maximum(enough[rows], THICKNESS)
+        hopeful = least[rows] - reach / 4 * lengths[rows] < np.maximum(
+            enough[rows], SHELL_THICKNESS
+        )
         rows = rows[hopeful & (least[rows] > enough[rows])]
         if len(rows) == 0:
             break
-    return shares, np.minimum(least, np.abs(folding.vertices.distances[ends]).min(axis=1))
+    return parameters, np.minimum(least, np.abs(folding.vertices.distances[ends]).min(axis=1))
 
 
-def _straits(folding: Folding, outside: Outside, allowed: np.ndarray) -> tuple[np.ndarray, Straits]:
-    """With their shares of the edges."""
+def _bottlenecks(
+    folding: Folding, outside: Outside, allowed: np.ndarray
+) -> tuple[np.ndarray, Bottlenecks]:
+    """With their parameters of the edges."""
     vertices, (one, other) = folding.vertices, outside.ends.T
-    first, second = np.abs(vertices.distances[outside.ends.T]) + FINEST
-    shares = np.clip(first / (first + second), 0.01, 0.99).astype(np.float32)
+    first, second = np.abs(vertices.distances[outside.ends.T]) + THINNEST
+    parameters = np.clip(first / (first + second), 0.01, 0.99).astype(np.float32)
     tails, heads = vertices.points.take(one, axis=0), vertices.points.take(other, axis=0)
-    places = tails + shares[:, None] * (heads - tails)
-    clearances, nearest = np.minimum(first, second) - FINEST, vertices.nearest[one]
+    places = tails + parameters[:, None] * (heads - tails)
+    clearances, nearest = np.minimum(first, second) - THINNEST, vertices.nearest[one]
     # Only a long edge can pass much nearer to the surface than its ends lie.
     long = np.flatnonzero(dots(heads - tails, heads - tails) > np.maximum(first, second) ** 2)
     signed = signed_distances(folding.tree, places.take(long, axis=0), nearest[long])
     clearances[long] = np.minimum(clearances[long], signed.distances - folding.lift)
     order = np.argsort(-clearances.astype(np.float32))
-    return shares, Straits(places, clearances, np.maximum(allowed[one], allowed[other]), order)
+    return parameters, Bottlenecks(
+        places, clearances, np.maximum(allowed[one], allowed[other]), order
+    )

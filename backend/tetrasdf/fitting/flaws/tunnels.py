@@ -28,7 +28,7 @@ class Outside(NamedTuple):
     on_border: np.ndarray  # (edges,) whether cells round it are missing
 
 
-class Straits(NamedTuple):
+class Bottlenecks(NamedTuple):
     """Where each edge passes nearest to the solid."""
 
     places: np.ndarray
@@ -107,12 +107,16 @@ def _membrane(outside: Outside, states: np.ndarray, edge: int, found: np.ndarray
 
 @kernel
 def narrow_tunnels(
-    outside: Outside, straits: Straits, free: np.ndarray, membranes: np.ndarray, widest: float
+    outside: Outside,
+    bottlenecks: Bottlenecks,
+    free: np.ndarray,
+    membranes: np.ndarray,
+    widest: float,
 ) -> np.ndarray:
     """`membranes` gives each closed edge the widest edge of its membrane, and others -1. Returns
     that with each further membrane that has only `free` edges, fits a box of the side `widest`, and
     is as narrow as one of its edges demands."""
-    places, order, membranes = straits.places, straits.order, membranes.copy()
+    places, order, membranes = bottlenecks.places, bottlenecks.order, membranes.copy()
     states, stack = np.zeros(len(order), np.uint8), np.empty(len(order), np.int64)
     regions = np.arange(outside.ends.max() + 1)
     for last in (False, True):
@@ -128,13 +132,13 @@ def narrow_tunnels(
             continue
         count, extent, allowed = _membrane(outside, states, edge, stack), 0.0, 0.0
         for other in stack[:count]:
-            allowed = max(allowed, straits.allowed[other])
+            allowed = max(allowed, bottlenecks.allowed[other])
         for axis in range(3):
             low = high = places[edge, axis]
             for other in stack[:count]:
                 low, high = min(low, places[other, axis]), max(high, places[other, axis])
             extent = max(extent, high - low)
-        if extent > widest or straits.clearances[edge] > allowed:
+        if extent > widest or bottlenecks.clearances[edge] > allowed:
             for other in stack[:count]:
                 states[other] = DEFERRED
             _open(outside, states, edge, stack)

@@ -75,8 +75,10 @@ def _span_in_slab(corners: tuple, axis: int, low: float) -> tuple[int, int]:
         a, b = corners[index], corners[index + 1 if index < 2 else 0]
         if max(a[0], b[0]) >= low - _SLACK and min(a[0], b[0]) <= low + 1 + _SLACK:
             for bound in (low - _SLACK, low + 1 + _SLACK):
-                share = min(max((bound - a[0]) / (b[0] - a[0]), 0.0), 1.0) if a[0] != b[0] else 0.0
-                value = a[axis] + share * (b[axis] - a[axis])
+                parameter = (
+                    min(max((bound - a[0]) / (b[0] - a[0]), 0.0), 1.0) if a[0] != b[0] else 0.0
+                )
+                value = a[axis] + parameter * (b[axis] - a[axis])
                 least, most = min(least, value), max(most, value)
     return int(least - _SLACK), int(most + _SLACK) + 1
 

@@ -1,4 +1,4 @@
-"""A share of a fit's cells, which one thread halves and inspects."""
+"""A slab of a fit's cells, which one thread halves and inspects."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from tetrasdf.fitting.subdivision.replay import Round, apply_folds
 from tetrasdf.geometry.vectors import dot, row
 
 CREASE_RANK = 0.5  # that of two planes at 30°
-TOO_DEEP = 1e9  # above any price
+TOO_DEEP = 1e9  # above any threshold
 # Appends what is worth keeping of the candidates to the cells, of which so many are used.
 Inspect = Callable[[Candidates, Cells, tuple[int, int]], tuple[int, int]]
 
@@ -26,9 +26,9 @@ class Weights(NamedTuple):
     worst: float  # a cell that is deeper has the error TOO_DEEP
 
 
-class Wishes(NamedTuple):
+class Requests(NamedTuple):
     ends: np.ndarray  # (n, 2), the lower first
-    shares: np.ndarray
+    parameters: np.ndarray
     ranks: np.ndarray
 
 
@@ -55,13 +55,17 @@ class Block:
         room, span = self._room, slice(self._first_new, self._used[0])
         return Cells(*(c if c is room.triangles else c[span] for c in room))
 
-    def errors_above(self, price: float, weights: Weights) -> np.ndarray:
-        return _errors_above(self._room, self._used[0], price, weights)
+    def errors_above(self, threshold: float, weights: Weights) -> np.ndarray:
+        return _errors_above(self._room, self._used[0], threshold, weights)
 
-    def wishes(self, price: float, weights: Weights) -> Wishes:
-        """The folds of the tangled cells, and of those whose weighted error exceeds the price."""
-        return _wishes(
-            self._room, 0 if price < np.inf else self._first_new, self._used[0], price, weights
+    def requests(self, threshold: float, weights: Weights) -> Requests:
+        """The folds of the tangled cells, and of those with a weighted error over the threshold."""
+        return _requests(
+            self._room,
+            0 if threshold < np.inf else self._first_new,
+            self._used[0],
+            threshold,
+            weights,
         )
 
     def halve(self, folds: Round, inspect: Inspect, values: np.ndarray) -> None:
@@ -131,23 +135,23 @@ def _weighted_error(cells: Cells, t: int, weights: Weights) -> np.float64:
 
 
 @kernel
-def _errors_above(cells: Cells, count: int, price: float, weights: Weights) -> np.ndarray:
+def _errors_above(cells: Cells, count: int, threshold: float, weights: Weights) -> np.ndarray:
     errors, total = np.empty(count + 1, np.float32), 0
     for t in range(count):
         errors[total] = error = _weighted_error(cells, t, weights)
-        total += error > price
+        total += error > threshold
     return errors[:total]
 
 
 @kernel
-def _wishes(cells: Cells, start: int, stop: int, price: float, weights: Weights) -> Wishes:
+def _requests(cells: Cells, start: int, stop: int, threshold: float, weights: Weights) -> Requests:
     chosen, total = np.empty(stop - start, np.int32), 0
     for t in range(start, stop):
         chosen[total] = t
-        total += (_weighted_error(cells, t, weights) > price) | (
+        total += (_weighted_error(cells, t, weights) > threshold) | (
             TORN <= cells.verdicts[t] <= TANGLED
         )
-    found = Wishes(
+    found = Requests(
         np.empty((6 * total, 2), np.int64),
         np.empty(6 * total, np.float32),
         np.empty(6 * total, np.float32),
@@ -156,12 +160,12 @@ def _wishes(cells: Cells, start: int, stop: int, price: float, weights: Weights)
     for t in chosen[:total]:
         for edge in range(6):
             a, b = cells.corners[t, EDGES[edge, 0]], cells.corners[t, EDGES[edge, 1]]
-            share = cells.shares[t, edge]
-            if 0 < share < 1:
+            parameter = cells.parameters[t, edge]
+            if 0 < parameter < 1:
                 found.ends[made, 0], found.ends[made, 1] = min(a, b), max(a, b)
-                found.shares[made] = share if a < b else 1 - share
+                found.parameters[made] = parameter if a < b else 1 - parameter
                 found.ranks[made], made = cells.ranks[t], made + 1
-    return Wishes(found.ends[:made], found.shares[:made], found.ranks[:made])
+    return Requests(found.ends[:made], found.parameters[:made], found.ranks[:made])
 
 
 @kernel
@@ -205,7 +209,7 @@ def _compacted(cells: Cells, used: tuple, more: int, more_listed: int) -> tuple[
         for entry in range(cells.spans[t, 0], cells.spans[t, 1]):
             room.triangles[listed], listed = cells.triangles[entry], listed + 1
         for column in range(6):
-            room.shares[kept, column] = cells.shares[t, column]
+            room.parameters[kept, column] = cells.parameters[t, column]
         for column in range(4):
             room.corners[kept, column] = cells.corners[t, column]
         room.pairs[kept, 0], room.pairs[kept, 1] = cells.pairs[t, 0], cells.pairs[t, 1]

@@ -7,36 +7,29 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.key_table import empty_key_table, slot_of
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.field.folds import list_edges
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import (
-    BLOCKING,
-    GRAIN,
-    PLAIN,
-    TANGLED,
-    Candidates,
-    Cells,
-    Corners,
-)
-from tetrasdf.fitting.certify.hairlines import within_seams
+from tetrasdf.fitting.cells import BLOCKING, PLAIN, TANGLED, Candidates, Cells, Corners
+from tetrasdf.fitting.certify.hairlines import within_hairlines
 from tetrasdf.fitting.certify.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.lattice.band import Band
 from tetrasdf.fitting.lattice.cover import cover
 from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.subdivision.blocks import Block, Weights, Wishes
+from tetrasdf.fitting.subdivision.blocks import Block, Requests, Weights
 from tetrasdf.fitting.subdivision.replay import Round, cells_near, missing_from
 from tetrasdf.fitting.subdivision.target import target_of
 from tetrasdf.geometry.signed import Signed, distances_between
 from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.geometry.vectors import gap_squared, row
 from tetrasdf.source.solid import Solid
-from tetrasdf.source.surface import SHUT
+from tetrasdf.source.surface import IN_HAIRLINE
 
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
-LEAST_VALUE = GRAIN / 32
-LEAST_SHARE = 2.0**-23  # or float32 would put a fold on the end of its edge
+LEAST_VALUE = PLANE_TOLERANCE / 32
+LEAST_PARAMETER = 2.0**-23  # or float32 would put a fold on the end of its edge
 BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
@@ -74,8 +67,8 @@ class Folding:
         self._lattice, self._plan, lift = (band, frame), plan, plan.lift
         self.tree, self.cell, self.lift = solid.surface, frame.cell, lift
         self.target, self.tolerance = target_of(solid, plan), plan.tolerance
-        self._shut = solid.kinds == SHUT
-        self._has_seams = self._shut.any() and not lift
+        self._in_hairline = solid.kinds == IN_HAIRLINE
+        self._has_hairlines = self._in_hairline.any() and not lift
         self._vertices = Columns(*self._vertices_at(band.points, band.signed))
         self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
         self._weights = Columns(np.zeros(0) if weights is None else weights)
@@ -100,7 +93,7 @@ class Folding:
 
     @property
     def folds(self) -> tuple[np.ndarray, ...]:
-        """Their (n, 2) ends and their shares. Their own vertices are the last n."""
+        """Their (n, 2) ends and their parameters. Their own vertices are the last n."""
         return self._folds.arrays
 
     @property
@@ -114,25 +107,27 @@ class Folding:
     def each_block(self, work: Callable[[Block], Result]) -> list[Result]:
         return _each(self._blocks, work)
 
-    def errors_above(self, price: float, weighted: bool = True) -> np.ndarray:
+    def errors_above(self, threshold: float, weighted: bool = True) -> np.ndarray:
         """Painting and creases weigh on them, or else they are volumes."""
         weights = self._weights_for(weighted)
-        return np.concatenate([block.errors_above(float(price), weights) for block in self._blocks])
+        return np.concatenate(
+            [block.errors_above(float(threshold), weights) for block in self._blocks]
+        )
 
-    def insist(self) -> None:
+    def make_stubborn(self) -> None:
         """From now on, part the tangled cells' two triangles in every new cell that meets both."""
         for block in self._blocks:
             if block.tangled:
                 cells = block.newest
                 self.target.stubborn[cells.pairs[cells.verdicts == TANGLED]] = True
 
-    def loosen(self, triangles: np.ndarray) -> None:
+    def exempt(self, triangles: np.ndarray) -> None:
         """From now on, a new cell that meets one of these need not pass the test."""
-        self.target.loose[triangles] = True
+        self.target.exempt[triangles] = True
 
-    def spare(self, triangles: np.ndarray) -> None:
+    def exempt_within_parts(self, triangles: np.ndarray) -> None:
         """The same, but for a cell that meets two parts."""
-        self.target.spared[triangles] = True
+        self.target.exempt_within_part[triangles] = True
 
     def unresolved(self) -> np.ndarray:
         """Where opposed faces are tangled in cells that need not pass."""
@@ -140,8 +135,12 @@ class Folding:
         for cells in (block.newest for block in self._blocks if block.tangled):
             thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
             pairs, target = cells.pairs[thin].T, self.target
-            spared = target.spared[pairs[0]] & (target.parts[pairs[0]] == target.parts[pairs[1]])
-            corners.append(cells.corners[thin[spared | target.loose[pairs].any(axis=0)], 0])
+            exempt_within_part = target.exempt_within_part[pairs[0]] & (
+                target.parts[pairs[0]] == target.parts[pairs[1]]
+            )
+            corners.append(
+                cells.corners[thin[exempt_within_part | target.exempt[pairs].any(axis=0)], 0]
+            )
         return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
 
     def beyond_bound(self) -> tuple[np.ndarray, np.ndarray]:
@@ -153,17 +152,18 @@ class Folding:
             depths.append(cells.depths[deep])
         return self.vertices.points[np.concatenate(corners)].mean(axis=1), np.concatenate(depths)
 
-    def fold(self, price: float, weighted: bool = True) -> int:
-        """Cut the cells that must be, and those with an error above the price. How many folds?"""
-        asked = [block for block in self._blocks if block.tangled or price < np.inf]
-        wishes = _each(
-            asked or self._blocks[:1], lambda b: b.wishes(float(price), self._weights_for(weighted))
+    def fold(self, threshold: float, weighted: bool = True) -> int:
+        """Cut the cells that must be, and those with an error over the threshold. Counts folds."""
+        asked = [block for block in self._blocks if block.tangled or threshold < np.inf]
+        requests = _each(
+            asked or self._blocks[:1],
+            lambda b: b.requests(float(threshold), self._weights_for(weighted)),
         )
-        ends, shares, ranks = _granted(
-            Wishes(*map(np.concatenate, zip(*wishes, strict=True))), self.vertices.points
+        ends, parameters, ranks = _one_for_each_edge(
+            Requests(*map(np.concatenate, zip(*requests, strict=True))), self.vertices.points
         )
         if len(ends):
-            values = self._place(ends, shares)
+            values = self._place(ends, parameters)
             values[ranks == BLOCKING] = -np.abs(values[ranks == BLOCKING])
             self._halve(ends)
         return len(ends)
@@ -176,10 +176,10 @@ class Folding:
         self._place(ends, np.full(len(ends), 0.5, np.float32))
         self._halve(ends)
 
-    def plug(self, ends: np.ndarray, shares: np.ndarray) -> None:
+    def plug(self, ends: np.ndarray, parameters: np.ndarray) -> None:
         """Put a vertex that counts as inside on each of these edges."""
-        values = self._place(ends, shares)
-        values[:] = -np.maximum(np.abs(values) / 2, GRAIN)
+        values = self._place(ends, parameters)
+        values[:] = -np.maximum(np.abs(values) / 2, PLANE_TOLERANCE)
         self._halve(ends)
 
     def cells_near(self, points: np.ndarray) -> np.ndarray:
@@ -208,31 +208,33 @@ class Folding:
         _each(reached, lambda block: block.halve(folds, self._inspect, values))
         numbers[ends.ravel()] = -1
 
-    def _place(self, ends: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def _place(self, ends: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """Add the folds' vertices, and return their values, which may still be changed. One that
         would lie on the surface, as at a corner, moves a little along its edge."""
-        shares.clip(LEAST_SHARE, 1 - LEAST_SHARE, out=shares)
-        points, signed = self._measure(ends, shares)
-        touching = np.flatnonzero(np.abs(signed.distances - self.lift) < GRAIN / 16)
+        parameters.clip(LEAST_PARAMETER, 1 - LEAST_PARAMETER, out=parameters)
+        points, signed = self._measure(ends, parameters)
+        touching = np.flatnonzero(np.abs(signed.distances - self.lift) < PLANE_TOLERANCE / 16)
         if len(touching):
             lengths = edge_lengths(self.vertices.points, ends[touching])
-            moves = 0.4 * GRAIN / np.maximum(lengths, GRAIN)  # never beyond the edge's end
-            shares[touching] += np.copysign(moves, 0.5 - shares[touching])
-            points[touching], moved = self._measure(ends[touching], shares[touching])
+            moves = (
+                0.4 * PLANE_TOLERANCE / np.maximum(lengths, PLANE_TOLERANCE)
+            )  # never beyond the edge's end
+            parameters[touching] += np.copysign(moves, 0.5 - parameters[touching])
+            points[touching], moved = self._measure(ends[touching], parameters[touching])
             for column, values in zip(signed, moved, strict=True):
                 column[touching] = values
         self._vertices.extend(*self._vertices_at(points, signed))
-        self._folds.extend(ends, shares)
+        self._folds.extend(ends, parameters)
         self._numbers.extend(np.full(len(ends), -1))
         if len(self._weights):
             tails, heads = self._weights.arrays[0][ends.T]
-            self._weights.extend(tails + shares * (heads - tails))
+            self._weights.extend(tails + parameters * (heads - tails))
         return self.vertices.values[-len(ends) :]
 
-    def _measure(self, ends: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, Signed]:
+    def _measure(self, ends: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, Signed]:
         points, values, distances, nearest = self.vertices
         known = Signed(distances, values, nearest)
-        return distances_between(self.tree, points, known, ends, shares, False, self.lift)
+        return distances_between(self.tree, points, known, ends, parameters, False, self.lift)
 
     def _inspect(self, parts: Candidates, cells: Cells, used: tuple[int, int]) -> tuple[int, int]:
         return inspect(self.target, self.vertices, parts, self.cell, cells, used)
@@ -246,8 +248,10 @@ class Folding:
     def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
         distances = signed.distances - self.lift
         values = off_zero(distances if self.lift else signed.heights)
-        if self._has_seams:  # they count as solid
-            values[within_seams(self.tree, self.target, self._shut, points, signed)] *= -1
+        if self._has_hairlines:  # they count as solid
+            values[
+                within_hairlines(self.tree, self.target, self._in_hairline, points, signed)
+            ] *= -1
         return Corners(points, values, distances, signed.faces)
 
 
@@ -255,32 +259,32 @@ def _each(blocks: list[Block], work: Callable[[Block], Result]) -> list[Result]:
     return in_chunks(lambda index, _: work(blocks[index]), len(blocks), 1) if blocks else []
 
 
-def _granted(wishes: Wishes, points: np.ndarray) -> Wishes:
+def _one_for_each_edge(requests: Requests, points: np.ndarray) -> Requests:
     """Each edge once, as the highest rank wants it. Those come first, so that their cuts are
     whole; the others follow by length, which keeps the cells round."""
-    chosen, keys = _best_wishes(wishes, points)
+    chosen, keys = _best_requests(requests, points)
     chosen = chosen[np.sort(keys) & 0xFFFFFFFF]
-    return Wishes(*(column.take(chosen, axis=0) for column in wishes))
+    return Requests(*(column.take(chosen, axis=0) for column in requests))
 
 
 @kernel
-def _best_wishes(wishes: Wishes, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _best_requests(requests: Requests, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With keys to sort them by, whose low bits are their places."""
     slots, chosen, count = (
-        empty_key_table(len(wishes.ranks)),
-        np.empty(len(wishes.ranks), np.int64),
+        empty_key_table(len(requests.ranks)),
+        np.empty(len(requests.ranks), np.int64),
         0,
     )
-    for wish in range(len(wishes.ranks)):
-        key = wishes.ends[wish, 0] << 31 | wishes.ends[wish, 1]
+    for request in range(len(requests.ranks)):
+        key = requests.ends[request, 0] << 31 | requests.ends[request, 1]
         slot = slot_of(slots, key)
         if slots[slot, 0] < 0:
-            slots[slot, 0], slots[slot, 1], chosen[count], count = key, count, wish, count + 1
-        elif wishes.ranks[wish] > wishes.ranks[chosen[slots[slot, 1]]]:
-            chosen[slots[slot, 1]] = wish
+            slots[slot, 0], slots[slot, 1], chosen[count], count = key, count, request, count + 1
+        elif requests.ranks[request] > requests.ranks[chosen[slots[slot, 1]]]:
+            chosen[slots[slot, 1]] = request
     keys = np.empty(count, np.int64)
     for index in range(count):
-        (a, b), rank = wishes.ends[chosen[index]], wishes.ranks[chosen[index]]
+        (a, b), rank = requests.ends[chosen[index]], requests.ranks[chosen[index]]
         length = np.sqrt(gap_squared(row(points, a), row(points, b)))
         urgency = int(rank * 2**10) << 16 | min(int(length * 2**18), 2**16 - 1)
         keys[index] = (2**30 - urgency) << 32 | index

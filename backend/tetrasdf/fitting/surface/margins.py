@@ -25,7 +25,7 @@ class Margins(NamedTuple):
     """Folds, whose own vertices are numbered after the crossings."""
 
     ends: np.ndarray
-    shares: np.ndarray  # float32
+    parameters: np.ndarray  # float32
     held: np.ndarray  # (crossings,) whether each must be pinned for them
 
 
@@ -41,12 +41,12 @@ def margins_for(section: Section, turns: np.ndarray, width: float, most: int) ->
     def work(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         return _cuts(section, chosen[start:stop], (normals, smooth), turns, width, held)
 
-    ends, shares = map(np.concatenate, zip(*in_chunks(work, len(chosen), 1 << 13), strict=True))
+    ends, parameters = map(np.concatenate, zip(*in_chunks(work, len(chosen), 1 << 13), strict=True))
     if len(ends) > most > 0:
-        kept = shares < np.partition(shares, most)[most]
-        ends, shares = ends[kept], shares[kept]
-    _chain(ends, shares, len(points))
-    return Margins(ends, shares, held)
+        kept = parameters < np.partition(parameters, most)[most]
+        ends, parameters = ends[kept], parameters[kept]
+    _chain(ends, parameters, len(points))
+    return Margins(ends, parameters, held)
 
 
 @leaf
@@ -80,7 +80,10 @@ def _cuts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The edges that lead away from a crease, each from that end, and where to cut them."""
     points, (normals, smooth) = section.points, shape
-    ends, shares = np.empty((6 * len(chosen), 2), np.int64), np.empty(6 * len(chosen), np.float32)
+    ends, parameters = (
+        np.empty((6 * len(chosen), 2), np.int64),
+        np.empty(6 * len(chosen), np.float32),
+    )
     count = 0
     for t in chosen:
         polygon, normal, verdict = section.polygons[t], row(normals, t), section.cells.verdicts[t]
@@ -97,11 +100,11 @@ def _cuts(
                 beyond = _bend(smooth, far, normal)
                 is_smooth = verdict == FLAT or dot(beyond, beyond) < LEAST_BENDS[FLAT] ** 2
                 if is_smooth and reach > LEAST_WIDTHS[verdict] * width:
-                    ends[count, 0], ends[count, 1], shares[count] = v, far, width / reach
+                    ends[count, 0], ends[count, 1], parameters[count] = v, far, width / reach
                     count += 1
                     for crossing in polygon:
                         held[crossing] = True
-    return ends[:count], shares[:count]
+    return ends[:count], parameters[:count]
 
 
 @inlined_leaf
@@ -112,11 +115,11 @@ def _bend(smooth: np.ndarray, v: int, normal: Vector) -> Vector:
 
 
 @kernel
-def _chain(ends: np.ndarray, shares: np.ndarray, first: int) -> None:
+def _chain(ends: np.ndarray, parameters: np.ndarray, first: int) -> None:
     """Where an edge is cut from both ends, the later fold cuts what the earlier has left."""
     slots = build_key_table(ends[:, 0] << 31 | ends[:, 1])
     for fold in range(len(ends)):
         earlier = find_key(slots, ends[fold, 1] << 31 | ends[fold, 0])
         if 0 <= earlier < fold:
             ends[fold, 1] = first + earlier
-            shares[fold] /= 1 - shares[earlier]
+            parameters[fold] /= 1 - parameters[earlier]

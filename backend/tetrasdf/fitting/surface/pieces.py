@@ -1,5 +1,8 @@
 """The field's surface in one block of cells: a polygon in each cell that has both signs, with its
-corners where the edges really cross the solid's surface."""
+corners where the edges really cross the solid's surface.
+
+This is marching tetrahedra (Doi and Koide, 1991).
+"""
 
 from typing import NamedTuple
 
@@ -8,8 +11,9 @@ import numpy as np
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.key_table import build_key_table, empty_key_table, scrambled, slot_of
+from tetrasdf.core.lengths import PLANE_TOLERANCE, THINNEST, WIDEST_HAIRLINE
 from tetrasdf.field.lattice import SECTIONS
-from tetrasdf.fitting.cells import GRAIN, HALVED, Candidates, Cells, Corners, Target
+from tetrasdf.fitting.cells import HALVED, Candidates, Cells, Corners, Target
 from tetrasdf.fitting.certify.fragments import case_at
 from tetrasdf.geometry.vectors import (
     closest_on_triangle,
@@ -21,13 +25,12 @@ from tetrasdf.geometry.vectors import (
     row,
     step,
 )
-from tetrasdf.source.surface import FINEST, SHUT
-from tetrasdf.source.uniting.hairlines import WIDEST_SEAM
+from tetrasdf.source.surface import IN_HAIRLINE
 
 
 class Crossings(NamedTuple):
     ends: np.ndarray  # (n, 2) the outer and the inner vertex of each one's edge
-    shares: np.ndarray  # how far from its outer end the edge first meets the solid
+    parameters: np.ndarray  # how far from its outer end the edge first meets the solid
     points: np.ndarray
     parts: np.ndarray  # the connected surface of each
     guessed: np.ndarray  # whether it met no triangle, so that its ends' values placed it
@@ -108,26 +111,26 @@ def _place(
     target: Target, vertices: Corners, cells: Candidates, owners: np.ndarray, crossings: Crossings
 ) -> None:
     """By planes, since an edge through a crease may miss both of its triangles by rounding, and
-    one through a seam's mouth by more. With no triangle near, as on a plug, the values tell."""
-    ends, shares, points, _, guessed = crossings
+    one through a hairline's mouth by more. With no triangle near, as on a plug, the values tell."""
+    ends, parameters, points, _, guessed = crossings
     for crossing in range(len(ends)):
         up, down = ends[crossing, 0], ends[crossing, 1]
         outer, inner = row(vertices.points, up), row(vertices.points, down)
-        shares[crossing] = vertices.values[up] / (vertices.values[up] - vertices.values[down])
-        span, reach = cells.spans[owners[crossing]], 2 * FINEST
+        parameters[crossing] = vertices.values[up] / (vertices.values[up] - vertices.values[down])
+        span, reach = cells.spans[owners[crossing]], 2 * THINNEST
         near = cells.triangles[span[0] : span[1]]
         for t in near:
-            reach = WIDEST_SEAM if target.kinds[t] == SHUT else reach
+            reach = WIDEST_HAIRLINE if target.kinds[t] == IN_HAIRLINE else reach
         best = reach**2, 0.0
         for t in near:
             (a, b, c), normal = corners_of(target.triangles, t), row(target.normals, t)
             above, below = dot(minus(outer, a), normal), dot(minus(inner, a), normal)
-            if above > 0 > below and target.kinds[t] != SHUT:
-                share = above / (above - below)
-                point = step(outer, share, minus(inner, outer))
+            if above > 0 > below and target.kinds[t] != IN_HAIRLINE:
+                parameter = above / (above - below)
+                point = step(outer, parameter, minus(inner, outer))
                 gap = gap_squared(point, closest_on_triangle(point, a, b, c)[0])
-                miss = max(gap, (GRAIN / 64) ** 2)
-                if (miss, share) < best:
-                    best, shares[crossing] = (miss, share), share
+                miss = max(gap, (PLANE_TOLERANCE / 64) ** 2)
+                if (miss, parameter) < best:
+                    best, parameters[crossing] = (miss, parameter), parameter
         guessed[crossing] = best[0] == reach**2
-        put(points, crossing, step(outer, shares[crossing], minus(inner, outer)))
+        put(points, crossing, step(outer, parameters[crossing], minus(inner, outer)))

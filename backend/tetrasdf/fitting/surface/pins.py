@@ -10,13 +10,13 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import group_by
-from tetrasdf.fitting.cells import GRAIN
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.vectors import row, smallest_sine_squared
 
 # A crossing that the values put this near to its place needs no pin. It clears their rounding.
-NEAR_ENOUGH = GRAIN / 1024
-CLEARANCE = GRAIN / 2
+NEAR_ENOUGH = PLANE_TOLERANCE / 1024
+CLEARANCE = PLANE_TOLERANCE / 2
 RECEDING = 32 * CLEARANCE  # crossings this near to a vertex move with the nearest
 TURNS = 64
 
@@ -24,7 +24,7 @@ TURNS = 64
 class Pins(NamedTuple):
     crossings: np.ndarray
     ends: np.ndarray  # the nearer first, where float32 is finest
-    shares: np.ndarray  # float32
+    parameters: np.ndarray  # float32
 
 
 def pin_order(section: Section) -> np.ndarray:
@@ -74,39 +74,43 @@ def _turns(polygons: np.ndarray, gains: np.ndarray, count: int) -> np.ndarray:
 
 @kernel
 def clear_of_ends(
-    ends: np.ndarray, lengths: np.ndarray, shares: np.ndarray, vertices: int
+    ends: np.ndarray, lengths: np.ndarray, parameters: np.ndarray, vertices: int
 ) -> np.ndarray:
-    """The shares, but none so near a vertex that float32 would merge the faces there. All that lie
-    close to one vertex recede in proportion, which keeps those faces level."""
-    least, moved = np.full(vertices, CLEARANCE), shares.copy()
+    """The parameters, but none so near a vertex that float32 would merge the faces there. All that
+    lie close to one vertex recede in proportion, which keeps those faces level."""
+    least, moved = np.full(vertices, CLEARANCE), parameters.copy()
     for recedes in (False, True):
-        for crossing, share in enumerate(shares):
-            gap = max(min(share, 1 - share), 1e-12) * lengths[crossing]
+        for crossing, parameter in enumerate(parameters):
+            gap = max(min(parameter, 1 - parameter), 1e-12) * lengths[crossing]
             if gap < RECEDING:
-                v = ends[crossing, np.int64(share > 0.5)]
+                v = ends[crossing, np.int64(parameter > 0.5)]
                 least[v] = min(least[v], gap)
                 if recedes:
                     away = min(min(gap * CLEARANCE / least[v], RECEDING) / lengths[crossing], 0.5)
-                    moved[crossing] = 1 - away if share > 0.5 else away
+                    moved[crossing] = 1 - away if parameter > 0.5 else away
     return moved
 
 
 @kernel
 def pins_for(
-    ends: np.ndarray, values: np.ndarray, shares: np.ndarray, turns: np.ndarray, held: np.ndarray
+    ends: np.ndarray,
+    values: np.ndarray,
+    parameters: np.ndarray,
+    turns: np.ndarray,
+    held: np.ndarray,
 ) -> Pins:
     """For the crossings on these edges that are `held`, or that the values do not put at their
-    shares."""
+    parameters."""
     turns = turns.copy()
-    for crossing, share in enumerate(shares):
+    for crossing, parameter in enumerate(parameters):
         outer, inner = values[ends[crossing, 0]], values[ends[crossing, 1]]
-        if abs(outer + share * (inner - outer)) <= NEAR_ENOUGH and not held[crossing]:
+        if abs(outer + parameter * (inner - outer)) <= NEAR_ENOUGH and not held[crossing]:
             turns[crossing] = TURNS
     starts, order = group_by(turns, TURNS + 1)
     count = starts[TURNS]
     pins = Pins(order[:count], np.empty((count, 2), np.int64), np.empty(count, np.float32))
     for pin, crossing in enumerate(pins.crossings):
-        nearer = np.int64(shares[crossing] > 0.5)
+        nearer = np.int64(parameters[crossing] > 0.5)
         pins.ends[pin, 0], pins.ends[pin, 1] = ends[crossing, nearer], ends[crossing, 1 - nearer]
-        pins.shares[pin] = min(shares[crossing], 1 - shares[crossing])
+        pins.parameters[pin] = min(parameters[crossing], 1 - parameters[crossing])
     return pins

@@ -58,9 +58,9 @@ def regress(
     engine: Engine,
     progress: Progress,
 ) -> np.ndarray:
-    """The new shares of the edges, which have these `lengths`. No crossing leaves its edge, so
+    """The new parameters of the edges, which have these `lengths`. No crossing leaves its edge, so
     the topology stays."""
-    shares = section.shares
+    parameters = section.parameters
     sliding, chosen, damping = _sliding(vertices.points, section, lengths, turns, cell)
     matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
 
@@ -72,7 +72,9 @@ def regress(
     corners = section.polygons.take(chosen, axis=0)
     totals, diagonal = _sums(corners, matrices, pulls, damping)
     slides = engine.solve(Regression(corners, matrices, totals, diagonal, STEPS), progress)
-    return shares - np.clip(slides / lengths, MOST_SLIDE * (shares - 1), MOST_SLIDE * shares)
+    return parameters - np.clip(
+        slides / lengths, MOST_SLIDE * (parameters - 1), MOST_SLIDE * parameters
+    )
 
 
 @kernel
@@ -90,10 +92,10 @@ def _sliding(
         chosen[count] = t
         count += free[a] | free[b] | free[c] | free[d]
     directions, damping = np.empty((len(ends), 3)), np.empty(len(ends))
-    for crossing, share in enumerate(section.shares):
+    for crossing, parameter in enumerate(section.parameters):
         along = minus(row(points, ends[crossing, 0]), row(points, ends[crossing, 1]))
         put(directions, crossing, times(along, free[crossing] / lengths[crossing]))
-        room = min(share, 1 - share) * lengths[crossing] + 1e-12
+        room = min(parameter, 1 - parameter) * lengths[crossing] + 1e-12
         damping[crossing] = DAMPING * (cell / room) ** 2
     return Sliding(section.points, directions, turns), chosen[:count], damping
 

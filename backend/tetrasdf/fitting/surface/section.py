@@ -19,7 +19,7 @@ class Section(NamedTuple):
     cells: Candidates
     polygons: np.ndarray
     ends: np.ndarray
-    shares: np.ndarray
+    parameters: np.ndarray
     points: np.ndarray
     parts: np.ndarray
     guessed: np.ndarray
@@ -126,7 +126,10 @@ def _copy_crossings(
     for crossing in range(len(places)):
         if places[crossing] < 0:
             joined.ends[at, 0], joined.ends[at, 1] = own.ends[crossing, 0], own.ends[crossing, 1]
-            joined.shares[at], joined.parts[at] = own.shares[crossing], parts[own.parts[crossing]]
+            joined.parameters[at], joined.parts[at] = (
+                own.parameters[crossing],
+                parts[own.parts[crossing]],
+            )
             joined.guessed[at] = own.guessed[crossing]
             put(joined.points, at, row(own.points, crossing))
             places[crossing], at = at, at + 1

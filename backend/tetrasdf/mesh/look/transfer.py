@@ -87,18 +87,18 @@ def _layer(
         return values[matching.anchors.triangles]
     if kind == "edge":
         return transfer_marks(matching, faces, values, edges)
-    triangles, shares = matching.vertex_spots
+    triangles, barycentric = matching.vertex_spots
     if values.dtype.kind != "f":  # whole numbers name things, and cannot be blended
-        return values[faces[triangles, shares.argmax(axis=1)]]
-    return np.einsum("kc,kcv->kv", shares.astype(values.dtype), values[faces[triangles]])
+        return values[faces[triangles, barycentric.argmax(axis=1)]]
+    return np.einsum("kc,kcv->kv", barycentric.astype(values.dtype), values[faces[triangles]])
 
 
 def _weights(
     matching: Matching, faces: np.ndarray, weights: sparse.csr_array
 ) -> dict[str, np.ndarray]:
-    triangles, shares = matching.vertex_spots
+    triangles, barycentric = matching.vertex_spots
     blend = sparse.csr_array(
-        (shares.ravel(), faces[triangles].ravel(), np.arange(0, shares.size + 1, 3)),
+        (barycentric.ravel(), faces[triangles].ravel(), np.arange(0, barycentric.size + 1, 3)),
         (len(triangles), weights.shape[0]),
     )
     blended = (blend @ weights).tocoo()

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dots
+from tetrasdf.geometry.triangles import OPPOSED, areas_and_normals, centres_of, dots
 from tetrasdf.mesh.quads.fit import REACH, Goal
 from tetrasdf.mesh.quads.net import Net, triangles_of
-from tetrasdf.mesh.quads.symmetry import keep_to_planes, seam_vertices
+from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_vertices
 from tetrasdf.mesh.untangle import touching_pairs
 
 ROUNDS, MOST_WORK = 30, 2_000_000  # each round builds a tree, so a large mesh gets fewer
 PUSH = 0.015  # in sides of a quad, in each round
 SMOOTHING = 0.25
-OPPOSED = -0.5
 TOUCH = 1e-4  # in sides of a quad
 
 
@@ -20,7 +19,7 @@ def parted(net: Net, goal: Goal, side: float, suspects: np.ndarray) -> tuple[Net
 
     `suspects` marks the quads to look at.
     """
-    faces, seams = triangles_of(net.quads), seam_vertices(net)
+    faces, midlines = triangles_of(net.quads), midline_vertices(net)
     net = net._replace(points=net.points.copy())
     best, fewest, crossed = net.points.copy(), np.inf, np.zeros(len(net.quads), bool)
     chosen = suspects.repeat(2)
@@ -36,7 +35,7 @@ def parted(net: Net, goal: Goal, side: float, suspects: np.ndarray) -> tuple[Net
         opposed = dots(normals[:, 0], normals[:, 1]) < OPPOSED
         _push(net, faces[pairs[opposed]], normals[opposed], goal, side)
         _smooth(net, np.unique(faces[pairs[~opposed]]))
-        keep_to_planes(net, seams, goal.mirrors, side)
+        keep_to_planes(net, midlines, goal.mirrors, side)
         chosen = (np.bincount(faces[pairs].ravel(), minlength=len(best)) > 0)[faces].any(axis=1)
     return net._replace(points=best), crossed
 

@@ -14,13 +14,13 @@ from tetrasdf.geometry.triangles import areas_and_normals, dots, even_samples, g
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.net import Net, triangles_of
 from tetrasdf.mesh.quads.relax import Ties, relax
-from tetrasdf.mesh.quads.symmetry import keep_to_planes, seam_edges, seam_vertices
+from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_edges, midline_vertices
 
 REACH = 1.5  # of a tie, in sides of a quad
 SWEEPS = 6
 # The least cosine between the normals at a tie's ends, if it starts on the quads, or the surface.
 OWN_AGREEMENT, OTHER_AGREEMENT = 0.2, -0.2
-SEAM_STIFFNESS = 1e4
+MIDLINE_STIFFNESS = 1e4
 # Where ties start on each of a quad's two triangles, as barycentric weights.
 ONE_SPOT = np.full((2, 1, 3), 1 / 3)
 TWO_SPOTS = np.array([[[0.6, 0.2, 0.2], [0.2, 0.6, 0.2]], [[0.2, 0.6, 0.2], [0.2, 0.2, 0.6]]])
@@ -52,13 +52,13 @@ class Goal(NamedTuple):
 
 
 def fitted(net: Net, goal: Goal, side: float, rounds: tuple[Round, ...]) -> Net:
-    net, seams = net._replace(points=net.points.copy()), seam_vertices(net)
-    planes = [_ties_onto(plane, seams >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
+    net, midlines = net._replace(points=net.points.copy()), midline_vertices(net)
+    planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
     for index, (spring, exact, dense, parts) in enumerate(rounds):
         goal.report(index / len(rounds))
         surface = goal.surface if exact else goal.rough
         if parts:
-            net = _with_best_diagonals(net, surface, seams, side)
+            net = _with_best_diagonals(net, surface, midlines, side)
         faces = triangles_of(net.quads)
         triangles = gather(net.points, faces)
         own = _ties_to(surface, faces, triangles, TWO_SPOTS if dense else ONE_SPOT, side)
@@ -70,22 +70,22 @@ def fitted(net: Net, goal: Goal, side: float, rounds: tuple[Round, ...]) -> Net:
         ties.stiffness[:] = np.minimum(ties.stiffness, 1 / spring) * (1 if dense else 2)
         if planes:
             ties = Ties(*map(np.concatenate, zip(ties, *planes, strict=True)))
-        relax(net, net.creases | (seam_edges(net) > 0), ties, side, SWEEPS)
-        keep_to_planes(net, seams, goal.mirrors, side)
+        relax(net, net.creases | (midline_edges(net) > 0), ties, side, SWEEPS)
+        keep_to_planes(net, midlines, goal.mirrors, side)
     return net
 
 
 def _ties_to(
     surface: Facing, faces: np.ndarray, triangles: np.ndarray, spots: np.ndarray, side: float
 ) -> Ties:
-    each, shares = spots.shape[1], np.tile(spots.reshape(-1, 3), (len(faces) // 2, 1))
-    points = np.einsum("tsk,tka->tsa", shares.reshape(-1, each, 3), triangles).reshape(-1, 3)
+    each, barycentric = spots.shape[1], np.tile(spots.reshape(-1, 3), (len(faces) // 2, 1))
+    points = np.einsum("tsk,tka->tsa", barycentric.reshape(-1, each, 3), triangles).reshape(-1, 3)
     normals = areas_and_normals(triangles)[1].repeat(each, axis=0)
     found, feet = surface.closest(points, normals, OWN_AGREEMENT, REACH * side)
     lost = np.flatnonzero(found < 0)
     found[lost], feet[lost] = surface.closest(points[lost], normals[lost], -2.0, np.inf)
     pulls = _pulls(points, feet, surface.normals[found], side)
-    return Ties(faces.repeat(each, axis=0), shares, *pulls)
+    return Ties(faces.repeat(each, axis=0), barycentric, *pulls)
 
 
 def _ties_from(
@@ -95,16 +95,16 @@ def _ties_from(
     quads = Facing(triangles)
     found, feet = quads.closest(points, surface.normals[owners], OTHER_AGREEMENT, REACH * side)
     points, feet, found = points[found >= 0], feet[found >= 0], found[found >= 0]
-    shares = weights_at(feet, quads.tree.nodes.triangles[found])
+    barycentric = weights_at(feet, quads.tree.nodes.triangles[found])
     pulls = _pulls(feet, points, quads.normals[found], side)
-    return Ties(faces[quads.tree.order[found]], shares, *pulls)
+    return Ties(faces[quads.tree.order[found]], barycentric, *pulls)
 
 
 def _ties_onto(plane: np.ndarray, chosen: np.ndarray) -> Ties:
     vertices = np.flatnonzero(chosen)[:, None].repeat(3, axis=1)
     each = np.ones(len(vertices))
-    shares, normals = np.full(vertices.shape, 1 / 3), np.outer(each, plane[:3])
-    return Ties(vertices, shares, normals, each * plane[3], each * SEAM_STIFFNESS)
+    barycentric, normals = np.full(vertices.shape, 1 / 3), np.outer(each, plane[:3])
+    return Ties(vertices, barycentric, normals, each * plane[3], each * MIDLINE_STIFFNESS)
 
 
 def _pulls(
@@ -118,7 +118,7 @@ def _pulls(
     return normals, dots(normals, goals), side / (lengths + 1e-6 * side)
 
 
-def _with_best_diagonals(net: Net, surface: Facing, seams: np.ndarray, side: float) -> Net:
+def _with_best_diagonals(net: Net, surface: Facing, midlines: np.ndarray, side: float) -> Net:
     """Each quad starts at an end of the diagonal that lies nearer to the surface."""
     a, b, c, d = net.points[net.quads.T]
     normals = np.cross(c - a, d - b)
@@ -128,7 +128,7 @@ def _with_best_diagonals(net: Net, surface: Facing, seams: np.ndarray, side: flo
     second_pleats = dots(np.cross(c - b, d - b), np.cross(d - b, a - b)) <= 0
     turn = np.where(first_pleats == second_pleats, gaps[1] < gaps[0], first_pleats)
     # A diagonal in a mirror plane would be its own image.
-    a, b, c, d = seams[net.quads.T]
+    a, b, c, d = midlines[net.quads.T]
     turn = ((turn | (a & c > 0)) & (b & d == 0))[:, None]
     quads, creases = (np.where(turn, np.roll(x, 1, axis=1), x) for x in (net.quads, net.creases))
     return net._replace(quads=quads, creases=creases)

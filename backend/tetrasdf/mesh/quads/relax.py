@@ -18,7 +18,7 @@ class Ties(NamedTuple):
     """A point of a triangle wants to lie on the plane normal · x = height."""
 
     vertices: np.ndarray  # (ties, 3)
-    shares: np.ndarray  # (ties, 3): the point's barycentric weights
+    barycentric: np.ndarray  # (ties, 3): the point's barycentric weights
     normals: np.ndarray
     heights: np.ndarray
     stiffness: np.ndarray
@@ -43,7 +43,7 @@ def _relax(net: Net, evens: np.ndarray, ties: Ties, side: float, sweeps: int) ->
     for tie in range(len(ties.heights)):
         normal = row(ties.normals, tie)
         for corner in range(3):
-            weight = ties.stiffness[tie] * ties.shares[tie, corner]
+            weight = ties.stiffness[tie] * ties.barycentric[tie, corner]
             for axis in range(3):
                 _add(springs, 3 * ties.vertices[tie, corner] + axis, weight * normal[axis], normal)
     for _ in range(sweeps):
@@ -65,9 +65,11 @@ def _pull_ties(points: np.ndarray, ties: Ties, forces: np.ndarray) -> None:
     for tie in range(len(ties.heights)):
         normal, gap = row(ties.normals, tie), ties.heights[tie]
         for corner in range(3):
-            gap -= ties.shares[tie, corner] * dot(normal, row(points, ties.vertices[tie, corner]))
+            gap -= ties.barycentric[tie, corner] * dot(
+                normal, row(points, ties.vertices[tie, corner])
+            )
         for corner in range(3):
-            force = gap * ties.stiffness[tie] * ties.shares[tie, corner]
+            force = gap * ties.stiffness[tie] * ties.barycentric[tie, corner]
             _add(forces, ties.vertices[tie, corner], force, normal)
 
 

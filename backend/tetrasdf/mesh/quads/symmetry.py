@@ -1,4 +1,4 @@
-"""Quads on a symmetric mesh. The whole of it is remeshed, with its seams held as edges, and then
+"""Quads on a symmetric mesh. The whole of it is remeshed, with its midlines held as edges, and then
 the kept side is mirrored."""
 
 import numpy as np
@@ -12,7 +12,7 @@ from tetrasdf.mesh.topology import twins
 CLEARANCE = 0.02  # from a plane, in sides of a quad, of the vertices that are not on it
 
 
-def seam_edges(net: Net) -> np.ndarray:
+def midline_edges(net: Net) -> np.ndarray:
     """(n, 4): the bit of the plane that the edge from each corner lies on, or 0."""
     if not net.sides.any():
         return np.zeros(net.quads.shape, np.uint8)
@@ -20,20 +20,20 @@ def seam_edges(net: Net) -> np.ndarray:
     return bits & -bits
 
 
-def seam_vertices(net: Net) -> np.ndarray:
+def midline_vertices(net: Net) -> np.ndarray:
     """For each vertex of the kept side, the bits of the planes that it lies on."""
-    seams, edges = np.zeros(len(net.points), np.uint8), seam_edges(net)
+    midlines, edges = np.zeros(len(net.points), np.uint8), midline_edges(net)
     border = (edges > 0) & (net.sides == 0)[:, None]
     for ends in (net.quads, np.roll(net.quads, -1, axis=1)):
-        np.bitwise_or.at(seams, ends[border], edges[border])
-    return seams
+        np.bitwise_or.at(midlines, ends[border], edges[border])
+    return midlines
 
 
-def keep_to_planes(net: Net, seams: np.ndarray, mirrors: np.ndarray, side: float) -> None:
-    """Put the seams on their planes, and the rest of the kept side in front of them."""
-    kept = np.bincount(net.quads[net.sides == 0].ravel(), minlength=len(seams)) > 0
+def keep_to_planes(net: Net, midlines: np.ndarray, mirrors: np.ndarray, side: float) -> None:
+    """Put the midlines on their planes, and the rest of the kept side in front of them."""
+    kept = np.bincount(net.quads[net.sides == 0].ravel(), minlength=len(midlines)) > 0
     for bit, plane in enumerate(mirrors):
-        least = np.where(seams >> bit & 1, 0.0, CLEARANCE * side)
+        least = np.where(midlines >> bit & 1, 0.0, CLEARANCE * side)
         moved = kept & ((least == 0) | (heights_above(net.points, plane) < least))
         net.points[:] = onto(net.points, plane, moved, least)
 
@@ -41,5 +41,5 @@ def keep_to_planes(net: Net, seams: np.ndarray, mirrors: np.ndarray, side: float
 def made_whole(net: Net, mirrors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The vertices and quads of the kept side and its images."""
     used, quads = renumbered(net.quads[net.sides == 0], len(net.points))
-    vertices, polygons = mirrored(net.points[used], quads, seam_vertices(net)[used], mirrors)
+    vertices, polygons = mirrored(net.points[used], quads, midline_vertices(net)[used], mirrors)
     return vertices, polygons.corners.reshape(-1, 4)

@@ -20,7 +20,7 @@ from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.simplify.descent import descended, floor_of
 from tetrasdf.mesh.simplify.features import Losses
 from tetrasdf.mesh.simplify.flats import with_flats_merged
-from tetrasdf.mesh.simplify.guards.symmetry import Seams
+from tetrasdf.mesh.simplify.guards.symmetry import Midlines
 from tetrasdf.mesh.simplify.guards.tolerance import envelope
 from tetrasdf.mesh.simplify.polish import polished
 from tetrasdf.mesh.simplify.quadrics import vertex_quadrics
@@ -97,9 +97,11 @@ def _first_stage(mesh: MeshData, centre: np.ndarray, size: float) -> Stage:
     quadrics = vertex_quadrics(points, faces.ravel(), opposite, len(faces))
     if mesh.field and (painted := painted_at(mesh.field, mesh.vertices)) is not None:
         quadrics *= (PAINTED_WEIGHT**painted)[:, None]
-    seams = Seams(np.array(_mirrors(mesh), float), on_planes(mesh.vertices, faces, _mirrors(mesh)))
-    seams.planes[:, 3] = (seams.planes[:, 3] - seams.planes[:, :3] @ centre) / size
-    return Stage(points, faces, quadrics, seams, envelope(points, faces, None), opposite)
+    midlines = Midlines(
+        np.array(_mirrors(mesh), float), on_planes(mesh.vertices, faces, _mirrors(mesh))
+    )
+    midlines.planes[:, 3] = (midlines.planes[:, 3] - midlines.planes[:, :3] @ centre) / size
+    return Stage(points, faces, quadrics, midlines, envelope(points, faces, None), opposite)
 
 
 def _mirrors(mesh: MeshData) -> np.ndarray:
@@ -109,10 +111,10 @@ def _mirrors(mesh: MeshData) -> np.ndarray:
 def _made_symmetric(
     vertices: np.ndarray, faces: np.ndarray, mirrors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    vertices, faces, seams = kept_side(vertices, faces, mirrors)
+    vertices, faces, midlines = kept_side(vertices, faces, mirrors)
     for bit, plane in enumerate(mirrors):
-        vertices = onto(vertices, plane, seams >> bit & 1)
-    vertices, polygons = mirrored(vertices, faces, seams, mirrors)
+        vertices = onto(vertices, plane, midlines >> bit & 1)
+    vertices, polygons = mirrored(vertices, faces, midlines, mirrors)
     return vertices, polygons.corners.reshape(-1, 3)
 
 

@@ -17,7 +17,7 @@ from tetrasdf.geometry.vectors import (
     unit,
 )
 from tetrasdf.mesh.half_edges import GONE
-from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, ring_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.guards.quality import (
     COLLAPSE_BEND,
     LEAST_BEND,
@@ -30,9 +30,9 @@ from tetrasdf.mesh.simplify.guards.quality import (
     triangle_at,
     worsening,
 )
-from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.guards.symmetry import midline_may_collapse, onto_planes
 from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
-from tetrasdf.mesh.simplify.table import BESIDE, MOVED, Table, collapse, collapse_rim, vertex_rim
+from tetrasdf.mesh.simplify.table import BESIDE, MOVED, Table, collapse, edge_ring, vertex_ring
 from tetrasdf.mesh.topology import after, before
 
 SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
@@ -42,8 +42,8 @@ RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow cr
 
 
 class Pace(NamedTuple):
-    dearest: float  # of the collapses that a pass tries
-    level: float  # the highest cost so far
+    cutoff: float  # of the collapses that a pass tries
+    cost_level: float  # the highest cost so far
     most: int  # collapses
     hasty: bool  # slivers are allowed, as they are either passing or wanted
 
@@ -84,7 +84,7 @@ def update_costs(
 ) -> None:
     """An edge's cost is kept at the lower of its half-edges; the other's is infinite. One that was
     refused gets another try when an end has moved, or if `eager`, anything beside it."""
-    points, corners, room, seams = table.points, table.corners, limits.room, limits.seams
+    points, corners, room, midlines = table.points, table.corners, limits.room, limits.midlines
     for t in room.faces:
         for h in range(3 * t, 3 * t + 3):
             a, b = corners[h], corners[after(h)]
@@ -101,7 +101,7 @@ def update_costs(
             if table.opposite[h] < h:
                 costs[h] = np.inf
             elif change == MOVED or costs[h] == np.inf:
-                p = onto_planes(seams, a, b, best_place(quadrics, points, a, b, RESTRAINT))
+                p = onto_planes(midlines, a, b, best_place(quadrics, points, a, b, RESTRAINT))
                 costs[h] = _pair_error(quadrics, points, a, b, p)
                 if _is_slivers_shortest(table, h) or _is_slivers_shortest(table, table.opposite[h]):
                     costs[h] *= 1.0 if _spans_a_wall(table, h) else SLIVER_DISCOUNT
@@ -120,11 +120,11 @@ def collapse_edges(
     One that would only make poor triangles is put off instead: its cost turns negative, and stands
     for a multiple of the present level, at which it is allowed after all.
     """
-    corners, seams, done = table.corners, limits.seams, 0
-    dearest, level, most, hasty = pace
+    corners, midlines, done = table.corners, limits.midlines, 0
+    cutoff, cost_level, most, hasty = pace
     for t in limits.room.faces:
         for h in range(3 * t, 3 * t + 3):
-            if done == most or not abs(costs[h]) <= dearest:
+            if done == most or not abs(costs[h]) <= cutoff:
                 continue
             a, b = corners[h], corners[after(h)]
             if not starts_in_zone(table, limits.room, h):
@@ -132,17 +132,18 @@ def collapse_edges(
             if max(table.changed[a], table.changed[b]) == MOVED:
                 continue
             strict = costs[h] >= 0
-            costs[h], count = np.inf, collapse_rim(table, h)
+            costs[h], count = np.inf, edge_ring(table, h)
             if not (
-                rim_in_zone(table, limits.room, count) and seam_may_collapse(table, seams, h, count)
+                ring_in_zone(table, limits.room, count)
+                and midline_may_collapse(table, midlines, h, count)
             ):
                 continue
             put_off, p = _collapse_to(table, quadrics, limits, h, count, strict, hasty)
             if put_off and strict:
-                costs[h] = -PATIENCE * level - 1e-300
+                costs[h] = -PATIENCE * cost_level - 1e-300
             elif not np.isnan(p[0]):
                 merge(quadrics, table.points, a, b, p)
-                seams.bits[a] |= seams.bits[b]
+                midlines.bits[a] |= midlines.bits[b]
                 collapse(table, h, count)
                 done += 1
     return done
@@ -160,17 +161,22 @@ def _collapse_to(
 ) -> tuple[bool, Vector]:
     """Whether every place would leave poor triangles; and the first that is allowed, or NaN. The
     place of least error is tried first, and then those near either end."""
-    points, a, b, seams = table.points, table.corners[h], table.corners[after(h)], limits.seams
+    points, a, b, midlines = (
+        table.points,
+        table.corners[h],
+        table.corners[after(h)],
+        limits.midlines,
+    )
     gain, bend, any_shape = 1e-9, COLLAPSE_BEND if strict else np.inf, hasty or not strict
     for side in (h, table.opposite[h]):
         u, v, w = triangle_at(table, side)
         gain += thinness(smallest_sine_squared(u, v, w))
-    p = onto_planes(seams, a, b, best_place(quadrics, points, a, b, RESTRAINT))
+    p = onto_planes(midlines, a, b, best_place(quadrics, points, a, b, RESTRAINT))
     allowed, poor = 2 * _pair_error(quadrics, points, a, b, p), True
     for end in (GONE, a, b):
         if end != GONE:
             p = onto_planes(
-                seams, a, b, settle(quadrics, points, a, b, row(points, end), RESTRAINT)
+                midlines, a, b, settle(quadrics, points, a, b, row(points, end), RESTRAINT)
             )
             if _pair_error(quadrics, points, a, b, p) > allowed:
                 continue
@@ -186,27 +192,27 @@ def _collapse_to(
 
 
 @leaf
-def spread_slivers(table: Table, quadrics: np.ndarray, limits: Limits, level: float) -> None:
+def spread_slivers(table: Table, quadrics: np.ndarray, limits: Limits, cost_level: float) -> None:
     """Slide the corners of slivers along the surface, toward the middle of their neighbours."""
     for t in limits.room.faces:
         for h in range(3 * t, 3 * t + 3):
             if starts_in_zone(table, limits.room, h):
                 a, b, c = triangle_at(table, h)
                 if smallest_sine_squared(a, b, c) < SLIVER:
-                    _spread(table, quadrics, limits, h, level)
+                    _spread(table, quadrics, limits, h, cost_level)
 
 
 @inlined_leaf
-def _spread(table: Table, quadrics: np.ndarray, limits: Limits, h: int, level: float) -> None:
-    points, v, count = table.points, table.corners[h], vertex_rim(table, h)
+def _spread(table: Table, quadrics: np.ndarray, limits: Limits, h: int, cost_level: float) -> None:
+    points, v, count = table.points, table.corners[h], vertex_ring(table, h)
     here, inward = row(points, v), (0.0, 0.0, 0.0)
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         inward = step(inward, 1 / count, minus(row(points, table.corners[edge]), here))
-    for halvings in range(4 if rim_in_zone(table, limits.room, count) else 0):
+    for halvings in range(4 if ring_in_zone(table, limits.room, count) else 0):
         p = settle(quadrics, points, v, v, step(here, 0.5**halvings, inward), 10 * RESTRAINT)
-        p = onto_planes(limits.seams, v, v, p)
+        p = onto_planes(limits.midlines, v, v, p)
         cost = error_at(quadrics, points, v, p) - error_at(quadrics, points, v, here)
-        if cost > level or worsening(table, count, p, LEAST_BEND) > -0.01:
+        if cost > cost_level or worsening(table, count, p, LEAST_BEND) > -0.01:
             continue
         if may_fan(table, limits, h, count, p, np.bool_(False)):
             shift(quadrics, points, v, p)

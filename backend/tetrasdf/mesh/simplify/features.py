@@ -23,23 +23,23 @@ class Losses(NamedTuple):
         return Losses(self.handles + other.handles, self.parts + other.parts, places)
 
 
-def without_cheap_features(stage: Stage, level: float, surplus: int) -> tuple[Stage, Losses]:
-    """Those that cost less than the collapses, at this `level`, that would save as many faces."""
+def without_cheap_features(stage: Stage, cost_level: float, surplus: int) -> tuple[Stage, Losses]:
+    """Those that cost less than saving as many faces by collapses at this `cost_level`."""
     faces = stage.faces
     labels, count = connect_corners(faces, len(stage.points))
     handles = count - (len(stage.points) - len(faces) // 2) // 2
-    dropped = _cheap_parts(stage, labels, count, level, surplus)
+    dropped = _cheap_parts(stage, labels, count, cost_level, surplus)
     places = stage.points[dropped[labels]]
     if dropped.any():
         stage = stage.where(~dropped[labels[faces[:, 0]]])
     if handles:
-        stage, handles = without_necks(stage, level, surplus // FROM_A_HANDLE + 1)
+        stage, handles = without_necks(stage, cost_level, surplus // FROM_A_HANDLE + 1)
         places = np.r_[places, stage.points[len(stage.points) - 3 * handles :]]  # the new caps
     return stage, Losses(handles, int(dropped.sum()), places)
 
 
 def _cheap_parts(
-    stage: Stage, labels: np.ndarray, count: int, level: float, surplus: int
+    stage: Stage, labels: np.ndarray, count: int, cost_level: float, surplus: int
 ) -> np.ndarray:
     """Losing a part counts as moving it by half its size. All that it encloses goes with it."""
     weights = np.bincount(labels, weights_of(stage.quadrics))
@@ -48,7 +48,7 @@ def _cheap_parts(
     costs = weights * (spans / 2) ** 2 + np.bincount(labels, stage.quadrics[:, CONSTANT])
     sizes = np.bincount(owners)
     order = np.argsort(costs / sizes)
-    cheap = (costs < level * sizes / 2)[order] & (order != spans.argmax())
+    cheap = (costs < cost_level * sizes / 2)[order] & (order != spans.argmax())
     cheap &= np.cumsum(sizes[order] * cheap) - sizes[order] < surplus
     dropped = np.zeros(count, bool)
     dropped[order[cheap]] = True

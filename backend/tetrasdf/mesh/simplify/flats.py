@@ -13,7 +13,7 @@ from tetrasdf.mesh.simplify.guards.limits import IN_PLACE, slides
 from tetrasdf.mesh.simplify.guards.quality import triangle_at
 from tetrasdf.mesh.simplify.quadrics import merge
 from tetrasdf.mesh.simplify.stage import Stage
-from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, editable
+from tetrasdf.mesh.simplify.table import Table, collapse, edge_ring, editable
 from tetrasdf.mesh.topology import after, before
 
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so
@@ -24,10 +24,13 @@ FAIR_SHAPE = np.sin(np.radians(12)) ** 2  # no triangle gets thinner, unless one
 
 def with_flats_merged(stage: Stage, longest: float, least_faces: int) -> Stage:
     table, quadrics = editable(stage.points, stage.faces, stage.opposite), stage.quadrics.copy()
-    on_seams = stage.seams.bits != 0
-    removable, most = (_bent_edges(table) <= 2) & ~on_seams, (len(stage.faces) - least_faces) // 2
+    on_midlines = stage.midlines.bits != 0
+    removable, most = (
+        (_bent_edges(table) <= 2) & ~on_midlines,
+        (len(stage.faces) - least_faces) // 2,
+    )
     for share in PASSES:
-        most -= _merge_flats(table, quadrics, removable, on_seams, share * longest, most)
+        most -= _merge_flats(table, quadrics, removable, on_midlines, share * longest, most)
     faces = table.corners.reshape(-1, 3)
     merged = stage._replace(faces=faces, quadrics=quadrics, opposite=table.opposite)
     return merged.where(faces[:, 0] != GONE)
@@ -51,17 +54,17 @@ def _merge_flats(
     table: Table,
     quadrics: np.ndarray,
     removable: np.ndarray,
-    on_seams: np.ndarray,
+    on_midlines: np.ndarray,
     longest: float,
     most: int,
 ) -> int:
     points, corners, done = table.points, table.corners, 0
     for h in range(len(corners)):
         kept, gone = corners[h], corners[after(h)]
-        if kept == GONE or not removable[gone] or on_seams[kept] or done >= most:
+        if kept == GONE or not removable[gone] or on_midlines[kept] or done >= most:
             continue
         short = gap_squared(row(points, kept), row(points, gone)) < longest**2
-        count = collapse_rim(table, h) if short and _head_slides(table, h) else 0
+        count = edge_ring(table, h) if short and _head_slides(table, h) else 0
         if count:
             merge(quadrics, points, kept, gone, row(points, kept))
             collapse(table, h, count)

@@ -23,7 +23,7 @@ from tetrasdf.mesh.simplify.guards.quality import (
     triangle_at,
 )
 from tetrasdf.mesh.simplify.guards.ridges import FLAT_BEND
-from tetrasdf.mesh.simplify.guards.symmetry import seam_may_flip
+from tetrasdf.mesh.simplify.guards.symmetry import midline_may_flip
 from tetrasdf.mesh.simplify.quadrics import weight_of
 from tetrasdf.mesh.simplify.table import Table, flip
 from tetrasdf.mesh.topology import after, before
@@ -34,9 +34,9 @@ LESS_BENT = 0.98  # a smaller gain is not worth a check of the tolerance
 
 @leaf
 def flip_edges(
-    table: Table, quadrics: np.ndarray, limits: Limits, level: float, hasty: bool
+    table: Table, quadrics: np.ndarray, limits: Limits, cost_level: float, hasty: bool
 ) -> None:
-    """For better triangles. `level` is that of the errors so far."""
+    """For better triangles. `cost_level` is that of the errors so far."""
     for t in limits.room.faces:
         if table.corners[3 * t] == GONE:
             continue
@@ -52,7 +52,7 @@ def flip_edges(
         if not _is_in_zone(table, limits, h):
             continue
         old, new = _shapes(table, h)
-        allowed = level * (4.0 if shape < SLIVER else 0.02)
+        allowed = cost_level * (4.0 if shape < SLIVER else 0.02)
         if new > 1.05 * old and _cost(table, quadrics, h) <= allowed:
             _try_flip(table, limits, h)
 
@@ -77,7 +77,7 @@ def straighten_edges(table: Table, limits: Limits) -> None:
 def _try_flip(table: Table, limits: Limits, h: int) -> None:
     old, new = _least_cosines(table, h)
     sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
-    if sound and seam_may_flip(table, limits.seams, h) and may_turn(table, limits, h):
+    if sound and midline_may_flip(table, limits.midlines, h) and may_turn(table, limits, h):
         flip(table, h)
 
 

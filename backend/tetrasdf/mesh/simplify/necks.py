@@ -15,12 +15,14 @@ GAP = 5e-6  # from the ring to each cap, so that float32 holds them apart
 FROM_A_HANDLE = 4  # the collapses that its loss allows
 
 
-def without_necks(stage: Stage, level: float, most: int) -> tuple[Stage, int]:
+def without_necks(stage: Stage, cost_level: float, most: int) -> tuple[Stage, int]:
     """Cut up to `most` necks that cost less than keeping them. Returns how many."""
     corners, opposite = stage.faces.ravel(), stage.opposite
     rings = _rings(corners, opposite)
     costs = _costs(stage, rings)
-    allowed = (costs < FROM_A_HANDLE * level) & ~stage.seams.bits[corners[rings]].any(axis=1)
+    allowed = (costs < FROM_A_HANDLE * cost_level) & ~stage.midlines.bits[corners[rings]].any(
+        axis=1
+    )
     rings = _apart(corners, rings[allowed][np.argsort(costs[allowed])])
     rings = _not_parting(opposite, rings)[:most]
     while len(rings):

@@ -17,12 +17,12 @@ from tetrasdf.geometry.vectors import (
     put,
     row,
 )
-from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, rim_in_zone, starts_in_zone
+from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, ring_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.guards.quality import LEAST_BEND, worsening
 from tetrasdf.mesh.simplify.guards.symmetry import onto_planes
 from tetrasdf.mesh.simplify.quadrics import XX, X, settle
 from tetrasdf.mesh.simplify.stage import Stage, Zones
-from tetrasdf.mesh.simplify.table import Table, vertex_rim
+from tetrasdf.mesh.simplify.table import Table, vertex_ring
 
 SAMPLES_A_FACE = 12
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
@@ -104,9 +104,9 @@ def _pulls(
         x, y, z = normal[0] / area**0.5, normal[1] / area**0.5, normal[2] / area**0.5
         at_b, at_c = dot(cross(w, v), normal) / area, dot(cross(u, w), normal) / area
         error = dot(w, (x, y, z))
-        for corner, share in enumerate((1 - at_b - at_c, at_b, at_c)):
+        for corner, barycentric in enumerate((1 - at_b - at_c, at_b, at_c)):
             vertex = faces[owners[index], corner]
-            weight = min(max(share, 0.0), 1.0) / max(abs(error), scale)
+            weight = min(max(barycentric, 0.0), 1.0) / max(abs(error), scale)
             for entry, value in enumerate((x * x, x * y, x * z, y * y, y * z, z * z)):
                 quadrics[vertex, XX + entry] += 0.6 * weight * value  # a longer step than Jacobi's
             for axis, value in enumerate((x, y, z)):
@@ -122,12 +122,12 @@ def _move(table: Table, limits: Limits, quadrics: np.ndarray) -> None:
             v = table.corners[h]
             if not starts_in_zone(table, limits.room, h) or table.changed[v]:
                 continue
-            table.changed[v], count = 1, vertex_rim(table, h)
+            table.changed[v], count = 1, vertex_ring(table, h)
             p = onto_planes(
-                limits.seams, v, v, settle(quadrics, points, v, v, row(points, v), RESTRAINT)
+                limits.midlines, v, v, settle(quadrics, points, v, v, row(points, v), RESTRAINT)
             )
             sound = (
-                rim_in_zone(table, limits.room, count)
+                ring_in_zone(table, limits.room, count)
                 and worsening(table, count, p, LEAST_BEND) <= 0.01
             )
             if sound and may_fan(table, limits, h, count, p, np.bool_(False)):

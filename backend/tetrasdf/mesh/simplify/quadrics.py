@@ -1,4 +1,7 @@
-"""Quadrics: each vertex's summed squared distance to the planes of the faces that it replaces."""
+"""Quadrics: each vertex's summed squared distance to the planes of the faces that it replaces.
+
+After Garland and Heckbert, "Surface simplification using quadric error metrics" (1997).
+"""
 
 import numpy as np
 
@@ -20,7 +23,9 @@ from tetrasdf.mesh.topology import after, before
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.
 EVENNESS = 3e-8
-RIM = 0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
+EDGE_RADIUS = (
+    0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
+)
 XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 
@@ -31,8 +36,8 @@ def vertex_quadrics(
     """(n, 10), from the first `faces`. Each is held about its own vertex, so that small errors are
     not rounded away.
 
-    A convex edge weighs as much as if it were rounded with the radius RIM. By area alone, leaves
-    and wires could shrink along themselves for nearly nothing.
+    A convex edge weighs as much as if it were rounded with the radius EDGE_RADIUS. By area alone,
+    leaves and wires could shrink along themselves for nearly nothing.
     """
     quadrics = np.zeros((len(points), 10))
     for first in range(0, 3 * faces, 3):
@@ -45,8 +50,8 @@ def vertex_quadrics(
             far = row(points, corners[before(opposite[h])])
             if dot(minus(far, a), normal) < 0:
                 arc = np.sqrt(gap_squared(normal, unit_normal(b, a, far)) * gap_squared(a, b))
-                _add_plane(quadrics, corners[h], normal, RIM * arc)
-                _add_plane(quadrics, corners[after(h)], normal, RIM * arc)
+                _add_plane(quadrics, corners[h], normal, EDGE_RADIUS * arc)
+                _add_plane(quadrics, corners[after(h)], normal, EDGE_RADIUS * arc)
             a, b, c = b, c, a
     return quadrics
 
@@ -91,8 +96,8 @@ def weight_of(q: np.ndarray, v: int) -> float:
 @inner_leaf
 def best_place(q: np.ndarray, points: np.ndarray, a: int, b: int, restraint: float) -> Vector:
     """Where two vertices' summed error is least, starting from the centre of what they replace."""
-    share = weight_of(q, b) / (weight_of(q, a) + weight_of(q, b))
-    start = step(row(points, a), share, minus(row(points, b), row(points, a)))
+    parameter = weight_of(q, b) / (weight_of(q, a) + weight_of(q, b))
+    start = step(row(points, a), parameter, minus(row(points, b), row(points, a)))
     return settle(q, points, a, b, start, restraint)
 
 

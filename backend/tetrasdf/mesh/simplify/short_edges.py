@@ -9,9 +9,9 @@ from tetrasdf.geometry.vectors import Vector, minus, put, row, step
 from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan
 from tetrasdf.mesh.simplify.guards.quality import worsening
-from tetrasdf.mesh.simplify.guards.symmetry import onto_planes, seam_may_collapse
+from tetrasdf.mesh.simplify.guards.symmetry import midline_may_collapse, onto_planes
 from tetrasdf.mesh.simplify.stage import Stage, Zones
-from tetrasdf.mesh.simplify.table import Table, collapse, collapse_rim, vertex_rim
+from tetrasdf.mesh.simplify.table import Table, collapse, edge_ring, vertex_ring
 from tetrasdf.mesh.topology import after
 
 # In the mesh's own units. QuadriFlow refuses an edge that spans no more along any axis.
@@ -76,21 +76,21 @@ def _collapse(
 ) -> None:
     points, corners = table.points, table.corners
     for h in edges:
-        count = collapse_rim(table, h) if _is_short(points, corners, h, shortest) else 0
-        if count == 0 or not seam_may_collapse(table, limits.seams, h, count):
+        count = edge_ring(table, h) if _is_short(points, corners, h, shortest) else 0
+        if count == 0 or not midline_may_collapse(table, limits.midlines, h, count):
             continue
         a, b = corners[h], corners[after(h)]
-        for share in (0.5, 0.0):
+        for parameter in (0.5, 0.0):
             p = onto_planes(
-                limits.seams,
+                limits.midlines,
                 a,
                 b,
-                step(row(points, a), share, minus(row(points, b), row(points, a))),
+                step(row(points, a), parameter, minus(row(points, b), row(points, a))),
             )
             sound = at_any_shape or worsening(table, count, p, np.inf) < np.inf
             if sound and may_fan(table, limits, h, count, p, np.bool_(True)):
                 put(points, a, p)
-                limits.seams.bits[a] |= limits.seams.bits[b]
+                limits.midlines.bits[a] |= limits.midlines.bits[b]
                 collapse(table, h, count)
                 break
 
@@ -98,7 +98,7 @@ def _collapse(
 @inlined_leaf
 def _lack_round(table: Table, count: int, p: Vector, shortest: float) -> float:
     total = 0.0
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         total += _lack(p, row(table.points, table.corners[edge]), shortest)
     return total
 
@@ -109,11 +109,11 @@ def _pull_apart(
 ) -> None:
     points, corners = table.points, table.corners
     for h in edges:
-        count = vertex_rim(table, h) if _is_short(points, corners, h, shortest) else 0
+        count = vertex_ring(table, h) if _is_short(points, corners, h, shortest) else 0
         for attempt in range(len(shifts) if count else 0):
             here = row(points, corners[h])
             p = onto_planes(
-                limits.seams, corners[h], corners[h], step(here, 1.0, row(shifts, attempt))
+                limits.midlines, corners[h], corners[h], step(here, 1.0, row(shifts, attempt))
             )
             gains = _lack_round(table, count, p, shortest) < _lack_round(
                 table, count, here, shortest

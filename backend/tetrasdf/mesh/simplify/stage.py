@@ -15,7 +15,7 @@ from tetrasdf.geometry.vectors import box_around, row
 from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.simplify.guards.limits import Limits
 from tetrasdf.mesh.simplify.guards.obstacles import in_zone, obstacles
-from tetrasdf.mesh.simplify.guards.symmetry import Seams
+from tetrasdf.mesh.simplify.guards.symmetry import Midlines
 from tetrasdf.mesh.simplify.guards.tolerance import Envelope
 from tetrasdf.mesh.simplify.table import Table, editable
 
@@ -28,7 +28,7 @@ class Stage(NamedTuple):
     points: np.ndarray
     faces: np.ndarray
     quadrics: np.ndarray
-    seams: Seams
+    midlines: Midlines
     within: Envelope
     opposite: np.ndarray  # the `twins` of the faces
 
@@ -43,7 +43,7 @@ class Stage(NamedTuple):
         return self._replace(
             points=self.points.take(chosen, axis=0),
             quadrics=self.quadrics.take(chosen, axis=0),
-            seams=self.seams._replace(bits=self.seams.bits[chosen]),
+            midlines=self.midlines._replace(bits=self.midlines.bits[chosen]),
         )
 
 
@@ -58,14 +58,14 @@ class Zones:
             editable(stage.points, stage.faces, stage.opposite),
             stage.quadrics.copy(),
         )
-        seams, self._stage = stage.seams._replace(bits=stage.seams.bits.copy()), stage
-        self._seams, shared = seams, np.zeros((2, len(stage.faces)), np.int32)
+        midlines, self._stage = stage.midlines._replace(bits=stage.midlines.bits.copy()), stage
+        self._midlines, shared = midlines, np.zeros((2, len(stage.faces)), np.int32)
         boxes, met = _zones_of(stage, turn, most, border)
 
         def prepare(index: int, _: int) -> tuple[Table, Limits]:
-            table, box = self.table._replace(rim=self.table.rim.copy()), boxes[index]
+            table, box = self.table._replace(one_ring=self.table.one_ring.copy()), boxes[index]
             room = obstacles(table, box, _with_bit(met, index), shared)
-            return table, Limits(stage.within.for_a_thread(), room, seams)
+            return table, Limits(stage.within.for_a_thread(), room, midlines)
 
         self._zones = in_chunks(prepare, len(boxes), 1)
 
@@ -78,7 +78,7 @@ class Zones:
     def stage(self) -> Stage:
         faces = self.table.corners.reshape(-1, 3)
         within, opposite = self._stage.within, self.table.opposite
-        edited = Stage(self.table.points, faces, self.quadrics, self._seams, within, opposite)
+        edited = Stage(self.table.points, faces, self.quadrics, self._midlines, within, opposite)
         return edited.where(faces[:, 0] != GONE)
 
 

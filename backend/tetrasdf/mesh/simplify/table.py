@@ -13,7 +13,7 @@ from tetrasdf.core.grouping import renumbered
 from tetrasdf.mesh.half_edges import GONE, flip_diagonal, remove_triangle
 from tetrasdf.mesh.topology import after, before
 
-MOST_RIM = 96  # an edit with a longer rim waits until its neighbours have shortened that
+LONGEST_RING = 96  # an edit with a longer one-ring waits until its neighbours have shortened that
 
 
 class Table(NamedTuple):
@@ -21,15 +21,15 @@ class Table(NamedTuple):
     corners: np.ndarray  # GONE in removed triangles
     opposite: np.ndarray
     changed: np.ndarray  # (vertices,) uint8: MOVED or BESIDE since costs were last computed
-    rim: np.ndarray  # scratch: the half-edges around a patch, in order, inside it
+    one_ring: np.ndarray  # scratch: the half-edges around a patch, in order, inside it
 
 
 BESIDE, MOVED = 1, 2
 
 
 def editable(points: np.ndarray, faces: np.ndarray, opposite: np.ndarray) -> Table:
-    changed, rim = np.full(len(points), MOVED, np.uint8), np.empty(MOST_RIM, np.int64)
-    return Table(points.copy(), faces.astype(np.int64).ravel(), opposite.copy(), changed, rim)
+    changed, one_ring = np.full(len(points), MOVED, np.uint8), np.empty(LONGEST_RING, np.int64)
+    return Table(points.copy(), faces.astype(np.int64).ravel(), opposite.copy(), changed, one_ring)
 
 
 def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -38,32 +38,32 @@ def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 @leaf
-def collapse_rim(table: Table, h: int) -> int:
-    """Find the rim of the triangles at both ends of h. Its length, or 0 if h must not collapse.
+def edge_ring(table: Table, h: int) -> int:
+    """Find the one-ring of the edge h. Returns its length, or 0 if h must not collapse.
 
     The topology is kept exactly when that passes no vertex twice and is at least a triangle: the
     link condition (Dey and others, 1999).
     """
-    corners, opposite, rim, count = table.corners, table.opposite, table.rim, 0
+    corners, opposite, one_ring, count = table.corners, table.opposite, table.one_ring, 0
     for start in (h, opposite[h]):
         spoke, last = opposite[before(start)], after(opposite[start])
         while spoke != last:
-            if count == MOST_RIM:
+            if count == LONGEST_RING:
                 return 0
-            rim[count] = after(spoke)
+            one_ring[count] = after(spoke)
             for earlier in range(count):
-                if corners[rim[earlier]] == corners[rim[count]]:
+                if corners[one_ring[earlier]] == corners[one_ring[count]]:
                     return 0
             spoke, count = opposite[before(spoke)], count + 1
     return count if count >= 3 else 0
 
 
 @leaf
-def vertex_rim(table: Table, h: int) -> int:
-    """Find the rim of the triangles at the tail of h. Its length, or 0 if that is too long."""
+def vertex_ring(table: Table, h: int) -> int:
+    """Find the one-ring of the tail of h. Returns its length, or 0 if that is too long."""
     spoke = h
-    for count in range(MOST_RIM):
-        table.rim[count], spoke = after(spoke), table.opposite[before(spoke)]
+    for count in range(LONGEST_RING):
+        table.one_ring[count], spoke = after(spoke), table.opposite[before(spoke)]
         if spoke == h:
             return count + 1
     return 0
@@ -71,9 +71,9 @@ def vertex_rim(table: Table, h: int) -> int:
 
 @leaf
 def collapse(table: Table, h: int, count: int) -> None:
-    """Merge the head of h into its tail, after `collapse_rim`."""
+    """Merge the head of h into its tail, after `edge_ring`."""
     corners, opposite, kept = table.corners, table.opposite, table.corners[h]
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         corners[before(edge)] = kept
         table.changed[corners[edge]] = max(table.changed[corners[edge]], BESIDE)
     table.changed[kept] = MOVED

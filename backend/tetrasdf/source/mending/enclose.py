@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.grouping import connect
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.triangles import have_area
 from tetrasdf.source.mending.holes import cap_holes
 from tetrasdf.source.mending.regions import find_regions
 from tetrasdf.source.mending.shells import facing_sheets
 from tetrasdf.source.mending.stitch import Stitched, cut_apart, edge_ends, into_patches
-from tetrasdf.source.surface import FINEST, Faces, Log
+from tetrasdf.source.surface import Faces, Log
 
 
 class Enclosed(NamedTuple):
@@ -53,7 +54,7 @@ def _note_lids(lids: Faces, holes: str, log: Log) -> None:
     groups, count = connect(tails, heads, len(lids.vertices) if len(lids) else 0)
     lengths = np.linalg.norm(lids.vertices[heads] - lids.vertices[tails], axis=1)
     areas = np.bincount(groups[tails[::3]], lids.areas, count)
-    wide = areas > FINEST * np.bincount(groups[tails], lengths, count)
+    wide = areas > THINNEST * np.bincount(groups[tails], lengths, count)
     if wide.any():
         remedy = " --holes keep leaves them open." * (holes == "auto")
         log.notes.append(f"Capped holes ({wide.sum():,}).{remedy}")

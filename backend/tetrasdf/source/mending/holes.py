@@ -4,10 +4,11 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect, group_by
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row
 from tetrasdf.source.mending.stitch import Stitched, edge_ends, into_patches
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 # Lids that show, over the area of the surface that they close. A ball with a hole of 30° has 0.07,
 # a shirt 0.16, and a bowl 0.5.
@@ -51,7 +52,7 @@ def _showing(mesh: Faces, lids: Faces, owners: np.ndarray, count: int) -> np.nda
     probes, free = lids.probes(owners, count, 64), 0.0
     for sign in (1, -1):
         rays = around(sign * probes.normals, 1.0)
-        free += probes.mean(first_hits(mesh.tree, probes.points, rays, -FINEST)[1] < 0)
+        free += probes.mean(first_hits(mesh.tree, probes.points, rays, -THINNEST)[1] < 0)
     return np.minimum(5 * free, 1)
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.grouping import connect
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.mending.stitch import Stitched, edge_ends
-from tetrasdf.source.surface import FINEST
 
 
 class Regions(NamedTuple):
@@ -29,7 +29,7 @@ def find_regions(stitched: Stitched) -> Regions:
     volumes, areas = mesh.volumes(patches, count), np.bincount(patches, mesh.areas)
     volumes = np.bincount(front, volumes, skin_count) - np.bincount(back, volumes, skin_count)
     areas = np.bincount(skins, np.repeat(areas * (front != back), 2))
-    outer = volumes > FINEST * areas / 2
+    outer = volumes > THINNEST * areas / 2
     facing = (outer[front].astype(np.int8) - outer[back])[patches]
     solids = np.where(outer[front], front, back)[patches]
     cavity = _cavities(stitched, facing, solids, skin_count)[solids] & (facing != 0)
@@ -69,7 +69,7 @@ def _cavities(stitched: Stitched, facing: np.ndarray, solids: np.ndarray, count:
         return np.zeros(count, bool)
     outward, solids = stitched.mesh.turned(facing < 0).where(facing != 0), solids[facing != 0]
     probes = outward.probes(solids, count, 64)
-    rays = probes.points, around(probes.normals, 0.3), FINEST
+    rays = probes.points, around(probes.normals, 0.3), THINNEST
     nested = probes.mean(windings(outward.tree, *rays)[0] > 0) == 1
     as_authored = outward.turned(agrees[solids] < 0)
     return nested & (agrees * probes.mean(windings(as_authored.tree, *rays)[0]) < -0.5)

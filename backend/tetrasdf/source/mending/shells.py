@@ -3,14 +3,13 @@
 import numpy as np
 
 from tetrasdf.core.key_table import number_keys
+from tetrasdf.core.lengths import SHELL_THICKNESS, THINNEST
 from tetrasdf.geometry.rays import around, first_hits, windings
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import twins
 from tetrasdf.source.mending.stitch import Stitched, cut_apart, edge_ends
-from tetrasdf.source.surface import FINEST, Faces, Probes
+from tetrasdf.source.surface import Faces, Probes
 
-# Of the source's size. Thinner shells need more faces to follow a rough sheet without holes.
-THICKNESS = 2e-3
 # Against a corner's squared normals. Less mitres sharper creases, and lets noise throw spikes.
 _DAMPING = 0.02
 NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3  # as weights of a face's corners
@@ -18,7 +17,7 @@ NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3  # as weights of a face's corners
 
 def shell_thickness(asked: float | None, size: float) -> float:
     """As a share of the size."""
-    return max(asked / size, 2 * FINEST) if asked else THICKNESS
+    return max(asked / size, 2 * THINNEST) if asked else SHELL_THICKNESS
 
 
 def facing_sheets(stitched: Stitched, is_sheet: np.ndarray, solids: Faces, scene: Faces) -> Faces:
@@ -31,7 +30,7 @@ def facing_sheets(stitched: Stitched, is_sheet: np.ndarray, solids: Faces, scene
     front, back = _views(probes, scene)
     authored = np.sign(np.bincount(patches, sheets.areas * stitched.authored[is_sheet]))
     turned = back * 8.0**-authored - front > 0.01 * authored
-    ahead, behind = windings(solids.tree, probes.points, around(probes.normals, 0.3), FINEST)
+    ahead, behind = windings(solids.tree, probes.points, around(probes.normals, 0.3), THINNEST)
     buried = probes.mean((ahead != 0) & (behind != 0)) == 1
     sheets, against = sheets.turned(turned[patches]), stitched.authored[is_sheet] < 0
     halves, firsts = number_keys(2 * patches + against)
@@ -47,7 +46,7 @@ def facing_sheets(stitched: Stitched, is_sheet: np.ndarray, solids: Faces, scene
 def _views(probes: Probes, scene: Faces) -> tuple[np.ndarray, np.ndarray]:
     """The share of the rays that get away from each label's front, and from its back."""
     front, back = (
-        probes.mean(first_hits(scene.tree, probes.points, rays, FINEST)[1] < 0)
+        probes.mean(first_hits(scene.tree, probes.points, rays, THINNEST)[1] < 0)
         for rays in (around(probes.normals, 1.0), around(-probes.normals, 1.0))
     )
     return front, back
@@ -58,10 +57,10 @@ def shells_behind(sheets: Faces, solids: Faces, thickness: float) -> Faces:
     rays, depths = around(-sheets.normals, 0.01), np.zeros(len(sheets))
     for weights in NEAR_CORNERS if len(solids) else ():
         points = weights @ sheets.triangles
-        enters, hits = first_hits(solids.tree, points, rays, -FINEST, thickness)
+        enters, hits = first_hits(solids.tree, points, rays, -THINNEST, thickness)
         entering = (hits >= 0) & (dots(solids.normals[hits], rays) < 0)
         enters = np.where(entering, enters, 0.0)
-        widths, hits = first_hits(solids.tree, points + enters[:, None] * rays, rays, FINEST)
+        widths, hits = first_hits(solids.tree, points + enters[:, None] * rays, rays, THINNEST)
         through = (hits >= 0) & (dots(solids.normals[hits], rays) > 0)
         through &= enters + widths < thickness
         depths = np.maximum(depths, np.where(through, enters + widths / 2, thickness))
@@ -84,9 +83,9 @@ def extrude(sheets: Faces, front: np.ndarray | float, back: np.ndarray | float) 
 
     faces = fans.reshape(-1, 3)
     tails, heads = (ends[opposite < 0] for ends in edge_ends(faces))
-    rims = np.c_[heads, tails, tails + count], np.c_[heads, tails + count, heads + count]
+    sides = np.c_[heads, tails, tails + count], np.c_[heads, tails + count, heads + count]
     vertices = np.concatenate([raised(front), raised(back)])
-    return Faces(vertices, np.concatenate([faces, faces[:, ::-1] + count, *rims]))
+    return Faces(vertices, np.concatenate([faces, faces[:, ::-1] + count, *sides]))
 
 
 def _mitres(sheets: Faces, fans: np.ndarray, count: int) -> np.ndarray:

@@ -7,11 +7,12 @@ import numpy as np
 from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.core.key_table import number_keys, number_rows
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import box_around, closest_on_segment, gap_squared, row
 from tetrasdf.mesh.topology import twins
-from tetrasdf.source.surface import FINEST, Faces, Log
+from tetrasdf.source.surface import Faces, Log
 
 # A border vertex joins another within this share of its shortest border edge, and at most this far.
 CRACK_SHARE, WIDEST_CRACK = 0.2, 2e-3
@@ -101,7 +102,7 @@ def _if_closed(mesh: Faces) -> Stitched | None:
         return None
     patches, count = connect(np.arange(faces.size) // 3, opposite // 3, len(faces))
     if (
-        np.abs(mesh.volumes(patches, count)) < 1e-6 * FINEST * np.bincount(patches, mesh.areas)
+        np.abs(mesh.volumes(patches, count)) < 1e-6 * THINNEST * np.bincount(patches, mesh.areas)
     ).any():
         return None  # a sheet with two sides
     return Stitched(mesh, patches, np.ones(len(faces)), opposite, np.full(faces.size, 2, np.int8))
@@ -189,10 +190,10 @@ def _close_cracks(
     np.minimum.at(reach, np.r_[tails, heads], np.tile(CRACK_SHARE * lengths, 2))
     points = np.unique(np.r_[tails, heads])
     one, other = near_segments(
-        vertices, points, (points, points), np.maximum(reach[points], FINEST)
+        vertices, points, (points, points), np.maximum(reach[points], THINNEST)
     )
     gaps = np.linalg.norm(vertices[points[one]] - vertices[other], axis=1)
-    mutual = gaps <= np.maximum(reach[other], FINEST)
+    mutual = gaps <= np.maximum(reach[other], THINNEST)
     groups = connect(points[one[mutual]], other[mutual], len(vertices))[0]
     lips = number_keys(
         np.minimum(groups[tails], groups[heads]) << 31 | np.maximum(groups[tails], groups[heads])
@@ -200,7 +201,7 @@ def _close_cracks(
     paired = np.bincount(lips)[lips] > 1
     cracked = np.zeros(len(vertices), bool)
     cracked[tails[paired]] = cracked[heads[paired]] = True
-    joined = mutual & (cracked[other] & cracked[points[one]] | (gaps <= FINEST))
+    joined = mutual & (cracked[other] & cracked[points[one]] | (gaps <= THINNEST))
     groups, count = connect(points[one[joined]], other[joined], len(vertices))
     welded = number_keys(groups)[1][groups][faces]
     kept = _has_three_corners(welded)
@@ -220,7 +221,9 @@ def _split_at_junctions(
         if len(border) == 0:
             break
         points = np.unique(np.r_[tails, heads])
-        edge, point = near_segments(vertices, points, (tails, heads), np.full(len(border), FINEST))
+        edge, point = near_segments(
+            vertices, points, (tails, heads), np.full(len(border), THINNEST)
+        )
         foreign = (faces[border[edge] // 3] != point[:, None]).all(axis=1)
         edge, point = border[edge[foreign]], point[foreign]
         chosen = np.full(len(faces), -1)

@@ -1,25 +1,26 @@
 """Dropping vertices from a source that has far more faces than the result can hold.
 
 The vertices that stay do not move, and borders, parts and handles are kept. A vertex with more
-than MOST_RIM neighbours stays.
+than LONGEST_RING neighbours stays.
 """
 
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, leaf
 from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.progress import Progress
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
 from tetrasdf.mesh.half_edges import GONE, compacted
-from tetrasdf.mesh.simplify.table import MOST_RIM, MOVED, Table, collapse, collapse_rim
+from tetrasdf.mesh.simplify.table import LONGEST_RING, MOVED, Table, collapse, edge_ring
 from tetrasdf.mesh.topology import after, before, twins
 from tetrasdf.mesh.untangle import touching_pairs
 from tetrasdf.source.mending.stitch import weld
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 # How far a dropped vertex may lie off its new faces. It grows only while passes drop too little.
-LEAST_HEIGHT, MOST_HEIGHT, ENOUGH = FINEST / 4, 16 * FINEST, 0.2
+LEAST_HEIGHT, MOST_HEIGHT, ENOUGH = THINNEST / 4, 16 * THINNEST, 0.2
 LEAST_ALIGNMENT = 0.7  # the cosine between a face's normals before and after
 LEAST_SHAPE = np.sin(np.radians(8)) ** 2
 LOCKED = MOVED + 1
@@ -47,7 +48,7 @@ def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
 
 def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
     """The faces that touch or cross one that looks the other way."""
-    pairs = touching_pairs(mesh.vertices, mesh.faces, suspects, 2 * FINEST)
+    pairs = touching_pairs(mesh.vertices, mesh.faces, suspects, 2 * THINNEST)
     return pairs[dots(mesh.normals[pairs[:, 0]], mesh.normals[pairs[:, 1]]) < 0].ravel()
 
 
@@ -59,11 +60,11 @@ def _thinned(
     opposite, corners, heirs = twins(faces), faces.flatten(), np.arange(len(points))
     border, states = np.flatnonzero(opposite < 0), np.zeros(len(points), np.uint8)
     states[corners[border]] = states[corners[border - border % 3 + (border + 1) % 3]] = LOCKED
-    rim, height = np.empty(MOST_RIM, np.int64), LEAST_HEIGHT
+    one_ring, height = np.empty(LONGEST_RING, np.int64), LEAST_HEIGHT
     while (count := len(corners) // 3) > wanted and height <= MOST_HEIGHT:
         progress("Repairing", 0.2 * (1 - count / len(faces)))
         states[heights < 0.99 * height] = LOCKED
-        table = Table(points, corners, opposite, states.copy(), rim)
+        table = Table(points, corners, opposite, states.copy(), one_ring)
         _drop(table, heirs, height, (count - wanted) // 2 + 1)
         corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
         height *= 1 if len(corners) < 3 * (1 - ENOUGH) * count else 2
@@ -81,7 +82,7 @@ def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
         if most == 0 or v == GONE or changed[v] >= MOVED:
             continue
         changed[v], spoke, best, least = MOVED, first, -1, np.inf
-        for _ in range(MOST_RIM):
+        for _ in range(LONGEST_RING):
             other = corners[after(spoke)]
             length = gap_squared(row(points, v), row(points, other))
             if length < least and changed[other] != LOCKED:
@@ -89,9 +90,9 @@ def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
             spoke = opposite[before(spoke)]
             if spoke == first:
                 break
-        count = collapse_rim(table, best) if best >= 0 else 0
+        count = edge_ring(table, best) if best >= 0 else 0
         if count and _keeps_shape(table, count, corners[best], v, height):
-            for edge in table.rim[:count]:
+            for edge in table.one_ring[:count]:
                 if corners[before(edge)] == v:
                     changed[corners[edge]] = max(changed[corners[edge]], MOVED)
             heirs[v] = corners[best]
@@ -103,7 +104,7 @@ def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
 def _keeps_shape(table: Table, count: int, kept: int, dropped: int, height: float) -> bool:
     points, corners = table.points, table.corners
     p, q = row(points, kept), row(points, dropped)
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         if corners[before(edge)] == dropped:
             a, b = row(points, corners[edge]), row(points, corners[after(edge)])
             old, new = cross(minus(a, q), minus(b, q)), cross(minus(a, p), minus(b, p))

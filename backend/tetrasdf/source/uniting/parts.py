@@ -6,11 +6,12 @@ import numpy as np
 
 from tetrasdf.core.grouping import connect, connect_corners
 from tetrasdf.core.key_table import number_keys
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.triangles import dots, spans_by_label
 from tetrasdf.mesh.topology import OPEN, twins
 from tetrasdf.source.mending.stitch import edge_ends, near_segments
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 
 class Parts(NamedTuple):
@@ -43,7 +44,7 @@ def find_parts(mesh: Faces) -> Parts:
         # Faces that lie on each other falsify a volume. No ray gets out of a true hollow.
         walls = mesh.where(hollow[labels])
         probes = walls.probes(labels[hollow[labels]], len(firsts), 64)
-        hits = first_hits(walls.tree, probes.points, around(probes.normals, 0.9), FINEST / 16)[1]
+        hits = first_hits(walls.tree, probes.points, around(probes.normals, 0.9), THINNEST / 16)[1]
         hollow &= probes.mean(hits < 0) < 0.05
     return Parts(labels, spans, volumes, hollow)
 
@@ -58,7 +59,7 @@ def _joined_at_junctions(mesh: Faces, labels: np.ndarray, count: int) -> np.ndar
     if len(lesser) == 0:
         return np.arange(count)
     middles = (mesh.vertices[tails[lesser]] + mesh.vertices[heads[lesser]]) / 2
-    points, reach = len(mesh.vertices) + np.arange(len(lesser)), np.full(len(border), 2 * FINEST)
+    points, reach = len(mesh.vertices) + np.arange(len(lesser)), np.full(len(border), 2 * THINNEST)
     edges, found = near_segments(np.r_[mesh.vertices, middles], points, (tails, heads), reach)
     return connect(owners[edges], owners[lesser[found - len(mesh.vertices)]], count)[0]
 
@@ -70,7 +71,7 @@ def with_contents(mesh: Faces, parts: Parts, chosen: np.ndarray) -> np.ndarray:
     walls = mesh.where(chosen[parts.labels])
     probes = mesh.probes(parts.labels, len(chosen), 16)
     rays = around(probes.normals, 0.9)
-    hits = first_hits(walls.tree, probes.points, rays, FINEST / 16)[1]
+    hits = first_hits(walls.tree, probes.points, rays, THINNEST / 16)[1]
     from_front = (walls.normals[hits] * rays).sum(axis=1) < 0
     within = from_front == parts.hollow[parts.labels[chosen[parts.labels]][hits]]
     return chosen | (probes.mean((hits >= 0) & within) > 0.9)

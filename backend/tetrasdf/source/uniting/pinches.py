@@ -3,15 +3,16 @@
 import numpy as np
 
 from tetrasdf.core.compiled import kernel
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.tree import DEPTH, Nodes, triangles_in_box
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import box_around, closest_on_triangle, corners_of, gap_squared, row
 from tetrasdf.mesh.topology import twins
 from tetrasdf.source.mending.stitch import edge_ends, weld
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
-BEAD = 30 * FINEST  # from its axis to its corners
+BEAD = 30 * THINNEST  # from its axis to its corners
 LEAST_LENGTH = BEAD  # a shorter contact is a point, and lies within the beads beside it
 # Of a pinch that is not between two wide wedges, as voxels have. Shorter ones abound where parts
 # cross; their beads would cost more faces than the plugs that close their pinholes.
@@ -26,7 +27,7 @@ _SIDES = np.array(
 _PRISM = _SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
-def beads_on_pinches(closed: Faces, touch: float = FINEST) -> Faces:
+def beads_on_pinches(closed: Faces, touch: float = THINNEST) -> Faces:
     """Thin prisms that join the parts, where solid and void alternate twice round an edge."""
     opposite, (tails, heads) = twins(closed.faces), edge_ends(closed.faces)
     bent = (
@@ -41,18 +42,20 @@ def beads_on_pinches(closed: Faces, touch: float = FINEST) -> Faces:
     chosen = chosen[_faces_near(closed.tree.nodes, probes, touch) > 2]
     # Where both parts have the edge, one bead does.
     middles = starts[chosen] + along[chosen] / 2
-    chosen = chosen[np.unique(weld(middles, FINEST))] if len(chosen) else chosen
+    chosen = chosen[np.unique(weld(middles, THINNEST))] if len(chosen) else chosen
     starts, along, up = starts[chosen], along[chosen], closed.normals[edges[chosen] // 3]
     aside = np.cross(along / lengths[chosen, None], up)
 
-    def ring(edge: np.ndarray, shares: np.ndarray, radius: float, turns: np.ndarray) -> np.ndarray:
+    def ring(
+        edge: np.ndarray, parameters: np.ndarray, radius: float, turns: np.ndarray
+    ) -> np.ndarray:
         """(turns, edges, 3) points round the edges."""
         angles = (turns[..., None] + 0.37) * 2 * np.pi / _SPOKES
         spokes = np.cos(angles) * up[edge] + np.sin(angles) * aside[edge]
-        return starts[edge] + shares[:, None] * along[edge] + radius * spokes
+        return starts[edge] + parameters[:, None] * along[edge] + radius * spokes
 
-    def inside(edge: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        points = ring(edge, shares, 4 * FINEST, np.arange(_SPOKES)[:, None]).reshape(-1, 3)
+    def inside(edge: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        points = ring(edge, parameters, 4 * THINNEST, np.arange(_SPOKES)[:, None]).reshape(-1, 3)
         rays = around(np.tile(up[edge], (_SPOKES, 1)), 0.5)
         return windings(closed.tree, points, rays, 0.0)[0].reshape(_SPOKES, -1) != 0
 

@@ -6,10 +6,10 @@ again would grow without end.
 
 import numpy as np
 
+from tetrasdf.core.lengths import SHELL_THICKNESS
 from tetrasdf.geometry.rays import first_hits
 from tetrasdf.geometry.triangles import centres_of
 from tetrasdf.mesh.topology import twins
-from tetrasdf.source.mending.shells import THICKNESS
 from tetrasdf.source.surface import Faces
 
 # Of the size. Larger faces are the shape's own: a bevel, or the rim of a wall.
@@ -31,4 +31,4 @@ def pleats_of(mesh: Faces) -> np.ndarray:
 def on_shells(mesh: Faces) -> np.ndarray:
     """The faces of walls that are about as thin as a shell."""
     centres = centres_of(mesh.triangles)
-    return first_hits(mesh.tree, centres, -mesh.normals, 1e-9, 2 * THICKNESS)[1] >= 0
+    return first_hits(mesh.tree, centres, -mesh.normals, 1e-9, 2 * SHELL_THICKNESS)[1] >= 0

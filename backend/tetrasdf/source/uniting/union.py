@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.grouping import connect, renumbered
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.crossings import cut_crossed
 from tetrasdf.geometry.rays import around, windings
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.topology import twins
 from tetrasdf.source.mending.stitch import weld
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 
 # Off the centre, which the symmetries of a model put on the edges of other faces.
 _PROBE = np.array([0.3183, 0.3679, 0.3138])
@@ -36,7 +37,7 @@ class Cut(NamedTuple):
 
 
 def cut_into_regions(closed: Faces) -> Cut:
-    pieces = cut_crossed(closed.tree, closed.faces, closed.normals, FINEST)
+    pieces = cut_crossed(closed.tree, closed.faces, closed.normals, THINNEST)
     whole = np.ones(len(closed), bool)
     whole[pieces.owners] = False
     opposite = twins(closed.faces)
@@ -59,7 +60,7 @@ def unite(closed: Faces) -> Boundary:
     mesh, owners, regions, chosen, probes = cut_into_regions(closed)
     rays = around(closed.normals[owners[chosen]], 0.1)
     outward = np.where(dots(probes, rays) < 0, -1, 1)  # away from the centre, the shorter way
-    ahead, behind = windings(closed.tree, probes, rays * outward[:, None], FINEST)
+    ahead, behind = windings(closed.tree, probes, rays * outward[:, None], THINNEST)
     facing = (outward * ((behind != 0).astype(np.int8) - (ahead != 0)))[regions]
     kept, bare = facing != 0, ((behind == 0) & (ahead == 0))[regions]
     boundary = mesh.turned(facing < 0).where(kept)
@@ -70,4 +71,4 @@ def unite(closed: Faces) -> Boundary:
 def welded(mesh: Faces) -> Faces:
     used, faces = renumbered(mesh.faces, len(mesh.vertices))
     vertices = mesh.vertices.take(used, axis=0)
-    return Faces(vertices, weld(vertices, FINEST / 16)[faces])
+    return Faces(vertices, weld(vertices, THINNEST / 16)[faces])

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from tetrasdf.core.lengths import THINNEST
 from tetrasdf.geometry.rays import around, first_hits
 from tetrasdf.geometry.signed import signed_distances
-from tetrasdf.geometry.triangles import centres_of, dots
+from tetrasdf.geometry.triangles import OPPOSED, centres_of, dots
 from tetrasdf.source.mending.shells import extrude
 from tetrasdf.source.mending.stitch import edge_ends, number_edges
-from tetrasdf.source.surface import FINEST, Faces
+from tetrasdf.source.surface import Faces
 from tetrasdf.source.uniting.parts import surface_labels
 from tetrasdf.source.uniting.union import unite
 
-OPPOSED = -0.45  # the cosine between a wall's two faces
 _MOST_WALL_FACES = 20_000
 
 
@@ -27,7 +27,7 @@ def thickened_walls(solids: Faces, thickness: float) -> Faces:
         walls = _quartered(walls)
     union = unite(solids)
     outside = union.mesh.plus(union.bare)
-    shown = outside.tree.closest(centres_of(walls.triangles)).distances < 2 * FINEST
+    shown = outside.tree.closest(centres_of(walls.triangles)).distances < 2 * THINNEST
     widths = np.where(shown, _widths(walls, outside), _widths(walls, solids))
     narrow = widths < 0.999 * thickness
     thin = narrow & shown
@@ -43,7 +43,7 @@ def thickened_walls(solids: Faces, thickness: float) -> Faces:
 def _widths(walls: Faces, solids: Faces) -> np.ndarray:
     """How far behind each face the solid ends in a face that looks the other way."""
     points = centres_of(walls.triangles)
-    lengths, hits = first_hits(solids.tree, points, around(-walls.normals, 0.01), FINEST)
+    lengths, hits = first_hits(solids.tree, points, around(-walls.normals, 0.01), THINNEST)
     opposed = (hits >= 0) & (dots(solids.normals[hits], walls.normals) < OPPOSED)
     return np.where(opposed, lengths, np.inf)
 

@@ -2,6 +2,8 @@
 
 A quantity on a box is a centre, a term for each axis and for each feature's own departure from its
 slopes, and a radius for the rest. A box is dropped only where that proves it empty.
+
+Affine arithmetic is Comba and Stolfi's (1993).
 """
 
 import torch

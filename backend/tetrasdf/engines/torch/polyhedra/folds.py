@@ -77,10 +77,10 @@ def folds_at(folds: FoldSet, places: Tensor, finest: int) -> Tensor:
     while len(rows):
         chosen, fold, a, b = finder.next_folds(finder.numbers_of(names))
         names, weights, rows = names[chosen], weights[chosen], rows[chosen]
-        share, a, b = folds.shares[fold, None].to(places), a[:, None], b[:, None]
-        from_a, from_b = weights.gather(1, a) / (1 - share), weights.gather(1, b) / share
+        parameter, a, b = folds.parameters[fold, None].to(places), a[:, None], b[:, None]
+        from_a, from_b = weights.gather(1, a) / (1 - parameter), weights.gather(1, b) / parameter
         hat, lost = torch.minimum(from_a, from_b), slots == torch.where(from_a > from_b, b, a)
-        weights = weights - hat * ((slots == a) * (1 - share) + (slots == b) * share)
+        weights = weights - hat * ((slots == a) * (1 - parameter) + (slots == b) * parameter)
         weights = torch.where(lost, hat, weights)
         names = torch.where(lost, (finest + 1) ** 3 + fold[:, None], names)
         total = total.index_add(0, rows, folds.rises[fold] * hat[:, 0])
@@ -114,7 +114,7 @@ def mesh_folded_cubes(network: Network, finder: Finder, cubes: Tensor, finest: i
         names, points = waiting.at(chosen)
         rows = indices(len(fold), fold)
         start, end = points[rows, a], points[rows, b]
-        middle = start + folds.shares[fold, None] * (end - start)
+        middle = start + folds.parameters[fold, None] * (end - start)
         middle = middle + (slots == 3) * folds.rises[fold, None]
         # What only rounding tells from zero is zero, and keeps its gradient.
         middle = middle - middle.detach() * ((slots == 3) & (middle.abs() <= network.band))

@@ -4,6 +4,8 @@ Signs have three values and no tolerance. A half inherits its parent's signs for
 neurons, whatever rounding makes of them at new vertices. What happens to a face depends on that
 face alone, so both of its cells agree and the surface closes, also where no plane could give the
 signs. Once no neuron changes sign, the output is affine and its cut is the cell's polygon.
+
+After Berzins's edge subdivision (2023), as Oh, Uh and Kim's TetraSDF uses it.
 """
 
 from typing import NamedTuple
@@ -84,8 +86,8 @@ def _cut(cells: Cells) -> Cut:
     chords[TAIL], chords[HEAD] = chords[HEAD], vertices[TAIL].index_select(0, leaving)
 
     # Two faces that meet along an edge of zeros run through it both ways, which cancels.
-    rim = torch.cat([chords, columns(darts, where_true(along))], dim=1)
-    cap = cancel_opposites(reversed_darts(rim), len(cells.pool) + len(names))
+    border = torch.cat([chords, columns(darts, where_true(along))], dim=1)
+    cap = cancel_opposites(reversed_darts(border), len(cells.pool) + len(names))
     torch.add(cells.undecided.index_select(0, cap[CELL]), LATTICE_FACES, out=cap[FACE])
     return Cut(darts, negative | along, chords, cap, places, names)
 

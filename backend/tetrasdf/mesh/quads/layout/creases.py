@@ -8,7 +8,7 @@ import numpy as np
 
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
-from tetrasdf.mesh.quads.layout.table import Editable, seams_of
+from tetrasdf.mesh.quads.layout.table import Editable, midlines_of
 
 BENT = np.cos(np.radians(35))
 STRAIGHT = np.cos(np.radians(42))
@@ -28,7 +28,7 @@ def mark_creases(table: Editable, step: float) -> None:
     table.creases[:] = False
     table.creases[edges] = np.bincount(strokes, lengths / 2)[strokes] >= LEAST_STROKE * step
 
-    held = np.flatnonzero(table.creases | (seams_of(table) > 0))
+    held = np.flatnonzero(table.creases | (midlines_of(table) > 0))
     table.pinned[:] = np.bincount(tails[held], minlength=len(table.points)) >= 2
     table.pinned[tails[_continuing(table, held)[0]]] = False
 

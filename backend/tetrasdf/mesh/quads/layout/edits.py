@@ -15,12 +15,12 @@ from tetrasdf.mesh.quads.layout.table import (
     collapse,
     edge_lengths,
     flip,
-    girdle,
     held_at,
     is_held,
-    keeps_seams,
+    keeps_midlines,
     length_of,
     may_collapse,
+    neck_at,
     normal_of,
     packed,
     sever,
@@ -98,10 +98,10 @@ def without_small_parts(table: Editable, span: float, most: int | None = None) -
 
 @leaf
 def keeps_held_edges(table: Editable, h: int) -> bool:
-    """Whether the tail of h can go to its head without leaving a crease, a seam or a corner."""
+    """Whether the tail of h can go to its head without leaving a crease, a midline or a corner."""
     held = held_at(table, h)[0]
     slides = held <= 2 and is_held(table, h) and not table.pinned[table.corners[h]]
-    return held == 0 or (slides and keeps_seams(table, h))
+    return held == 0 or (slides and keeps_midlines(table, h))
 
 
 @inlined_leaf
@@ -153,7 +153,7 @@ def _collapse_pass(table: Editable, edges: np.ndarray, short: Short, most: int) 
             continue
         if not may_collapse(table, h):
             count += _sever_if_thin(table, h, short)
-        elif keeps_held_edges(table, h) or (length < short.held and keeps_seams(table, h)):
+        elif keeps_held_edges(table, h) or (length < short.held and keeps_midlines(table, h)):
             collapse(table, h)
             count += 1
     return count
@@ -162,13 +162,13 @@ def _collapse_pass(table: Editable, edges: np.ndarray, short: Short, most: int) 
 @inlined_leaf
 def _rank(table: Editable, h: int) -> int:
     """Of an edge's two ends, the one of higher rank stays."""
-    held, seams = held_at(table, h)
-    return 1000 * seams + 2 * held + table.pinned[table.corners[h]]
+    held, midlines = held_at(table, h)
+    return 1000 * midlines + 2 * held + table.pinned[table.corners[h]]
 
 
 @leaf
 def _sever_if_thin(table: Editable, h: int, short: Short) -> bool:
-    second = girdle(table, h)
+    second = neck_at(table, h)
     if second == GONE or table.used[VERTICES] + 3 > len(table.points):
         return False
     loop = h, second, table.opposite[edge_to(table, h, head(table, second))]

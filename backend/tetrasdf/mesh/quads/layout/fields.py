@@ -3,6 +3,8 @@
 Both are constant on each triangle of the working mesh, whose plane is taken as the complex one. A
 cross is the fourth power of any of its arms. The lattice has a phase along each of two arms, which
 is zero on its lines. Neighbours are compared unfolded, so a sharp bend is no obstacle.
+
+The crosses' form is that of Knöppel and others, "Globally optimal direction fields" (2013).
 """
 
 from typing import NamedTuple
@@ -11,7 +13,7 @@ import numpy as np
 
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
 from tetrasdf.mesh.quads.layout.phases import Graph, agreeing
-from tetrasdf.mesh.quads.layout.table import Editable, seams_of
+from tetrasdf.mesh.quads.layout.table import Editable, midlines_of
 
 HOLD = 30.0  # how hard a held edge pulls, where a neighbour pulls by about 1
 FOLLOW = 1.0  # how hard curvature pulls; more gives loops that follow it better, and more poles
@@ -40,7 +42,7 @@ def cross_field(table: Editable, step: float) -> Crosses:
     unfolding = -directions * directions[opposite].conj()
     both = areas.repeat(3) + areas[opposite // 3]
     weights = np.clip(lengths**2 / (both + 1e-300), 0.05, 10.0)
-    held = table.creases | (seams_of(table) > 0)
+    held = table.creases | (midlines_of(table) > 0)
 
     own, beyond = normals.repeat(3, axis=0), normals[opposite // 3]
     sines = dots(np.cross(own, beyond), vectors.reshape(-1, 3)) / (lengths + 1e-300)

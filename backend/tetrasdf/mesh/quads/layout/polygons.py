@@ -13,7 +13,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step
 from tetrasdf.mesh.half_edges import GONE
-from tetrasdf.mesh.quads.layout.table import Editable, edge_lengths, seams_of
+from tetrasdf.mesh.quads.layout.table import Editable, edge_lengths, midlines_of
 from tetrasdf.mesh.quads.net import Net, split_at_centres
 
 MOST_SIDES = 6
@@ -21,7 +21,7 @@ MOST_SIDES = 6
 # its polygon's plane, and of moving the surface by a cubic step.
 SKEW, WARP, SHIFT = 0.15, 8.0, 8.0
 STRETCH, STRETCHED = 0.5, 1.2  # likewise for each step by which an edge is longer than the second
-DOUBLET = 8.0  # and for a vertex of a seam that has no other edge
+DOUBLET = 8.0  # and for a vertex of a midline that has no other edge
 # In each sweep, how much worse a move may be, on average. More sweeps gain little.
 HEATS = np.r_[0.0, 0.0, np.linspace(0.6, 0, 24), 0.0]
 NO_CHORD = -1
@@ -41,8 +41,8 @@ class Outline(NamedTuple):
 
 def quads_of(table: Editable, lattice_step: float) -> Net:
     """The quads of a packed table's polygons."""
-    tails, seams, sides = table.corners.copy(), seams_of(table), table.sides.repeat(3)
-    images = np.clip(np.bincount(tails, seams > 0), 1, 4).astype(np.int64)
+    tails, midlines, sides = table.corners.copy(), midlines_of(table), table.sides.repeat(3)
+    images = np.clip(np.bincount(tails, midlines > 0), 1, 4).astype(np.int64)
     fans = 8 * tails + sides
     following = np.roll(np.arange(len(tails)).reshape(-1, 3), -1, axis=1).ravel()
     outline = Outline(
@@ -52,7 +52,7 @@ def quads_of(table: Editable, lattice_step: float) -> Net:
         tails,
         following,
         table.opposite,
-        table.creases | (seams > 0),
+        table.creases | (midlines > 0),
         fans,
         np.bincount(fans, images[tails]).astype(np.int64),
     )
@@ -98,7 +98,7 @@ def _pole_cost(count: int) -> float:
 
 @inlined_leaf
 def _vertex_cost(outline: Outline, h: int, more: int) -> float:
-    """With that many more edges at the tail of h. Only a seam may have a vertex with two."""
+    """With that many more edges at the tail of h. Only a midline may have a vertex with two."""
     images = outline.images[outline.tails[h]]
     valence = outline.valences[outline.fans[h]] + more * images
     return _pole_cost(valence) if valence > 2 else DOUBLET if images > 1 else 1e9

@@ -1,6 +1,6 @@
 """A closed, manifold triangle mesh under four edits, none of which can open or pinch it.
 
-It is a half-edge mesh that carries the sizes, the creases and the mirrors' sides along. A *seam*
+It is a half-edge mesh that carries the sizes, the creases and the mirrors' sides along. A *midline*
 edge lies between two sides of a mirror, and a *held* edge is that or a crease.
 """
 
@@ -91,7 +91,7 @@ def edge_lengths(table: Editable) -> np.ndarray:
     return lengths
 
 
-def seams_of(table: Editable) -> np.ndarray:
+def midlines_of(table: Editable) -> np.ndarray:
     """For each half-edge, the bits of the mirror planes that it lies on."""
     return table.sides.repeat(3) ^ table.sides[table.opposite // 3]
 
@@ -120,13 +120,13 @@ def length_of(table: Editable, h: int) -> float:
 
 
 @inlined_leaf
-def is_seam(table: Editable, h: int) -> bool:
+def is_midline(table: Editable, h: int) -> bool:
     return table.sides[h // 3] != table.sides[table.opposite[h] // 3]
 
 
 @inlined_leaf
 def is_held(table: Editable, h: int) -> bool:
-    return table.creases[h] or is_seam(table, h)
+    return table.creases[h] or is_midline(table, h)
 
 
 @inlined_leaf
@@ -137,26 +137,26 @@ def _join(table: Editable, one: int, other: int, crease: bool) -> None:
 
 @leaf
 def held_at(table: Editable, h: int) -> tuple[int, int]:
-    """How many held edges, and how many seams, meet at the tail of h."""
-    held, seams, spoke = 0, 0, h
+    """How many held edges, and how many midlines, meet at the tail of h."""
+    held, midlines, spoke = 0, 0, h
     while True:
-        held, seams = held + is_held(table, spoke), seams + is_seam(table, spoke)
+        held, midlines = held + is_held(table, spoke), midlines + is_midline(table, spoke)
         spoke = turned(table, spoke)
         if spoke == h:
-            return held, seams
+            return held, midlines
 
 
 @leaf
-def keeps_seams(table: Editable, h: int) -> bool:
-    """Whether the seams stay whole loops on their planes when the tail of h goes to its head."""
-    seams, twin = held_at(table, h)[1], table.opposite[h]
-    if seams != 2 or not is_seam(table, h):
-        return seams == 0
-    return not (is_seam(table, before(h)) or is_seam(table, after(twin)))
+def keeps_midlines(table: Editable, h: int) -> bool:
+    """Whether the midlines stay whole loops on their planes when the tail of h goes to its head."""
+    midlines, twin = held_at(table, h)[1], table.opposite[h]
+    if midlines != 2 or not is_midline(table, h):
+        return midlines == 0
+    return not (is_midline(table, before(h)) or is_midline(table, after(twin)))
 
 
 @leaf
-def girdle(table: Editable, h: int) -> int:
+def neck_at(table: Editable, h: int) -> int:
     """A half-edge from the head of h that begins a loop of three edges round no triangle, or GONE.
 
     Collapsing h would pinch the mesh there.
@@ -172,11 +172,11 @@ def girdle(table: Editable, h: int) -> int:
 
 @leaf
 def may_collapse(table: Editable, h: int) -> bool:
-    """The link condition: no girdle, and the part is more than a tetrahedron."""
+    """The link condition: no neck, and the part is more than a tetrahedron."""
     twin = table.opposite[h]
     three_here = turned(table, turned(table, h)) == after(twin)
     three_there = turned(table, turned(table, twin)) == after(h)
-    return not (three_here and three_there) and girdle(table, h) == GONE
+    return not (three_here and three_there) and neck_at(table, h) == GONE
 
 
 @leaf
@@ -210,12 +210,12 @@ def flip(table: Editable, h: int) -> None:
 
 
 @leaf
-def _new_vertex(table: Editable, h: int, share: float) -> int:
+def _new_vertex(table: Editable, h: int, parameter: float) -> int:
     """That far along h."""
     vertex, one, other = table.used[VERTICES], table.corners[h], head(table, h)
     table.used[VERTICES] += 1
-    put(table.points, vertex, step(tail_point(table, h), share, vector_of(table, h)))
-    table.sizes[vertex] = (1 - share) * table.sizes[one] + share * table.sizes[other]
+    put(table.points, vertex, step(tail_point(table, h), parameter, vector_of(table, h)))
+    table.sizes[vertex] = (1 - parameter) * table.sizes[one] + parameter * table.sizes[other]
     table.origins[vertex] = table.origins[one]
     return vertex
 
@@ -240,19 +240,23 @@ def split(table: Editable, h: int) -> None:
 
 @leaf
 def sever(table: Editable, loop: tuple[int, int, int]) -> None:
-    """Cut the mesh along a girdle and cap both ends: a handle less, or a part more.
+    """Cut the mesh along a neck and cap both ends: a handle less, or a part more.
 
     Takes room for three vertices.
     """
     corners, opposite, first = table.corners, table.opposite, 3 * table.used[TRIANGLES]
     table.used[TRIANGLES] += 2
     backwards = opposite[loop[2]], opposite[loop[1]], opposite[loop[0]]
-    for cap, rim in ((first, loop), (first + 3, backwards)):
-        a, b, c = table.sides[rim[0] // 3], table.sides[rim[1] // 3], table.sides[rim[2] // 3]
-        table.sides[cap // 3] = a & b | a & c | b & c  # the majority's: the seams stay loops
+    for cap, border in ((first, loop), (first + 3, backwards)):
+        a, b, c = (
+            table.sides[border[0] // 3],
+            table.sides[border[1] // 3],
+            table.sides[border[2] // 3],
+        )
+        table.sides[cap // 3] = a & b | a & c | b & c  # the majority's: the midlines stay loops
         for index in range(3):
-            corners[cap + 2 - index] = head(table, rim[index])
-            _join(table, cap + 2 - index, rim[index], False)
+            corners[cap + 2 - index] = head(table, border[index])
+            _join(table, cap + 2 - index, border[index], False)
     for index in range(3):
         table.leaving[corners[loop[index]]] = loop[index]
         copy = _new_vertex(table, backwards[index], 0.0)

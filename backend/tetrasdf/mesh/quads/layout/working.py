@@ -27,7 +27,7 @@ from tetrasdf.mesh.quads.layout.table import (
     Editable,
     collapse,
     edge_lengths,
-    keeps_seams,
+    keeps_midlines,
     may_collapse,
     packed,
 )
@@ -103,7 +103,7 @@ def _thin_out(
             h, costs[best] = spokes[best], np.inf
             if (
                 _leaves_sound_triangles(ring, normals, count, best, longest * size, tolerance)
-                and keeps_seams(table, h)
+                and keeps_midlines(table, h)
                 and may_collapse(table, h)
             ):
                 collapse(table, h)

@@ -1,4 +1,4 @@
-"""What every edit must keep: its zone, its side of a seam, the tolerance, and off other faces."""
+"""What every edit must keep: its zone, its side of a mirror, the tolerance, and off other faces."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from tetrasdf.mesh.simplify.guards.obstacles import (
     take_in,
 )
 from tetrasdf.mesh.simplify.guards.quality import triangle_at
-from tetrasdf.mesh.simplify.guards.symmetry import Seams, keeps_side
+from tetrasdf.mesh.simplify.guards.symmetry import Midlines, keeps_side
 from tetrasdf.mesh.simplify.guards.tolerance import Envelope, hand_over, is_within
 from tetrasdf.mesh.simplify.table import Table
 from tetrasdf.mesh.topology import after, before
@@ -27,7 +27,7 @@ IN_PLACE = 3e-8  # of the size: the noise of a flat face in an exact mesh
 class Limits(NamedTuple):
     within: Envelope
     room: Obstacles
-    seams: Seams
+    midlines: Midlines
 
 
 @inlined_leaf
@@ -36,10 +36,10 @@ def starts_in_zone(table: Table, room: Obstacles, h: int) -> bool:
 
 
 @inlined_leaf
-def rim_in_zone(table: Table, room: Obstacles, count: int) -> bool:
-    """Until this is known, no face beyond the rim may be read: another thread may own it."""
+def ring_in_zone(table: Table, room: Obstacles, count: int) -> bool:
+    """Until this is known, no face beyond the one-ring may be read: another thread may own it."""
     inside = count > 0
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         inside &= starts_in_zone(table, room, edge)
     return inside
 
@@ -73,13 +73,13 @@ def slides(a: Vector, b: Vector, old: Vector, new: Vector) -> bool:
 
 @inner_leaf
 def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collapsing: bool) -> bool:
-    """For the fan from the tail of h, moved to p, to the rim. If it may, the edit must follow."""
+    """For the fan from the tail of h, moved to p, to its one-ring. If so, the edit must follow."""
     corners, room, a = table.corners, limits.room, table.corners[h]
     b, in_place = corners[after(h)] if collapsing else a, True
-    if not (in_zone(room.zone, p) and keeps_side(table, limits.seams, a, b, p)):
+    if not (in_zone(room.zone, p) and keeps_side(table, limits.midlines, a, b, p)):
         return False
     for index in range(count):
-        edge = table.rim[index]
+        edge = table.one_ring[index]
         room.old[index] = edge // 3
         put(room.new, index, (a, corners[edge], corners[after(edge)]))
         if in_place:

@@ -24,7 +24,7 @@ from tetrasdf.geometry.vectors import (
     unit,
 )
 from tetrasdf.mesh.half_edges import GONE
-from tetrasdf.mesh.simplify.table import MOST_RIM, Table
+from tetrasdf.mesh.simplify.table import LONGEST_RING, Table
 
 TOUCH = 1e-13  # of the mesh's size, for rounding
 # With their opposites, the 26 ways in which a face may look. Each has a bit.
@@ -43,8 +43,10 @@ class Obstacles(NamedTuple):
     leaves: np.ndarray  # the node of each triangle that lies within a zone; all zones share it
     ways: np.ndarray  # of each triangle, shared too
     old: np.ndarray  # scratch: the triangles of an edit's patch; the first ones are reused for
-    new: np.ndarray  # (MOST_RIM, 3) the vertices of its new triangles
-    new_shapes: np.ndarray  # (MOST_RIM, 3, 3) their lowest and highest corners, and their normals
+    new: np.ndarray  # (LONGEST_RING, 3) the vertices of its new triangles
+    new_shapes: (
+        np.ndarray
+    )  # (LONGEST_RING, 3, 3) their lowest and highest corners, and their normals
     new_ways: np.ndarray
     near: np.ndarray  # scratch: waiting nodes, and from DEPTH on the triangles found
 
@@ -81,10 +83,10 @@ def obstacles(table: Table, zone: np.ndarray, faces: np.ndarray, shared: np.ndar
         nodes,
         leaves=shared[0],
         ways=shared[1],
-        old=np.empty(MOST_RIM + 2, np.int64),
-        new=np.empty((MOST_RIM, 3), np.int64),
-        new_shapes=np.empty((MOST_RIM, 3, 3)),
-        new_ways=np.empty(MOST_RIM, np.int64),
+        old=np.empty(LONGEST_RING + 2, np.int64),
+        new=np.empty((LONGEST_RING, 3), np.int64),
+        new_shapes=np.empty((LONGEST_RING, 3, 3)),
+        new_ways=np.empty(LONGEST_RING, np.int64),
         near=np.empty(DEPTH + len(faces), np.int64),
     )
     _link(table, room)
@@ -147,7 +149,7 @@ def _nearest_way(normal: Vector, among: int) -> int:
 
 @inlined_leaf
 def _hull(table: Table, room: Obstacles, new: int, facing: Vector, ends: tuple) -> Hull:
-    """Of the new triangles' rim, and of the `ends`: the old and new places of what lies within."""
+    """Of the one-ring, and of the `ends`: the old and new places of what lies within it."""
     facing = unit(facing)
     low, high = box_around(ends[0], ends[1], ends[2], 0.0)
     heights = dot(ends[0], facing), dot(ends[1], facing), dot(ends[2], facing)

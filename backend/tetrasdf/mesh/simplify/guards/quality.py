@@ -48,9 +48,9 @@ def edges_allow(old: float, new: float, bend: float) -> bool:
 
 @inner_leaf
 def thinning(table: Table, count: int, p: Vector) -> float:
-    """How much thinner the fan from p to the rim is than today's."""
+    """How much thinner the fan from p to the one-ring is than today's."""
     change = 0.0
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         a, b, c = triangle_at(table, edge)
         change += thinness(smallest_sine_squared(a, b, p))
         change -= thinness(smallest_sine_squared(a, b, c))
@@ -66,9 +66,9 @@ def worsening(table: Table, count: int, p: Vector, bend: float) -> float:
 @inner_leaf
 def pleats(table: Table, count: int, p: Vector, bend: float) -> bool:
     old_cosine, new_cosine = 1.0, 1.0
-    a, b, c = triangle_at(table, table.rim[count - 1])
+    a, b, c = triangle_at(table, table.one_ring[count - 1])
     old_before, new_before = unit_normal(a, b, c), unit_normal(a, b, p)
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         a, b, c = triangle_at(table, edge)
         old, new = unit_normal(a, b, c), unit_normal(a, b, p)
         if dot(old, new) < (GOOD_ALIGNMENT if bend < np.inf else LEAST_ALIGNMENT):
@@ -88,12 +88,12 @@ def pleats(table: Table, count: int, p: Vector, bend: float) -> bool:
 def _has_two_sides(table: Table, count: int) -> bool:
     """As at the rim of a thin wall, which may become a knife's edge."""
     largest = (0.0, 0.0, 0.0)
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         a, b, c = triangle_at(table, edge)
         normal = cross(minus(b, a), minus(c, a))
         largest = normal if dot(normal, normal) > dot(largest, largest) else largest
     least = 0.0
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         least = min(least, dot(normal_at(table, edge), largest))
     return least < -0.9 * np.sqrt(dot(largest, largest))
 
@@ -108,9 +108,9 @@ def smoothing(table: Table, h: int, count: int, p: Vector) -> float:
     """By how much a collapse lessens the summed sharpness of the edges round it."""
     total = _sharpness(table, h) + _sharpness(table, before(h))
     total += _sharpness(table, before(table.opposite[h]))
-    a, b, _ = triangle_at(table, table.rim[count - 1])
+    a, b, _ = triangle_at(table, table.one_ring[count - 1])
     last = unit_normal(a, b, p)
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         a, b, _ = triangle_at(table, edge)
         new, outer = unit_normal(a, b, p), normal_at(table, table.opposite[edge])
         total += _sharpness(table, edge) + _sharpness(table, after(edge))
@@ -123,7 +123,7 @@ def smoothing(table: Table, h: int, count: int, p: Vector) -> float:
 def retracts(table: Table, h: int, count: int, p: Vector) -> bool:
     """Whether a collapse draws in a spike or a pit: no face takes over its triangles' area."""
     gained = 0.0
-    for edge in table.rim[:count]:
+    for edge in table.one_ring[:count]:
         a, b, c = triangle_at(table, edge)
         gained += _area(a, b, p) - _area(a, b, c)
     a, b, c = triangle_at(table, h)

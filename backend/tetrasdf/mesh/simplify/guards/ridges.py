@@ -24,9 +24,9 @@ def vertices_and_ridges(
     sags = np.linalg.norm(along, axis=1) * np.minimum(sharpness[tails], sharpness[heads])
     counts = np.minimum(sags / reach, MOST_ON_AN_EDGE).astype(int)
     owners = np.arange(len(edges)).repeat(counts)
-    shares = (counts.cumsum()[owners] - np.arange(len(owners))) / (counts[owners] + 1)
+    parameters = (counts.cumsum()[owners] - np.arange(len(owners))) / (counts[owners] + 1)
     holders = np.empty(len(points), np.int64)
     holders[corners] = np.arange(len(corners)) // 3
-    ridges = points[tails[owners]] + shares[:, None] * along[owners]
+    ridges = points[tails[owners]] + parameters[:, None] * along[owners]
     held = np.flatnonzero((sharpness > FLAT_BEND) | (np.arange(len(points)) % ONE_IN_FLAT == 0))
     return np.r_[points[held], ridges], np.r_[holders[held], edges[owners] // 3]

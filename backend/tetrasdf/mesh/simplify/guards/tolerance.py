@@ -25,7 +25,7 @@ from tetrasdf.geometry.vectors import (
     unit_normal,
 )
 from tetrasdf.mesh.simplify.guards.ridges import vertices_and_ridges
-from tetrasdf.mesh.simplify.table import MOST_RIM
+from tetrasdf.mesh.simplify.table import LONGEST_RING
 
 SAFETY = 0.77  # leaves room for a peak between two probes
 CLOSE, DOUBTFUL = 0.25, 0.5  # of the reach
@@ -41,7 +41,7 @@ class Envelope(NamedTuple):
     points: np.ndarray  # on the exact mesh
     first: np.ndarray  # (triangles,) the start of a linked list of them, or -1
     links: np.ndarray  # (points, 2): the next; and scratch, the new triangle that would hold it
-    new: np.ndarray  # (MOST_RIM, 3, 3) scratch: an edit's triangles, each from its new edge on
+    new: np.ndarray  # (LONGEST_RING, 3, 3) scratch: an edit's triangles, each from its new edge on
     waiting: np.ndarray
     gaps: np.ndarray
 
@@ -61,7 +61,7 @@ def envelope(points: np.ndarray, faces: np.ndarray, tolerance: float | None) -> 
         held, holders = vertices_and_ridges(points, faces, reach)
         spacing = np.linalg.norm(triangles[:, 0] - triangles[:, 1], axis=1).mean() / 4
     first, links = _as_lists(holders, len(faces))
-    scratch = np.empty((MOST_RIM, 3, 3)), np.empty(DEPTH, np.int64), np.empty(DEPTH)
+    scratch = np.empty((LONGEST_RING, 3, 3)), np.empty(DEPTH, np.int64), np.empty(DEPTH)
     return Envelope(
         reach, float(spacing), TriangleTree(triangles).nodes, held, first, links, *scratch
     )
@@ -125,12 +125,12 @@ def is_within(within: Envelope, old: np.ndarray, new: int, p: Vector, in_place: 
             probes = min(probes, SMOOTH_PROBES) if doubtful else 0.0
         if doubtful and _gap(within, times(step(step(a, 1.0, b), 1.0, c), 1 / 3)) >= 1:
             return False
-        share = (1.2 - own) / probes
-        while share < 1:  # in shorter steps, the less room there is
-            gap = _gap(within, step(a, share, minus(b, a)))
+        parameter = (1.2 - own) / probes
+        while parameter < 1:  # in shorter steps, the less room there is
+            gap = _gap(within, step(a, parameter, minus(b, a)))
             if gap >= 1:
                 return False
-            share += (1.2 - gap) / probes
+            parameter += (1.2 - gap) / probes
     return True
 
 
