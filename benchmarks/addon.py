@@ -16,7 +16,7 @@ import numpy as np
 
 import build
 from benchmarks.common import hardware, parser, table, timed
-from benchmarks.voxel import voxel_remesh
+from benchmarks.peers.voxel import voxel_remesh
 
 REPEATS = 3
 _IN_PYTHON = """

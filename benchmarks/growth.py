@@ -46,7 +46,7 @@ def on_cores(paths: list[Path]) -> str:
 
 def crowded_job(name: str, columns: int, rows: int) -> list[float]:
     sys.path.append(os.fspath(ROOT / "tests"))
-    import crowds
+    from support import crowds
 
     def source(*size: int) -> tuple[np.ndarray, np.ndarray]:
         mesh = getattr(crowds, name)(*size).to_mesh64()

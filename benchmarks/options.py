@@ -10,8 +10,8 @@ from trimesh.creation import icosphere
 
 import tetrasdf
 from benchmarks.common import ROOT, Arrays, load_kernels, table, timed
-from benchmarks.drawing import draw
-from benchmarks.views import stage_of
+from benchmarks.judge.views import stage_of
+from benchmarks.pictures.drawing import draw
 from tetrasdf.source.arrays import as_arrays
 
 EYE = (0.45, 0.5, 1.0)

@@ -9,9 +9,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 import tetrasdf
 from benchmarks.common import BPY, Arrays, hardware, in_fresh_process, peak_gigabytes, table, timed
-from benchmarks.quadriflow import quadriflow
-from benchmarks.views import Stage, Subject, differences, stage_of
-from benchmarks.voxel import voxel_remesh
+from benchmarks.judge.views import Stage, Subject, differences, stage_of
+from benchmarks.peers.quadriflow import quadriflow
+from benchmarks.peers.voxel import voxel_remesh
 from tetrasdf.mesh.quads.net import triangles_of
 from tetrasdf.mesh.topology import topology
 from tetrasdf.source.arrays import as_arrays

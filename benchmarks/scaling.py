@@ -13,7 +13,7 @@ import numpy as np
 
 import tetrasdf
 from benchmarks.common import in_fresh_process, load_kernels, parser, peak_gigabytes, table, timed
-from benchmarks.voxel import voxel_remesh
+from benchmarks.peers.voxel import voxel_remesh
 from tetrasdf.source.arrays import as_arrays
 
 COMMAND = [sys.executable, "-m", "tetrasdf"]

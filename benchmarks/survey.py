@@ -18,7 +18,7 @@ from benchmarks.common import (
     table,
     timed,
 )
-from benchmarks.voxel import voxel_remesh
+from benchmarks.peers.voxel import voxel_remesh
 from tetrasdf.source.arrays import as_arrays
 
 PEER = "Voxel Remesh"
@@ -47,8 +47,8 @@ def job(path: str, preset: str, faces: str, output: str) -> dict[str, Any]:
 
 
 def survey(path: Path, presets: list[str], bpy: str, faces: int) -> Runs:
-    from benchmarks.flaws import blemishes, pinholes
-    from benchmarks.views import Subject, differences, stage_of
+    from benchmarks.judge.flaws import blemishes, pinholes
+    from benchmarks.judge.views import Subject, differences, stage_of
 
     source = as_arrays(path)
     seconds, peer = voxel_remesh(bpy, source, 1, faces)

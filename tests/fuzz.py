@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-import samples
+from support import samples
 
 # An input's first byte picks the name, and what becomes of the rest.
 KINDS = (".obj", ".ply", ".stl", ".off", ".gltf", ".glb", ".3mf", ".mtl", ".model", ".drc")

@@ -1,0 +1,1 @@
+"""Judging a result by its look, with no code of the product's."""

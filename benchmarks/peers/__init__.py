@@ -1,0 +1,1 @@
+"""Blender's own tools, each run by a Python that has bpy."""

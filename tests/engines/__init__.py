@@ -1,0 +1,1 @@
+"""Fields, the two engines, and the rivals that they are compared with."""

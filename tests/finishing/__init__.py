@@ -1,0 +1,1 @@
+"""Light meshes, quads, their look, and their figures."""

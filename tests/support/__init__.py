@@ -1,0 +1,1 @@
+"""Generated inputs, oracles and helpers that several tests use."""
