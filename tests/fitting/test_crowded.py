@@ -1,8 +1,5 @@
 """Crowded solids keep their parts and handles, and flat faces have no steps."""
 
-from types import SimpleNamespace
-from unittest.mock import Mock
-
 import numpy as np
 import pytest
 import trimesh
@@ -17,7 +14,8 @@ from fitting.test_solids import arrays, is_above_the_limit, parts_and_genus, ran
 from support.broken import BALL, at, refaced
 from support.crowds import dendrites, hair, honeycomb, mail, struts, union
 from support.shapes import rotated_box, shared_file
-from tetrasdf.fitting.refine import _Escalation
+from tetrasdf.fitting import refine
+from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.mesh.handles import at_small_handles
 from tetrasdf.mesh.topology import topology
 
@@ -141,14 +139,17 @@ def test_cells_that_have_become_needles_are_not_cut_without_end():
     assert len(tetrasdf.remesh(source, resolution=16).faces) < 5e5
 
 
-def test_folding_ends_even_if_no_cut_ever_helps():
-    folding = SimpleNamespace(tangled=5, target=SimpleNamespace(stubborn=np.zeros(3, bool)))
-    folding.make_stubborn = lambda: folding.target.stubborn.put([0, 2], True)
-    folding.exempt = Mock()
-    escalation = _Escalation()
-    for _ in range(100):
-        escalation.raise_for(folding)
-    assert folding.exempt.call_args.args[0].tolist() == [True, False, True]
+def test_folding_ends_even_if_no_cut_ever_helps(monkeypatch):
+    """Every fold is put next to its edge's end, so the wall is never parted."""
+    place = Folding._place
+    monkeypatch.setattr(
+        Folding, "_place", lambda self, ends, at: place(self, ends, np.minimum(at, 1e-4, out=at))
+    )
+    for name, rounds in {"ROUNDS": 1, "DEEP_ROUNDS": 0, "PATIENCE": 1, "LAST_PATIENCE": 2}.items():
+        monkeypatch.setattr(refine, name, rounds)
+    foil = at(trimesh.creation.box((0.1, 0.1, 0.001)), 0, 0, 0.6)
+    mesh = tetrasdf.remesh(trimesh.creation.box() + foil, resolution=8)
+    assert "at the limit of rounding" in mesh.warnings[0] and topology(mesh.faces).manifold
 
 
 def test_gaps_that_close_in_part_beside_hairlines_leave_no_pinholes():
