@@ -18,7 +18,7 @@ import tetrasdf
 from engines.test_extraction import assert_guarantee, exact_mesh, seeds
 from support.devices import DEVICES
 from support.fields import DEGENERATE_KINDS, degenerate_field, folded_field, random_field
-from support.shapes import shared_file, volume
+from support.shapes import model, shared_file, volume
 from tetrasdf.core.progress import silent
 from tetrasdf.engines import numba as numba_engine
 from tetrasdf.engines import torch as torch_engine
@@ -62,9 +62,13 @@ def test_degenerate_fields_keep_the_guarantee_and_the_volume(device, kind, seed)
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("preset", ["paper-small", "paper-large", "standard"])
-def test_engines_agree_on_the_armadillo(device, preset):
-    field = tetrasdf.fit(shared_file("meshes/armadillo.obj"), preset, engine="numba")
+@pytest.mark.parametrize(
+    ("name", "preset"),
+    [("armadillo", preset) for preset in ("paper-small", "paper-large", "standard")]
+    + [("knot", "paper-small"), ("knot", "draft")],
+)
+def test_engines_agree_on_fitted_fields(device, name, preset):
+    field = tetrasdf.fit(model(name), preset, engine="numba")
     assert_same_surface(field, device)
     for offset in field.offset_range if field.folds else ():
         assert_same_surface(field, device, offset)

@@ -10,7 +10,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import tetrasdf
 from support.devices import DEVICES
 from support.fields import folded_field, random_field
-from support.shapes import shared_file
+from support.shapes import model
 from tetrasdf.core.progress import silent
 from tetrasdf.engines import torch as torch_engine
 from tetrasdf.engines.numba import descent
@@ -74,9 +74,11 @@ def test_only_touched_rows_change_and_both_engines_step_alike(device):
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("preset", ["paper-small", "standard"])
-def test_a_torch_fit_of_the_armadillo_is_as_good(device, preset):
-    source = shared_file("meshes/armadillo.obj")
+@pytest.mark.parametrize(
+    ("name", "preset"), [("armadillo", "paper-small"), ("armadillo", "standard"), ("knot", "draft")]
+)
+def test_a_torch_fit_is_as_good(device, name, preset):
+    source = model(name)
     fields = (
         tetrasdf.fit(source, preset, engine="torch", device=device),
         tetrasdf.fit(source, preset, engine="numba"),

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import trimesh
 
+from tetrasdf.geometry.shapes import knot_on_a_plinth
+
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
@@ -15,6 +17,11 @@ def shared_file(name):
     if not path.exists():
         pytest.skip(f"the reference models are not beside this checkout: no {name}")
     return path
+
+
+def model(name):
+    """The knot is generated, so it never skips."""
+    return knot_on_a_plinth() if name == "knot" else shared_file(f"meshes/{name}.obj")
 
 
 def rotated_box():
