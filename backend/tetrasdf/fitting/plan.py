@@ -34,6 +34,7 @@ FACES_A_LIGHT_FACE, LEAST_LIMIT = 60, 300_000
 DENSE = 4  # faces of a source for each square cell; a result of ours has at least twice as many
 FACES_A_FEATURE = 100  # a budget with so many for each part and handle keeps them all
 # On the errors there: a nick shows more than a curve that is as far off, and most among flat faces.
+# With the lower weight everywhere, such solids have up to three times the pimples.
 CREASE_WEIGHT, FLAT_CREASE_WEIGHT = 4.0, 24.0
 # In a light mesh, each nick in a crease would cost faces, however little it misplaces.
 # The faces for that come on top, so that the rest of the surface loses none.

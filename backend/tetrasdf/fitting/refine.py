@@ -26,7 +26,6 @@ CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12  # for the sum of the errors, which promises nothing
 DEEP_ROUNDS = 64  # for the worst of them. What is left then ends in a warning.
 LEVEL_ROUNDS = 8  # likewise, for the faces of an offset that lie off the true distance
-FEW_FOLDS = 2e-4  # for each face: after such a round, another would not be worth its time
 # Rounds without progress after which tangled cells are cut in whole, and after which they are left.
 PATIENCE, LAST_PATIENCE = 8, 64
 SEEN_BEYOND = 1.2  # once hidden detail is given up, the faces may grow by this for the rest
@@ -76,7 +75,7 @@ def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
         count = int((worth & (spent < _most_for_accuracy(plan))).sum())
         if (count == 0 and not folding.tangled) or faces > _limit(plan):
             return
-        if folding.fold(0.999 * ranked[count - 1] if count else np.inf) < FEW_FOLDS * faces:
+        if folding.fold(0.999 * ranked[count - 1] if count else np.inf) == 0:
             return
 
 

@@ -17,13 +17,14 @@ from tetrasdf.fitting.flaws.tunnels import Bottlenecks, Outside, narrow_tunnels,
 from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
 from tetrasdf.geometry.signed import signed_distances
-from tetrasdf.geometry.triangles import dots, edge_lengths
+from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import dot, row
 from tetrasdf.mesh.handles import at_small_handles, boxes_of
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import CROSSED, IN_HAIRLINE, LOOSE, MADE
 
-# As parameters of the size: the boxes in which handles are looked for. The smallest come first.
+# As parameters of the size: the boxes in which handles are looked for. The smallest come first:
+# with the largest alone, real models keep more pinholes.
 BOXES = (0.0125, 0.025, 0.05)
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 # The clearance up to which a tunnel between crossing faces is plugged, if no part needed a repair.
@@ -79,21 +80,9 @@ def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> b
     """Whether any were pinholes. Of more than `most`, the widest are taken for the solid's own."""
     outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
     parameters, bottlenecks = _bottlenecks(folding, outside, allowed)
-    membranes, measured = np.full(len(parameters), -1), np.zeros(len(parameters), bool)
+    membranes = np.full(len(parameters), -1)
     for side, grids in zip(BOXES, found.boxes, strict=True):
-        free = _in_boxes(bottlenecks.places, side, grids)
-        if not free.any():
-            continue
-        # A first pass finds the edges that matter, whose clearances are then measured with care.
-        anyhow = bottlenecks._replace(allowed=np.ones(len(parameters)))
-        chosen = np.flatnonzero(
-            narrow_tunnels(outside, anyhow, free, membranes, BOXES[-1]) != membranes
-        )
-        new, measured[chosen] = chosen[~measured[chosen]], True
-        if len(new) and not folding.lift:
-            found_at = _nearest_passes(folding, outside.ends[new], bottlenecks.allowed[new])
-            parameters[new], bottlenecks.clearances[new] = found_at
-        if len(chosen):
+        if (free := _in_boxes(bottlenecks.places, side, grids)).any():
             membranes = narrow_tunnels(outside, bottlenecks, free, membranes, BOXES[-1])
     widest = np.unique(membranes[membranes >= 0])
     closed = np.isin(
@@ -179,29 +168,6 @@ def _at_doubtful_handles(patch: _Patch, side: float) -> tuple[np.ndarray, list[n
         near[at[flawed[pieces[at]]]] = True
         boxes.append(boxes_of(points[flawed], side, shift))
     return near, boxes
-
-
-def _nearest_passes(
-    folding: Folding, ends: np.ndarray, enough: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The parameter at which each edge passes nearest to the solid, and how near. The search goes
-    on only where it has not found a place that is near `enough`."""
-    tails, heads = folding.vertices.points[ends.T]
-    parameters, least = np.full(len(ends), 0.5), np.full(len(ends), np.inf)
-    rows, lengths = np.arange(len(ends)), edge_lengths(folding.vertices.points, ends)
-    for reach in 0.5 / 4.0 ** np.arange(5):
-        probes = (parameters[rows, None] + reach * np.linspace(-1, 1, 9)).clip(0.01, 0.99)
-        places = tails[rows, None] + probes[..., None] * (heads - tails)[rows, None]
-        gaps = folding.tree.closest(places.reshape(-1, 3)).distances.reshape(probes.shape)
-        parameters[rows] = probes[np.arange(len(rows)), gaps.argmin(axis=1)]
-        least[rows] = gaps.min(axis=1)
-        hopeful = least[rows] - reach / 4 * lengths[rows] < np.maximum(
-            enough[rows], SHELL_THICKNESS
-        )
-        rows = rows[hopeful & (least[rows] > enough[rows])]
-        if len(rows) == 0:
-            break
-    return parameters, np.minimum(least, np.abs(folding.vertices.distances[ends]).min(axis=1))
 
 
 def _bottlenecks(

@@ -32,8 +32,6 @@ from tetrasdf.geometry.vectors import (
 
 # On a face's tilt, whatever its size: under smooth shading a tiny face counts as much as any.
 TILT_WEIGHT = 1e-3
-# In cells. Larger errors count as L1, so that a rough cell cannot bend its neighbours.
-SOFTNESS = 0.01
 # On a slide as a share of the room for it. Less lets crossings run into their edges' ends.
 DAMPING = 1e-4
 STEPS = 10
@@ -140,7 +138,7 @@ def _assemble(
             for x, y, z in ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5)):
                 height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
                 rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
-                weight = size / 6 / cell**2 / (1 + abs(height) / (SOFTNESS * cell))
+                weight = size / 6 / cell**2
                 _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
                 facing = step(facing, 1 / 3, normal)
             # Across a crease there is no right normal, so the face is held to its own.

@@ -31,14 +31,17 @@ from tetrasdf.mesh.simplify.guards.quality import (
     worsening,
 )
 from tetrasdf.mesh.simplify.guards.symmetry import midline_may_collapse, onto_planes
-from tetrasdf.mesh.simplify.quadrics import best_place, error_at, merge, settle, shift
+from tetrasdf.mesh.simplify.quadrics import RESTRAINT, best_place, error_at, merge, settle, shift
 from tetrasdf.mesh.simplify.table import BESIDE, MOVED, Table, collapse, edge_ring, vertex_ring
 from tetrasdf.mesh.topology import after, before
 
-SLIVER_DISCOUNT = 0.02  # on the cost of a sliver's shortest edge, so that it goes early
+# On the cost of a sliver's shortest edge, so that it goes early. With no discount there are two
+# thirds more slivers, though the mesh lies 8% nearer to its source.
+SLIVER_DISCOUNT = 0.02
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
-UNPLEATING = 0.02  # a collapse that smooths this much, as an edge of 30° is sharp, is always sound
-RESTRAINT = 2e-4  # less lets vertices slide into clumps; more rounds shallow creases
+# A collapse that smooths this much, as an edge of 30° is sharp, is always sound. Without that,
+# pleats block cheap edges, and the error triples.
+UNPLEATING = 0.02
 
 
 class Pace(NamedTuple):

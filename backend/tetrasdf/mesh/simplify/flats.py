@@ -10,7 +10,7 @@ from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import gap_squared, is_lower, row, smallest_sine_squared
 from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.simplify.guards.limits import IN_PLACE, slides
-from tetrasdf.mesh.simplify.guards.quality import triangle_at
+from tetrasdf.mesh.simplify.guards.quality import SLIVER, triangle_at
 from tetrasdf.mesh.simplify.quadrics import merge
 from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.simplify.table import Table, collapse, edge_ring, editable
@@ -19,7 +19,6 @@ from tetrasdf.mesh.topology import after, before
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so
 # that the triangles stay even.
 PASSES = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1)
-FAIR_SHAPE = np.sin(np.radians(12)) ** 2  # no triangle gets thinner, unless one there was
 
 
 def with_flats_merged(stage: Stage, longest: float, least_faces: int) -> Stage:
@@ -74,7 +73,7 @@ def _merge_flats(
 
 @inlined_leaf
 def _head_slides(table: Table, h: int) -> bool:
-    """Whether the faces at the head of h stay in their planes and fair, if it goes to the tail."""
+    """Whether the faces at the head of h keep their planes and gain no sliver at the tail."""
     place, here, far = triangle_at(table, h)
     twin, new = table.opposite[h], 1.0
     old = smallest_sine_squared(place, here, far)
@@ -86,4 +85,4 @@ def _head_slides(table: Table, h: int) -> bool:
         old = min(old, smallest_sine_squared(a, b, here))
         new = min(new, smallest_sine_squared(a, b, place))
         spoke = table.opposite[before(spoke)]
-    return new >= min(old, FAIR_SHAPE)
+    return new >= min(old, SLIVER)

@@ -20,7 +20,7 @@ from tetrasdf.geometry.vectors import (
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, ring_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.guards.quality import LEAST_BEND, worsening
 from tetrasdf.mesh.simplify.guards.symmetry import onto_planes
-from tetrasdf.mesh.simplify.quadrics import XX, X, settle
+from tetrasdf.mesh.simplify.quadrics import RESTRAINT, XX, X, settle
 from tetrasdf.mesh.simplify.stage import Stage, Zones
 from tetrasdf.mesh.simplify.table import Table, vertex_ring
 
@@ -28,7 +28,6 @@ SAMPLES_A_FACE = 12
 # Where a face replaces fewer exact ones than this, the quadrics have already done as well.
 LEAST_REDUCTION = 4
 MATCHES, MOVES_A_MATCH = 3, 3
-RESTRAINT = 3e-4
 ALIKE = 0.3  # the least cosine between a sample and the face that it pulls
 
 

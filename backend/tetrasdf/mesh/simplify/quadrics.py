@@ -23,6 +23,9 @@ from tetrasdf.mesh.topology import after, before
 # The weight of the distance to the faces' vertices, beside that to their planes. It makes triangles
 # even where the surface is flat. More takes faces from curved parts and rounds creases.
 EVENNESS = 3e-8
+# A pull toward where a vertex was. Less lets vertices slide into clumps; more rounds shallow
+# creases.
+RESTRAINT = 2e-4
 EDGE_RADIUS = (
     0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
 )
