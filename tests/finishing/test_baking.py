@@ -138,7 +138,8 @@ def test_no_texel_shows_a_buried_face():
     assert np.abs(texels(mesh, "colour", [[0.6, 0, 0], [0.5, 0.4, 0]]) - [BLUE, RED]).max() < 2
 
 
-def test_thin_walls_and_close_neighbours_keep_their_own_sides():
+@pytest.mark.parametrize("seed", range(4))
+def test_thin_walls_and_close_neighbours_keep_their_own_sides(seed):
     """Two bent plates, thinner and closer than the light mesh is true, with four colours."""
     parts = []
     for height, colours in ((0.0, (RED, GREEN)), (0.012, (BLUE, (220, 220, 30)))):
@@ -147,7 +148,7 @@ def test_thin_walls_and_close_neighbours_keep_their_own_sides():
             side = plate.submesh([np.flatnonzero((plate.face_normals[:, 2] > 0.5) == chosen[0])])[0]
             side.vertices[:, 2] += height + 0.05 * np.sin(5 * side.vertices[:, 0])
             parts.append((side, colour))
-    mesh = bake(coloured(*parts), faces=200, bake=512)
+    mesh = bake(coloured(*parts), faces=200, bake=512, seed=seed)
     points, normals = samples(mesh)
     upper = mesh.vertices[:, 2] - 0.05 * np.sin(5 * mesh.vertices[:, 0])
     bodies = Trimesh(mesh.vertices, mesh.faces, process=False).split()

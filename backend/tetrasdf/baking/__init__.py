@@ -102,7 +102,7 @@ def _target(mesh: MeshData, light: Faces, solid: Faces, source: Faces, size: flo
     for kind, code in (("cap", NEAR_CAP), ("added", NEAR_CUT)):
         near = in_places((PROBES @ triangles).reshape(-1, 3), field, (kind,), margin)
         beneath[near.reshape(len(light), -1).any(axis=1)] = code
-    nodes = solid.tree.nodes, source.tree.nodes
+    nodes = light.tree.nodes, solid.tree.nodes, source.tree.nodes
     reach = REACH * gaps + slack / 8
     return Target(*nodes, source.tree.order, slack, mesh.offset / size, reach, beneath)
 

@@ -1,14 +1,15 @@
 """From a point of the light mesh to the spot of the source that a viewer would have seen there.
 
 It takes two steps along the shading normal, so no cage is needed. The first finds the solid: the
-nearest place where the line leaves the exact mesh, which has no buried faces, and whose sides are
-known. The second finds the source's outermost face within the fit's error of that place.
+place where the line leaves the face's own layer of the exact mesh, which has no buried faces and
+known sides. The second finds the source's outermost face within the fit's error of that place.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.baking.layers import layers_within, next_layers, own_layer
 from tetrasdf.baking.beams import all_hits, beam_for
 from tetrasdf.baking.canvas import Canvas
 from tetrasdf.core.compiled import kernel
@@ -37,6 +38,7 @@ _BACK = 1e-7  # of two faces at one place, the one that is seen from its front w
 
 
 class Target(NamedTuple):
+    light: Nodes
     solid: Nodes
     source: Nodes
     source_order: np.ndarray
@@ -63,19 +65,23 @@ def sights_at(
 ) -> Sights:
     count, beam, gaps = len(faces), beam_for(target.solid), np.empty(DEPTH)
     points, rays, normals = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
-    ceilings = np.full(count, target.slack)
+    ceilings, light_beam = np.full(count, target.slack), beam_for(target.light)
     for sample in range(count):
         face, barycentric = faces[sample], row(weights, sample)
         point, ray = (
             blend(canvas.triangles, face, barycentric),
             unit(blend(canvas.normals, face, barycentric)),
         )
-        reach, t, height = target.reach[face], -1, np.inf
-        ends = -reach, reach + 2 * target.slack
-        found = all_hits(target.solid, beam, point, ray, ends, _BEAM * widths[sample])
-        for hit in range(found):
-            if beam.sides[hit] > 0 and abs(beam.lengths[hit]) < min(abs(height), reach):
-                t, height = beam.triangles[hit], beam.lengths[hit]
+        reach, radius = target.reach[face], _BEAM * widths[sample]
+        found = all_hits(target.solid, beam, point, ray, (-reach, reach + 2 * target.slack), radius)
+        neighbours = -np.inf, np.inf
+        if layers_within(beam, found, reach) > 1:
+            hits = all_hits(target.light, light_beam, point, ray, (-2 * reach, 2 * reach), radius)
+            neighbours = next_layers(light_beam, hits)
+            ends = -3 * reach, 3 * reach + 2 * target.slack
+            found = all_hits(target.solid, beam, point, ray, ends, radius)
+        own = own_layer(beam, found, neighbours, reach)
+        t, height = (beam.triangles[own], beam.lengths[own]) if own >= 0 else (-1, np.inf)
         for hit in range(found):  # half of a gap belongs to its other side
             if beam.sides[hit] < 0 and beam.lengths[hit] > height:
                 ceilings[sample] = min(ceilings[sample], (beam.lengths[hit] - height) / 2)
