@@ -21,6 +21,14 @@ WARM_UP = "from tetrasdf.service.setup.warm_up import warm_up; warm_up(lambda *s
 # Several processes share the cores, so OpenMP's threads must sleep while they wait.
 SHARING = {"OMP_WAIT_POLICY": "PASSIVE"}
 OLDEST_AND_NEWEST = ["4.2", "5.2"]
+# Each stage once, with no Blender and none of the paper's long fits.
+QUICK = {
+    "files": ["files", "reading", "gltf", "mtl"],
+    "engines": ["extraction", "folds", "storage"],
+    "fitting": ["isotopy", "union", "cutting", "solids", "offsets", "generated_models", "warnings"],
+    "finishing": ["crossings", "quads", "atlas", "baking", "measure"],
+}
+IN_TWO = ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"]
 
 
 def call(*command: str | Path, **variables: str) -> None:
@@ -100,21 +108,16 @@ def test(versions: list[str]) -> None:
         python = backend(development=True)
         call(python, "-c", WARM_UP)  # or each process of the tests would compile the same
         rest = beside.submit(test_in_blender, versions, "not test_set_up", python)
-        call(
-            python,
-            "-m",
-            "pytest",
-            "-q",
-            "-n",
-            "2",
-            "--dist",
-            "loadfile",
-            "--durations",
-            "15",
-            **SHARING,
-        )
+        call(python, *IN_TWO, "--durations", "15", **SHARING)
         for waiting in (set_up, rest):
             waiting.result()
+
+
+def quick() -> None:
+    python = backend(development=True)
+    call(python, "-c", WARM_UP)
+    files = [f"tests/{folder}/test_{name}.py" for folder in QUICK for name in QUICK[folder]]
+    call(python, *IN_TWO, *files, **SHARING)
 
 
 def bounds() -> None:
@@ -126,7 +129,7 @@ def bounds() -> None:
         "NUMBA_CACHE_DIR": str(ROOT / ".venvs" / "checked-kernels"),
     }
     call(python, "-c", WARM_UP, **checked)
-    call(python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", **checked, **SHARING)
+    call(python, *IN_TWO, **checked, **SHARING)
 
 
 def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
@@ -140,8 +143,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Try or test TetraSDF from this checkout.")
     parser.add_argument("command", choices=("demo", "test", "lint", "install", "bounds"))
     parser.add_argument("--bpy", nargs="*", choices=BPY, default=OLDEST_AND_NEWEST)
+    parser.add_argument("--quick", action="store_true", help="with test: each stage once, no bpy")
     arguments = parser.parse_args()
-    if arguments.command in ("test", "install"):
+    if arguments.command == "test" and arguments.quick:
+        quick()
+    elif arguments.command in ("test", "install"):
         {"test": test, "install": install}[arguments.command](arguments.bpy)
     else:
         {"demo": demo, "lint": lint, "bounds": bounds}[arguments.command]()

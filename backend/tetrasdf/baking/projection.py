@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.baking.layers import layers_within, next_layers, own_layer
 from tetrasdf.baking.beams import all_hits, beam_for
 from tetrasdf.baking.canvas import Canvas
+from tetrasdf.baking.layers import layers_within, next_layers, own_layer
 from tetrasdf.core.compiled import kernel
 from tetrasdf.geometry.tree import DEPTH, Nodes, nearest_to
 from tetrasdf.geometry.vectors import (
