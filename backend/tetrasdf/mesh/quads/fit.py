@@ -18,8 +18,6 @@ from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_edges, midline_
 
 REACH = 1.5  # of a tie, in sides of a quad
 SWEEPS = 6
-# The least cosine between the normals at a tie's ends, if it starts on the quads, or the surface.
-OWN_AGREEMENT, OTHER_AGREEMENT = 0.2, -0.2
 MIDLINE_STIFFNESS = 1e4
 # Where ties start on each of a quad's two triangles, as barycentric weights.
 ONE_SPOT = np.full((2, 1, 3), 1 / 3)
@@ -81,7 +79,7 @@ def _ties_to(
     each, barycentric = spots.shape[1], np.tile(spots.reshape(-1, 3), (len(faces) // 2, 1))
     points = np.einsum("tsk,tka->tsa", barycentric.reshape(-1, each, 3), triangles).reshape(-1, 3)
     normals = areas_and_normals(triangles)[1].repeat(each, axis=0)
-    found, feet = surface.closest(points, normals, OWN_AGREEMENT, REACH * side)
+    found, feet = surface.closest(points, normals, 0.0, REACH * side)
     lost = np.flatnonzero(found < 0)
     found[lost], feet[lost] = surface.closest(points[lost], normals[lost], -2.0, np.inf)
     pulls = _pulls(points, feet, surface.normals[found], side)
@@ -93,7 +91,7 @@ def _ties_from(
 ) -> Ties:
     points, owners = even_samples(surface.tree.nodes.triangles, surface.areas, count)
     quads = Facing(triangles)
-    found, feet = quads.closest(points, surface.normals[owners], OTHER_AGREEMENT, REACH * side)
+    found, feet = quads.closest(points, surface.normals[owners], 0.0, REACH * side)
     points, feet, found = points[found >= 0], feet[found >= 0], found[found >= 0]
     barycentric = weights_at(feet, quads.tree.nodes.triangles[found])
     pulls = _pulls(feet, points, quads.normals[found], side)

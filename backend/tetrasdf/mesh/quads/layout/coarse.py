@@ -19,7 +19,7 @@ from tetrasdf.mesh.quads.layout.working import HOLE_GIRTH, LEAST_PART, STRUT_GIR
 # In lattice steps.
 SHORT = Short(free=0.5, held=0.11, hole=HOLE_GIRTH, strut=STRUT_GIRTH)
 LONGEST = 1.9
-FARTHEST_SHIFT = 0.3
+FARTHEST_SHIFT = 0.3  # with no limit, there are more poles and the quads are more skewed
 FLIP_HEIGHT = 0.3
 ROUNDS = 4
 

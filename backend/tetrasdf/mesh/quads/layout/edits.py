@@ -30,7 +30,9 @@ from tetrasdf.mesh.quads.layout.table import (
 )
 from tetrasdf.mesh.topology import before
 
-SCRAP = 25  # the area of a severed piece that goes, in squares of the least part's span
+# The area of a severed piece that goes, in squares of the least part's span. With none, thin parts
+# break into dozens of crumbs.
+SCRAP = 25
 DOUBT = 0.2  # a flat loop could ring a slit or a ribbon, and is taken for the ribbon
 FLIP_PASSES = 3  # on a curved surface flips need not come to an end
 
