@@ -23,7 +23,7 @@ from tetrasdf.mesh.handles import at_small_handles, boxes_of
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import CROSSED, IN_HAIRLINE, LOOSE, MADE
 
-# As parameters of the size: the boxes in which handles are looked for. The smallest come first:
+# As fractions of the size: the boxes in which handles are looked for. The smallest come first:
 # with the largest alone, real models keep more pinholes.
 BOXES = (0.0125, 0.025, 0.05)
 PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
@@ -173,7 +173,7 @@ def _at_doubtful_handles(patch: _Patch, side: float) -> tuple[np.ndarray, list[n
 def _bottlenecks(
     folding: Folding, outside: Outside, allowed: np.ndarray
 ) -> tuple[np.ndarray, Bottlenecks]:
-    """With their parameters of the edges."""
+    """With their parameters along the edges."""
     vertices, (one, other) = folding.vertices, outside.ends.T
     first, second = np.abs(vertices.distances[outside.ends.T]) + THINNEST
     parameters = np.clip(first / (first + second), 0.01, 0.99).astype(np.float32)

@@ -57,8 +57,8 @@ def regress(
     engine: Engine,
     progress: Progress,
 ) -> np.ndarray:
-    """The new parameters of the edges, which have these `lengths`. No crossing leaves its edge, so
-    the topology stays."""
+    """The new parameters along the edges, which have these `lengths`. No crossing leaves its edge,
+    so the topology stays."""
     parameters = section.parameters
     sliding, chosen, damping = _sliding(vertices.points, section, lengths, turns, cell)
     matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
