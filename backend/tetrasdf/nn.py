@@ -216,10 +216,8 @@ def extract(
 
 def _mirrored(vertices: Tensor, side: Side, mirrors: np.ndarray) -> Tensor:
     """The steps of `cut_to_side` and `whole` once more, for their gradients."""
-    planes, midlines = (
-        vertices.new_tensor(mirrors),
-        torch.tensor(side.midlines, device=vertices.device),
-    )
+    planes = vertices.new_tensor(mirrors)
+    midlines = torch.tensor(side.midlines, device=vertices.device)
     for plane, clipped in zip(planes, side.steps, strict=True):
         vertices = clipped.interpolated(vertices, heights_above(vertices, plane))
     for bit, plane in enumerate(planes):

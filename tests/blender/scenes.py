@@ -22,10 +22,8 @@ def press_remesh(addon, **changes):
     panel = bpy.context.scene.tetrasdf
     for name, value in ({"resolution": 16} | changes).items():
         setattr(panel, name, value)
-    task, steps = (
-        addon.tasks.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True),
-        [],
-    )
+    task = addon.tasks.remeshing.remesh(bpy.context, addon.settings.in_force(panel), True)
+    steps = []
     for step in task:
         steps.append(step)
         time.sleep(0.002 * step.waiting)

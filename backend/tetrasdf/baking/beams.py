@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
-from tetrasdf.geometry.rays import meet
+from tetrasdf.geometry.rays import enters_box, meet
 from tetrasdf.geometry.tree import DEPTH, Nodes, open_node
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step
 
@@ -91,12 +91,8 @@ def _gather(
     waiting[0], top, count = 0, 1, 0
     while top:
         top -= 1
-        node, enters, leaves = waiting[top], low, high
-        for k in range(3):
-            one = (boxes[node, k] - radius - origin[k]) * inverse[k]
-            other = (boxes[node, k + 3] + radius - origin[k]) * inverse[k]
-            enters, leaves = max(enters, min(one, other)), min(leaves, max(one, other))
-        if enters > leaves:
+        node = waiting[top]
+        if not enters_box(boxes, node, origin, inverse, (low, high), radius):
             continue
         first, stop, top = open_node(nodes, node, waiting, top)
         for t in range(first, stop):

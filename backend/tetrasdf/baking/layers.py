@@ -44,11 +44,13 @@ def own_layer(solid: Beam, hits: int, neighbours: tuple[float, float], reach: fl
             continue
         cost = abs(height)
         for neighbour in neighbours:
+            if np.isinf(neighbour):
+                continue
             miss = 2 * reach
             for other in range(hits):
                 if solid.sides[other] > 0 and (solid.lengths[other] - height) * neighbour > 0:
                     miss = min(miss, abs(solid.lengths[other] - neighbour))
-            cost += miss if abs(neighbour) < np.inf else 0.0
+            cost += miss
         if cost < least:
             best, least = hit, cost
     return best

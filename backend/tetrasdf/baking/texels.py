@@ -93,10 +93,8 @@ def into_tangent_space(
     them perpendicular. A normal of zero stands for the light mesh's own."""
     for sample in range(len(faces)):
         face, barycentric = faces[sample], row(weights, sample)
-        normal, tangent = (
-            blend(canvas.normals, face, barycentric),
-            blend(canvas.tangents, face, barycentric),
-        )
+        normal = blend(canvas.normals, face, barycentric)
+        tangent = blend(canvas.tangents, face, barycentric)
         sign = canvas.tangents[face, 0, 3]
         across = times(cross(normal, tangent), sign)
         wanted = seen[sample, NORMAL], seen[sample, NORMAL + 1], seen[sample, NORMAL + 2]

@@ -44,10 +44,8 @@ class Viewer(NamedTuple):
         widths = width * self.canvas.spans[faces]
         sights = sights_at(self.target, self.canvas, faces, weights, widths)
         triangles, barycentric, floors = spots_on(self.target, sights, True)
-        seen, is_bare = (
-            seen_at(self.source, triangles, barycentric, sights.rays, widths),
-            triangles < 0,
-        )
+        seen = seen_at(self.source, triangles, barycentric, sights.rays, widths)
+        is_bare = triangles < 0
         self._add_lower_layers(seen, sights._replace(ceilings=floors), ~is_bare)
         bare = np.flatnonzero(is_bare)
         seen[bare, _NORMALS] = sights.normals[bare]

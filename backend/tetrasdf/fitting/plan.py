@@ -137,8 +137,8 @@ def _crease_weight(solid: Solid) -> float:
 def _flat_share(solid: Solid) -> float:
     """The area that looks in directions which each have over a hundredth of it."""
     steps = np.rint(solid.mesh.normals * 200).astype(np.int64) + 200
-    parameters = np.bincount(number_keys(steps @ [1 << 20, 1 << 10, 1])[0], solid.mesh.areas)
-    return float(parameters[parameters > solid.area / 100].sum() / solid.area)
+    areas = np.bincount(number_keys(steps @ [1 << 20, 1 << 10, 1])[0], solid.mesh.areas)
+    return float(areas[areas > solid.area / 100].sum() / solid.area)
 
 
 def level_plan(solid: Solid, settings: Settings, lift: float) -> Plan:

@@ -55,11 +55,14 @@ def _cast(
 
 
 @inlined_leaf
-def _enters(boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, ends: tuple) -> bool:
+def enters_box(
+    boxes: np.ndarray, node: int, origin: Vector, inverse: Vector, ends: tuple, padding: float
+) -> bool:
+    """Whether a ray meets a node's box, grown by `padding`. `inverse` is one over its direction."""
     near, far = ends
     for axis in range(3):
-        one = (boxes[node, axis] - origin[axis]) * inverse[axis]
-        other = (boxes[node, axis + 3] - origin[axis]) * inverse[axis]
+        one = (boxes[node, axis] - padding - origin[axis]) * inverse[axis]
+        other = (boxes[node, axis + 3] + padding - origin[axis]) * inverse[axis]
         near, far = max(near, min(one, other)), min(far, max(one, other))
     return near <= far + 1e-12
 
@@ -93,7 +96,7 @@ def trace(
     while top:
         top -= 1
         node = waiting[top]
-        if not _enters(boxes, node, origin, inverse, (start, length)):
+        if not enters_box(boxes, node, origin, inverse, (start, length), 0.0):
             continue
         first, stop, top = open_node(nodes, node, waiting, top)
         for t in range(first, stop):

@@ -36,10 +36,8 @@ def _loose_edges(mesh: Faces) -> tuple[np.ndarray, np.ndarray]:
     middles, lengths = mesh.vertices[ends[0]] + along / 2, np.linalg.norm(along, axis=1)
     loose = (opposite[border] == OPEN) & (lengths > 8 * THINNEST)
     if loose.any():
-        probes, reach = (
-            len(mesh.vertices) + np.flatnonzero(loose),
-            np.full(len(border), 4 * THINNEST),
-        )
+        probes = len(mesh.vertices) + np.flatnonzero(loose)
+        reach = np.full(len(border), 4 * THINNEST)
         edges, found = near_segments(np.r_[mesh.vertices, middles], probes, ends, reach)
         found -= len(mesh.vertices)
         loose[found[dots(along[edges], along[found]) < 0]] = False

@@ -136,10 +136,8 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
     at = ((cases[0] != 0) + (cases[1] != 0) + (cases[2] != 0)) & 1
     for corner in range(size):
         up, down = SECTIONS[case, corner, 0], SECTIONS[case, corner, 1]
-        parameter, point = (
-            stored[up] / (stored[up] - stored[down]),
-            found.polygons[index + at, corner],
-        )
+        parameter = stored[up] / (stored[up] - stored[down])
+        point = found.polygons[index + at, corner]
         point[0] = point[1] = point[2] = point[3] = 0.0
         point[up], point[down] = 1 - parameter, parameter
     for side in sides:

@@ -14,7 +14,7 @@ from tetrasdf.geometry.signed import Signed
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.vectors import Vector, closest_on_triangle, corners_of, dot, gap_squared, row
 from tetrasdf.source.surface import IN_HAIRLINE
-from tetrasdf.source.uniting.hairlines import NEARLY_PARALLEL
+from tetrasdf.source.uniting.hairlines import ANTIPARALLEL
 
 
 def within_hairlines(
@@ -43,7 +43,7 @@ def in_hairline(
 @inlined_leaf
 def _is_shut_in(target: Target, point: Vector, normal: Vector, near: np.ndarray) -> bool:
     for t in near:
-        if target.kinds[t] == IN_HAIRLINE and dot(row(target.normals, t), normal) < NEARLY_PARALLEL:
+        if target.kinds[t] == IN_HAIRLINE and dot(row(target.normals, t), normal) < ANTIPARALLEL:
             a, b, c = corners_of(target.triangles, t)
             if gap_squared(point, closest_on_triangle(point, a, b, c)[0]) < 2 * WIDEST_HAIRLINE**2:
                 return True

@@ -136,10 +136,8 @@ def _inspect_all(
             if not clip(target, t, x, found, count):
                 continue
             shut, exempt = target.kinds[t] == IN_HAIRLINE, exempt | target.exempt[t]
-            exempt_within_part, mixed = (
-                exempt_within_part | target.exempt_within_part[t],
-                mixed | (0 <= part != target.parts[t]),
-            )
+            exempt_within_part = exempt_within_part | target.exempt_within_part[t]
+            mixed = mixed | (0 <= part != target.parts[t])
             part, at_shell = target.parts[t], at_shell | (target.kinds[t] >= LOOSE)
             if shut or not (at_hairline and in_hairline(target, found, count, x, near)):
                 cells.triangles[end], end, count = t, end + 1, count + (not shut)

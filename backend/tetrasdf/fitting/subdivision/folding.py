@@ -135,12 +135,10 @@ class Folding:
         for cells in (block.newest for block in self._blocks if block.tangled):
             thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
             pairs, target = cells.pairs[thin].T, self.target
-            exempt_within_part = target.exempt_within_part[pairs[0]] & (
-                target.parts[pairs[0]] == target.parts[pairs[1]]
-            )
-            corners.append(
-                cells.corners[thin[exempt_within_part | target.exempt[pairs].any(axis=0)], 0]
-            )
+            in_one_part = target.parts[pairs[0]] == target.parts[pairs[1]]
+            is_exempt = target.exempt[pairs].any(axis=0)
+            is_exempt |= target.exempt_within_part[pairs[0]] & in_one_part
+            corners.append(cells.corners[thin[is_exempt], 0])
         return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
 
     def beyond_bound(self) -> tuple[np.ndarray, np.ndarray]:
@@ -216,9 +214,8 @@ class Folding:
         touching = np.flatnonzero(np.abs(signed.distances - self.lift) < PLANE_TOLERANCE / 16)
         if len(touching):
             lengths = edge_lengths(self.vertices.points, ends[touching])
-            moves = (
-                0.4 * PLANE_TOLERANCE / np.maximum(lengths, PLANE_TOLERANCE)
-            )  # never beyond the edge's end
+            # Never beyond the edge's end.
+            moves = 0.4 * PLANE_TOLERANCE / np.maximum(lengths, PLANE_TOLERANCE)
             parameters[touching] += np.copysign(moves, 0.5 - parameters[touching])
             points[touching], moved = self._measure(ends[touching], parameters[touching])
             for column, values in zip(signed, moved, strict=True):
@@ -249,9 +246,8 @@ class Folding:
         distances = signed.distances - self.lift
         values = off_zero(distances if self.lift else signed.heights)
         if self._has_hairlines:  # they count as solid
-            values[
-                within_hairlines(self.tree, self.target, self._in_hairline, points, signed)
-            ] *= -1
+            within = within_hairlines(self.tree, self.target, self._in_hairline, points, signed)
+            values[within] *= -1
         return Corners(points, values, distances, signed.faces)
 
 

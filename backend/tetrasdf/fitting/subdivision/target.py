@@ -26,10 +26,8 @@ def target_of(solid: Solid, plan: Plan) -> Target:
         triangles, owners = solid.surface.nodes.triangles, solid.surface.order
         normals, kinds = areas_and_normals(triangles)[1], solid.kinds[owners]
     # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-    exempt_within_part, parts = (
-        (kinds == LOOSE) & plan.caps,
-        groups_of(solid)[solid.parts.labels[owners]],
-    )
+    exempt_within_part = (kinds == LOOSE) & plan.caps
+    parts = groups_of(solid)[solid.parts.labels[owners]]
     if plan.skips_pleats:
         exempt_within_part |= pleats_of(solid.mesh)[owners]
     stubborn = np.zeros(len(triangles), bool)
@@ -61,10 +59,8 @@ def _lifted(solid: Solid, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarra
     from tetrasdf.geometry.offset import offset_surface
     from tetrasdf.geometry.offset.patches import Rounding
 
-    mesh, rounding = (
-        solid.mesh,
-        Rounding(plan.lift, plan.tolerance, CRACK * plan.cell, THINNEST / 4),
-    )
+    mesh = solid.mesh
+    rounding = Rounding(plan.lift, plan.tolerance, CRACK * plan.cell, THINNEST / 4)
     faces = np.ascontiguousarray(mesh.faces, np.int64)
     arrays = np.ascontiguousarray(mesh.vertices), faces, mesh.normals, twins(faces)
     return offset_surface(arrays, solid.surface, rounding)

@@ -43,10 +43,8 @@ def _moved_to_level(
         parameters[moving] = near + (far - near) * (0.5 if bisects else above / (above - below))
         bisects = not bisects
     moved = section._replace(parameters=section.parameters.copy(), points=section.points.copy())
-    moved.parameters[chosen], moved.points[chosen] = (
-        parameters,
-        outer + parameters[:, None] * (inner - outer),
-    )
+    moved.parameters[chosen] = parameters
+    moved.points[chosen] = outer + parameters[:, None] * (inner - outer)
     return moved
 
 

@@ -80,10 +80,8 @@ def _cuts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The edges that lead away from a crease, each from that end, and where to cut them."""
     points, (normals, smooth) = section.points, shape
-    ends, parameters = (
-        np.empty((6 * len(chosen), 2), np.int64),
-        np.empty(6 * len(chosen), np.float32),
-    )
+    ends = np.empty((6 * len(chosen), 2), np.int64)
+    parameters = np.empty(6 * len(chosen), np.float32)
     count = 0
     for t in chosen:
         polygon, normal, verdict = section.polygons[t], row(normals, t), section.cells.verdicts[t]

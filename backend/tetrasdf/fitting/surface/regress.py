@@ -136,10 +136,10 @@ def _assemble(
             u, v, w = row(directions, face[0]), row(directions, face[1]), row(directions, face[2])
             own, facing = cross(minus(b, a), minus(c, a)), (0.0, 0.0, 0.0)
             size = np.sqrt(dot(own, own)) + 1e-300
+            weight = size / 6 / cell**2
             for x, y, z in ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5)):
                 height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
                 rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
-                weight = size / 6 / cell**2
                 _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
                 facing = step(facing, 1 / 3, normal)
             # Across a crease there is no right normal, so the face is held to its own.

@@ -126,10 +126,8 @@ def _copy_crossings(
     for crossing in range(len(places)):
         if places[crossing] < 0:
             joined.ends[at, 0], joined.ends[at, 1] = own.ends[crossing, 0], own.ends[crossing, 1]
-            joined.parameters[at], joined.parts[at] = (
-                own.parameters[crossing],
-                parts[own.parts[crossing]],
-            )
+            joined.parameters[at] = own.parameters[crossing]
+            joined.parts[at] = parts[own.parts[crossing]]
             joined.guessed[at] = own.guessed[crossing]
             put(joined.points, at, row(own.points, crossing))
             places[crossing], at = at, at + 1

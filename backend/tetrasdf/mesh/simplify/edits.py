@@ -164,12 +164,10 @@ def _collapse_to(
 ) -> tuple[bool, Vector]:
     """Whether every place would leave poor triangles; and the first that is allowed, or NaN. The
     place of least error is tried first, and then those near either end."""
-    points, a, b, midlines = (
-        table.points,
-        table.corners[h],
-        table.corners[after(h)],
-        limits.midlines,
-    )
+    points = table.points
+    a = table.corners[h]
+    b = table.corners[after(h)]
+    midlines = limits.midlines
     gain, bend, any_shape = 1e-9, COLLAPSE_BEND if strict else np.inf, hasty or not strict
     for side in (h, table.opposite[h]):
         u, v, w = triangle_at(table, side)

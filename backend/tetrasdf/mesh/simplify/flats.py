@@ -24,10 +24,8 @@ PASSES = (1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1, 1)
 def with_flats_merged(stage: Stage, longest: float, least_faces: int) -> Stage:
     table, quadrics = editable(stage.points, stage.faces, stage.opposite), stage.quadrics.copy()
     on_midlines = stage.midlines.bits != 0
-    removable, most = (
-        (_bent_edges(table) <= 2) & ~on_midlines,
-        (len(stage.faces) - least_faces) // 2,
-    )
+    removable = (_bent_edges(table) <= 2) & ~on_midlines
+    most = (len(stage.faces) - least_faces) // 2
     for share in PASSES:
         most -= _merge_flats(table, quadrics, removable, on_midlines, share * longest, most)
     faces = table.corners.reshape(-1, 3)

@@ -26,9 +26,8 @@ EVENNESS = 3e-8
 # A pull toward where a vertex was. Less lets vertices slide into clumps; more rounds shallow
 # creases.
 RESTRAINT = 2e-4
-EDGE_RADIUS = (
-    0.002  # of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
-)
+# Of the size. Less lets leaves shrink; more takes faces from broad, gentle curves.
+EDGE_RADIUS = 0.002
 XX, XY, XZ, YY, YZ, ZZ, X, Y, Z, CONSTANT = range(10)
 
 

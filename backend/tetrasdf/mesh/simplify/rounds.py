@@ -46,11 +46,9 @@ class Reduction(NamedTuple):
 def reduced(now: Reduction, budget: int, may_lose: bool, progress: Progress) -> Reduction:
     """With `may_lose`, small handles and parts go when their cost comes up."""
     stage, start, turn = now.stage, count_of(now.stage), 0
-    most_zones, weighted, count = (
-        MOST_ZONES,
-        stage.within.reach < np.inf or now.cost_level > 0,
-        start,
-    )
+    most_zones = MOST_ZONES
+    weighted = stage.within.reach < np.inf or now.cost_level > 0
+    count = start
     while count > budget and now.cost_level < HIGHEST_COST:
         done = min(np.log(start / count) / np.log(start / (budget or 1)), 1.0)
         report = partial(progress, "Simplifying", done)
@@ -127,10 +125,8 @@ def _passes(
         )
         if cutoff == np.inf:
             break
-        cost_level, most = (
-            max(cost_level, cutoff),
-            -(-surplus // (2 if len(zones) == 1 else len(zones))),
-        )
+        cost_level = max(cost_level, cutoff)
+        most = -(-surplus // (2 if len(zones) == 1 else len(zones)))
         removed = 2 * sum(zones.each(work))
         count, surplus = count - removed, surplus - removed
         if may_lose and cost_level > LEAP * first_cost_level and 0 < removed < count / 50:

@@ -9,7 +9,7 @@ from tetrasdf.source.mending.shells import NEAR_CORNERS
 from tetrasdf.source.surface import Faces
 from tetrasdf.source.uniting.parts import Parts
 
-NEARLY_PARALLEL = -0.9  # the cosine between a hairline's two sides
+ANTIPARALLEL = -0.9  # the cosine between a hairline's two sides
 
 
 def in_hairlines(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarray:
@@ -19,7 +19,7 @@ def in_hairlines(mesh: Faces, faces: np.ndarray, parts: np.ndarray) -> np.ndarra
     def shut(faces: np.ndarray, points: np.ndarray) -> np.ndarray:
         normals = mesh.normals.take(faces, axis=0)
         hits = first_hits(mesh.tree, points, normals, 0.0, WIDEST_HAIRLINE)[1]
-        opposed = dots(mesh.normals.take(hits, axis=0), normals) < NEARLY_PARALLEL
+        opposed = dots(mesh.normals.take(hits, axis=0), normals) < ANTIPARALLEL
         return faces[(hits >= 0) & opposed & (parts[hits] == parts[faces])]
 
     for weights in NEAR_CORNERS:

@@ -248,11 +248,9 @@ def sever(table: Editable, loop: tuple[int, int, int]) -> None:
     table.used[TRIANGLES] += 2
     backwards = opposite[loop[2]], opposite[loop[1]], opposite[loop[0]]
     for cap, border in ((first, loop), (first + 3, backwards)):
-        a, b, c = (
-            table.sides[border[0] // 3],
-            table.sides[border[1] // 3],
-            table.sides[border[2] // 3],
-        )
+        a = table.sides[border[0] // 3]
+        b = table.sides[border[1] // 3]
+        c = table.sides[border[2] // 3]
         table.sides[cap // 3] = a & b | a & c | b & c  # the majority's: the midlines stay loops
         for index in range(3):
             corners[cap + 2 - index] = head(table, border[index])

@@ -44,9 +44,7 @@ class Obstacles(NamedTuple):
     ways: np.ndarray  # of each triangle, shared too
     old: np.ndarray  # scratch: the triangles of an edit's patch; the first ones are reused for
     new: np.ndarray  # (LONGEST_RING, 3) the vertices of its new triangles
-    new_shapes: (
-        np.ndarray
-    )  # (LONGEST_RING, 3, 3) their lowest and highest corners, and their normals
+    new_shapes: np.ndarray  # (LONGEST_RING, 3, 3) their lowest and highest corners, and normals
     new_ways: np.ndarray
     near: np.ndarray  # scratch: waiting nodes, and from DEPTH on the triangles found
 
