@@ -102,4 +102,5 @@ if __name__ == "__main__":
     training = Training(
         *prepare(solid, paper_frame(solid, 128), Recipe((8, 20, 50, 128)), 0, 0), "cpu"
     )
-    print("A training step: {} operations, {} waits".format(*counts(lambda: training.step(0, 1.0))))
+    step = *training.batch(0), torch.ones(())
+    print("A training step: {} operations, {} waits".format(*counts(lambda: training.step(*step))))

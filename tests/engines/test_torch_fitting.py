@@ -58,7 +58,7 @@ def test_numba_gradients_match_autograd(seed):
 def test_torch_gradients_match_autograd(device):
     field, problem = small_training(0)
     training = Training(field, problem, device)
-    rows, parts, layers = training.gradients(0)
+    rows, parts, layers = training.gradients(*training.batch(0))
     flat = torch.cat([training.table_gradient.index_add(0, rows, parts).flatten(), layers]).cpu()
     np.testing.assert_allclose(flat, autograd_gradients(field, problem), rtol=1e-3, atol=2e-6)
 
@@ -71,6 +71,33 @@ def test_only_touched_rows_change_and_both_engines_step_alike(device):
     assert 0 < (ours.levels[2].table != field.levels[2].table).any(axis=1).sum() <= 4 * 5
     for one, other in zip(ours.levels, oracle.levels, strict=True):
         np.testing.assert_allclose(one.table, other.table, atol=1e-4)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_each_step_takes_its_own_batch_and_rate(device):
+    """A card replays recorded steps: here one for the full batches, and one for the last."""
+    field, problem = small_training(2, count=23)
+    problem = problem._replace(batch=5, epochs=3)
+    ours = torch_engine.descend(field, problem, silent, device)
+    oracle = descent.descend(field, problem, silent)
+    for one, other in zip(ours.levels, oracle.levels, strict=True):
+        np.testing.assert_allclose(one.table, other.table, atol=1e-4)
+    for one, other in zip(ours.layers, oracle.layers, strict=True):
+        np.testing.assert_allclose(one.weight, other.weight, atol=1e-4)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_deterministic_algorithms_give_equal_bits(device, monkeypatch):
+    monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    field, problem = small_training(3, count=20_000)
+    torch.use_deterministic_algorithms(True)
+    try:
+        one, other = (torch_engine.descend(field, problem, silent, device) for _ in range(2))
+        surfaces = [torch_engine.extract(f, 0.0, silent, device) for f in (one, other)]
+    finally:
+        torch.use_deterministic_algorithms(False)
+    assert np.array_equal(one.levels[0].table, other.levels[0].table)
+    assert len(surfaces[0].vertices) and np.array_equal(*(s.vertices for s in surfaces))
 
 
 @pytest.mark.parametrize("device", DEVICES)
@@ -89,7 +116,8 @@ def test_a_torch_fit_is_as_good(device, name, preset):
 
 def test_a_step_never_waits_for_the_host():
     """Meta tensors have no values, so anything that reads one, or sizes a result by one, raises."""
-    Training(*small_training(0), "meta").step(0, 1.0)
+    training = Training(*small_training(0), "meta")
+    training.step(*training.batch(0), torch.ones((), device="meta"))
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.torch.encoding import hash_of, keys_of, walk
+from tetrasdf.engines.torch.graphs import Replayed
 from tetrasdf.engines.torch.tensors import indices, on_device
 from tetrasdf.field.model import Layer
 from tetrasdf.field.problems import ADAM_BETAS, ADAM_EPSILON, Descent, schedule
@@ -58,13 +59,14 @@ class Training:
             rows = torch.where(self.hashed, hash_of(vertices) % self.counts, rows)
         return (rows + self.starts).flatten(), weights, slopes * self.resolutions[..., None]
 
-    def gradients(self, first: int) -> tuple[Tensor, Tensor, Tensor]:
+    def batch(self, first: int) -> tuple[Tensor, Tensor]:
+        """Its points and their distances."""
+        samples = slice(first, first + self.problem.batch)
+        return self.points[samples], self.distances[samples]
+
+    def gradients(self, points: Tensor, distances: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """For one batch: the table rows touched, their gradients, and the layers' flat gradient."""
-        batch = slice(first, first + self.problem.batch)
-        distances, (rows, weights, jacobian) = (
-            self.distances[batch],
-            self.lookup(self.points[batch]),
-        )
+        rows, weights, jacobian = self.lookup(points)
         corners = self.table[:, 0].index_select(0, rows).view(*weights.shape, -1)
 
         inputs = [(weights[..., None, :] @ corners).flatten(1)]
@@ -98,33 +100,35 @@ class Training:
             torch.cat([g.flatten() for g in flat]),
         )
 
-    def step(self, first: int, rate: float) -> None:
-        rows, parts, gradient = self.gradients(first)
-        _adam(self.network, gradient, self.problem.layer_rate * rate)
+    def step(self, points: Tensor, distances: Tensor, factor: Tensor) -> None:
+        rows, parts, gradient = self.gradients(points, distances)
+        _adam(self.network, gradient, self.problem.layer_rate, factor)
         # A row that appears twice reads the same sum both times, and so writes the same result.
         gradient = self.table_gradient.index_add_(0, rows, parts).index_select(0, rows)
         self.table_gradient.index_fill_(0, rows, 0)
         before = self.table.index_select(0, rows)
         after = before.permute(1, 0, 2).contiguous()
-        _adam(after, gradient, self.problem.table_rate * rate)
+        _adam(after, gradient, self.problem.table_rate, factor)
         self.table.index_copy_(
             0, rows, torch.where(gradient[:, None] != 0, after.permute(1, 0, 2), before)
         )
 
 
-def _adam(state: Tensor, gradient: Tensor, rate: float) -> None:
+def _adam(state: Tensor, gradient: Tensor, rate: float, factor: Tensor) -> None:
     values, momentum, variance = state
     momentum.lerp_(gradient, 1 - ADAM_BETAS[0])
     variance.lerp_(gradient.square(), 1 - ADAM_BETAS[1])
-    values.addcdiv_(momentum, variance.sqrt() + ADAM_EPSILON, value=-rate)
+    values.addcdiv_(momentum * factor, variance.sqrt() + ADAM_EPSILON, value=-rate)
 
 
 def descend(field: Field, problem: Descent, progress: Progress, device: str) -> Field:
     training, steps = Training(field, problem, device), schedule(problem)
-    for step, (first, rate) in enumerate(steps):
+    factors = on_device(np.array([factor for _, factor in steps], np.float32), device)
+    take_step = Replayed(training.step)
+    for step, (first, _) in enumerate(steps):
         if step % 16 == 0:
             progress("Fitting", step / len(steps))
-        training.step(first, rate)
+        take_step(*training.batch(first), factors[step])
     tables = training.table[:, 0].cpu().split([len(level.table) for level in field.levels])
     levels = (replace(v, table=t.numpy().copy()) for v, t in zip(field.levels, tables, strict=True))
     layers = (Layer(*(part.cpu().numpy().copy() for part in layer)) for layer in training.layers)
