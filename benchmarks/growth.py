@@ -10,7 +10,6 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import numba
 import numpy as np
 
 import tetrasdf
@@ -19,29 +18,41 @@ from tetrasdf.source.arrays import as_arrays
 
 # Columns and rows, and the same with ten times as many cells, rings or struts.
 CROWDS = {"honeycomb": ((8, 4), (20, 16)), "mail": ((6, 4), (15, 16)), "struts": ((4, 4), (10, 16))}
+WHOLE = "The whole job"
 
 
-def stage_seconds(source: Any, threads: int) -> dict[str, float]:
-    numba.set_num_threads(threads)
+def stage_seconds(source: Any) -> dict[str, float]:
     marks, seconds = [], defaultdict(float)
-    tetrasdf.remesh(source, progress=lambda stage, _: marks.append((stage, perf_counter())))
+    tetrasdf.remesh(
+        source, engine="numba", progress=lambda stage, _: marks.append((stage, perf_counter()))
+    )
     for (stage, begun), (_, ended) in pairwise([*marks, ("", perf_counter())]):
         seconds[stage] += ended - begun
-    return seconds
+    return {WHOLE: sum(seconds.values()), **seconds}
 
 
-def on_cores(paths: list[Path]) -> str:
-    cores, sources = numba.get_num_threads(), list(map(as_arrays, paths))
-    stage_seconds(sources[0], cores)
-    runs = [(stage_seconds(source, 1), stage_seconds(source, cores)) for source in sources]
-    gains = [sum(one.values()) / sum(every.values()) for one, every in runs]
-    rows = [("The whole job", "100%", f"{np.median(gains):.2f}")]
-    for stage in runs[0][0]:
-        share = np.mean([every[stage] / sum(every.values()) for _, every in runs])
-        if share > 0.01:
-            gain = np.median([one[stage] / every[stage] for one, every in runs])
-            rows.append((stage, f"{share:.0%}", f"{gain:.2f}"))
-    return table(["Stage", "Share", f"One thread ÷ {cores}, median"], rows)
+def each_models_seconds(paths: list[str]) -> list[dict[str, float]]:
+    sources = list(map(as_arrays, paths))
+    stage_seconds(sources[0])  # so that the kernels are loaded
+    return list(map(stage_seconds, sources))
+
+
+def on_cores(paths: list[Path], counts: list[int]) -> str:
+    """Each count has a process that may use only so many cores."""
+    one, *more = (
+        in_fresh_process("growth", "each_models_seconds", paths, cores=n) for n in (1, *counts)
+    )
+    rows = []
+    for stage in one[0]:
+        shares = [np.mean([job[stage] / job[WHOLE] for job in jobs]) for jobs in (one, more[-1])]
+        gains = [[a[stage] / b[stage] for a, b in zip(one, jobs, strict=True)] for jobs in more]
+        if max(shares) > 0.01:
+            cells = (f"{np.median(gain):.2f} / {min(gain):.2f}" for gain in gains)
+            rows.append((stage, *(f"{share:.0%}" for share in shares), *cells))
+    whole = [[job[WHOLE] for job in jobs] for jobs in (one, *more)]
+    seconds = ", ".join(f"{np.median(each):.2f} / {max(each):.2f}" for each in whole)
+    header = ["Stage", "Share on 1", f"On {counts[-1]}", *(f"1 core ÷ {n}" for n in counts)]
+    return f"{table(header, rows)}\nMedian / worst. Seconds on each count of cores: {seconds}"
 
 
 def crowded_job(name: str, columns: int, rows: int) -> list[float]:
@@ -71,5 +82,7 @@ def on_crowds() -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", type=Path)
-    models = sorted(parser.parse_args().models.glob("*/*"))
-    print(hardware(), on_cores(models), on_crowds(), sep="\n\n")
+    parser.add_argument("--cores", type=int, nargs="+", default=[os.cpu_count()], help="beside one")
+    given = parser.parse_args()
+    print(hardware(), on_cores(sorted(given.models.glob("*/*")), given.cores), sep="\n\n")
+    print(f"\n{on_crowds()}")

@@ -86,6 +86,8 @@ def extracting(path: str, device: str) -> list[float]:
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("fields", type=Path, nargs="*", help="stored fields to measure as well")
+    present = ["cpu", "cuda"][: 1 + torch.cuda.is_available()]
+    options.add_argument("--devices", nargs="+", choices=present, default=present)
     given = options.parse_args()
     source, fields = as_arrays(given.meshes / "armadillo.obj"), list(given.fields)
     with tempfile.TemporaryDirectory() as folder:
@@ -94,7 +96,7 @@ if __name__ == "__main__":
             tetrasdf.fit(source, preset, engine="numba").save(fields[-1])
         rows = [
             [f"`{path.stem}` on {device}", *in_fresh_process("tensors", "extracting", path, device)]
-            for device in ["cpu", "cuda"][: 1 + torch.cuda.is_available()]
+            for device in given.devices
             for path in fields
         ]
     print(table(["Extraction", *HEADER, *TOTALS], rows))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field, Engine]:
     """The field, and the engine that made it."""
-    engine = choose_engine(settings, extracts=False)
+    engine = choose_engine(settings)
     field = _fit(engine, source, settings, progress)[0]
     return replace(field, notes=(*field.notes, *engine.notes)), engine
 

@@ -67,11 +67,13 @@ def test_small_jobs_start_the_card_once_they_have_lost_what_that_costs():
     assert [tetrasdf.extract(SMALL).device for _ in range(3)] == ["cpu", "cpu", "cuda"]
 
 
-@pytest.mark.parametrize(("extracts", "device"), [(True, "cuda"), (False, "cpu")])
-def test_a_training_counts_on_the_subdivision_that_follows_it(extracts, device):
+@pytest.mark.parametrize(("start", "device"), [(60, "cuda"), (70, "cpu")])
+def test_a_training_counts_on_the_subdivision_that_follows_it(start, device):
+    """Even `fit` extracts, to check the parts."""
     field, problem = small_training(0, count=5)
-    timings.store(replace(TIMED, start=60, rows=(*TIMED.rows, Timing("a", "training", 10, 21, 1))))
-    engine = choice.choose_engine(Settings(), extracts)
+    rows = *TIMED.rows, Timing("a", "training", 10, 21, 1)
+    timings.store(replace(TIMED, start=start, rows=rows))
+    engine = choice.choose_engine(Settings())
     engine.descend(field, problem)  # saves 20 s, and then 48
     assert engine.device == device
 

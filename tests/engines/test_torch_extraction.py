@@ -125,10 +125,13 @@ def test_neurons_whose_squares_do_not_fit_in_float32(factor):
     assert_same_surface(replace(field, layers=layers), "cpu")
 
 
+@pytest.mark.parametrize("spacing", [1, 1 << 24], ids=["small tile", "keys beyond 63 bits"])
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 2), st.integers(0, 1)), max_size=20))
-def test_opposite_darts_cancel_one_for_one(edges):
+def test_opposite_darts_cancel_one_for_one(spacing, edges):
+    edges = [tuple(spacing * number for number in edge) for edge in edges]
     darts = torch.tensor([(*edge, 0) for edge in edges], dtype=torch.int64).view(-1, 4).T
-    left = Counter((t, h, c) for t, h, c, _ in cancel_opposites(darts, 3).T.tolist() if t != h)
+    darts = cancel_opposites(darts, 4 * spacing, 2 * spacing)
+    left = Counter((t, h, c) for t, h, c, _ in darts.T.tolist() if t != h)
     assert left == Counter(edges) - Counter((h, t, c) for t, h, c in edges)
 
 

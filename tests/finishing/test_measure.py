@@ -1,10 +1,15 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tetrasdf
 from support import samples
 from support.broken import BALL, refaced
+from tetrasdf.mesh.topology import topology
 
 
 @pytest.fixture(scope="module")
@@ -59,3 +64,20 @@ def test_closed_parts_that_touch_stay_apart():
     points = np.vstack([samples.POINTS, samples.POINTS + samples.SIZE * (1, 1, 0)])
     found = tetrasdf.measure((points, np.vstack([samples.TRIANGLES, samples.TRIANGLES + 8])))
     assert (found.parts, found.manifold) == (2, True)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.lists(st.integers(0, 8), min_size=4, max_size=4), max_size=3),
+    st.lists(st.tuples(*[st.integers(0, 8)] * 3), max_size=1),
+)
+def test_closed_and_manifold_are_as_their_definitions_say(tetrahedra, strays):
+    """Tetrahedra on few vertices share corners, edges and faces, or are degenerate."""
+    sides = [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]
+    faces = [tuple(corners[k] for k in side) for corners in tetrahedra for side in sides] + strays
+    edges = Counter((face[k - 1], face[k]) for face in faces for k in range(3))
+    closed = all(a != b and edges[a, b] == edges[b, a] == 1 for a, b in edges)
+    # Closed tetrahedra that share a vertex have a fan each there.
+    apart = len({v for face in faces for v in face}) == 4 * len(tetrahedra)
+    found = topology(np.array(faces, np.int64).reshape(-1, 3))
+    assert (found.closed, found.manifold) == (closed, closed and apart)

@@ -50,7 +50,6 @@ class Engine:
     notes: list[str] = field(default_factory=list)
     timings: Timings | None = None  # if given, each piece of work goes to the quicker engine
     forgiving: bool = False  # the card was not asked for, so no failure of it ends the job
-    extracts: bool = True  # the job goes on to extract the field that it fits
     # What earlier jobs have paid towards the card's start.
     credit: float = field(default_factory=lambda: _card.forgone)
     log: list[tuple[Work, float]] = field(default_factory=list)  # with the seconds that it took
@@ -89,7 +88,7 @@ class Engine:
             return self.name == "torch"
         if (saving := self.timings.saving(work)) <= 0:
             return False
-        later = max(self.timings.saving(sequel), 0) if sequel and self.extracts else 0
+        later = max(self.timings.saving(sequel), 0) if sequel else 0
         if not _card.started and self.credit + saving + later <= self.timings.start:
             _card.forgone += saving
             return False
@@ -135,7 +134,7 @@ def _extraction(field: "Field") -> Work:
     return Work("extraction", rows + (len(field.folds.ends) if field.folds else 0))
 
 
-def choose_engine(settings: Settings, extracts: bool = True) -> Engine:
+def choose_engine(settings: Settings) -> Engine:
     """The engine for one job. `auto` takes a card only for work that it was timed to do sooner
     than the CPU."""
     engine, device = settings.engine, settings.device
@@ -148,7 +147,7 @@ def choose_engine(settings: Settings, extracts: bool = True) -> Engine:
             raise InputError(f"Cannot use {device}. {obstacle.rstrip('.')}, or use the device cpu.")
         return Engine("torch", device)
     if engine == device == "auto" and _has_nvidia_driver():
-        return Engine(timings=stored(), forgiving=True, extracts=extracts)
+        return Engine(timings=stored(), forgiving=True)
     if engine != "torch":
         return Engine()
     if device == "auto" and cuda_obstacle() is None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.lengths import THINNEST, WIDEST_HAIRLINE
 from tetrasdf.core.notes import WarningNote, warning
@@ -11,6 +12,7 @@ from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import Faces
 
 HANDLE_BOX = 0.05  # of the size: a false handle is looked for in boxes of this side
+VOXELS = 64  # on a side of the grid that picks the faces near a probe; it changes only the time
 
 
 def real_parts(solid: Solid, thickness: float = THINNEST / 2) -> np.ndarray:
@@ -33,10 +35,11 @@ def changed_parts(
     `groups` gives a label to each part; those with the same may join."""
     parts, promised = solid.parts, np.flatnonzero(promised_parts(solid))
     probes = solid.mesh.probes(parts.labels, len(parts.spans), 16)
-    nearest = surface.tree.closest(probes.points)
-    found = (dots(surface.normals[nearest.faces], probes.normals) > 0) & (nearest.distances < reach)
+    near = _around(surface, probes.points, reach)
+    nearest = near.tree.closest(probes.points)
+    found = (dots(near.normals[nearest.faces], probes.normals) > 0) & (nearest.distances < reach)
     surfaces = connect_corners(surface.faces, len(surface.vertices))[0]
-    under, points = surfaces[surface.faces[nearest.faces, 0]], probes.points * solid.size
+    under, points = surfaces[near.faces[nearest.faces, 0]], probes.points * solid.size
     lost, joined, first_on = [], [], dict[int, int]()
     for part in promised[np.argsort(-parts.spans[promised], kind="stable")]:
         own = slice(*np.searchsorted(probes.labels, [part, part + 1]))
@@ -52,6 +55,35 @@ def changed_parts(
         for fault, at in faults.items()
         if at
     ]
+
+
+def _around(surface: Faces, points: np.ndarray, reach: float) -> Faces:
+    """All faces within `reach` of a point, and at least one: a tree of the whole surface would take
+    longer than a card takes to extract it."""
+    low, side = points.min(axis=0) - reach, np.ptp(points, axis=0).max() + 2 * reach
+
+    def voxels(places: np.ndarray) -> np.ndarray:
+        return ((places - low) * (VOXELS / side)).clip(0, VOXELS - 1).astype(np.uint8)
+
+    marked = np.zeros((VOXELS,) * 3, bool)
+    for first, last in zip(voxels(points - reach), voxels(points + reach) + 1, strict=True):
+        marked[tuple(map(slice, first, last))] = True
+    chosen = _meet_marked(surface.faces, voxels(surface.vertices), marked)
+    chosen[:1] = True
+    return surface.where(chosen)
+
+
+@kernel
+def _meet_marked(faces: np.ndarray, voxels: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Whether the box round each face holds a marked voxel."""
+    meets = np.zeros(len(faces), np.bool_)
+    for face in range(len(faces)):
+        a, b, c = voxels[faces[face, 0]], voxels[faces[face, 1]], voxels[faces[face, 2]]
+        for x in range(min(a[0], b[0], c[0]), max(a[0], b[0], c[0]) + 1):
+            for y in range(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]) + 1):
+                for z in range(min(a[2], b[2], c[2]), max(a[2], b[2], c[2]) + 1):
+                    meets[face] |= marked[x, y, z]
+    return meets
 
 
 def changed_handles(solid: Solid, surface: Faces, genus: int, remedy: str) -> list[WarningNote]:

@@ -59,9 +59,14 @@ def twins(faces: np.ndarray | Polygons) -> np.ndarray:
 def closed_and_manifold(faces: np.ndarray | Polygons, vertices: int) -> tuple[bool, bool]:
     """See `Topology`. `vertices` is how many the faces use."""
     polygons = as_polygons(faces)
-    opposite = twins(polygons)
-    closed = bool((opposite >= 0).all())
-    return closed, closed and number_fans(next_corners(polygons), opposite)[1] == vertices
+    starts, links = _links(polygons, int(polygons.corners.max(initial=-1)) + 1)
+    fans = in_chunks(
+        lambda start, stop: _count_fans(starts[start : stop + 1], links, start),
+        len(starts) - 1,
+        1 << 14,
+    )
+    closed = OPEN not in fans
+    return closed, closed and sum(fans) == vertices
 
 
 def topology(faces: np.ndarray | Polygons) -> Topology:
@@ -95,6 +100,46 @@ def _find_twins(
                 opposite[leaving[edge]] = CROWDED
             else:
                 opposite[leaving[edge]] = leaving[found] if against else OPEN
+
+
+@kernel
+def _links(polygons: Polygons, vertices: int) -> tuple[np.ndarray, np.ndarray]:
+    """For the corners at each vertex: the vertices before and after them in their polygons."""
+    (corners, firsts), starts = polygons, np.zeros(vertices + 2, np.int64)
+    for v in corners:
+        starts[v + 2] += 1
+    for v in range(vertices):
+        starts[v + 2] += starts[v + 1]
+    links = np.empty((len(corners), 2), np.int32)
+    for polygon in range(len(firsts) - 1):
+        previous, v = corners[firsts[polygon + 1] - 2], corners[firsts[polygon + 1] - 1]
+        for corner in range(firsts[polygon], firsts[polygon + 1]):
+            links[starts[v + 1], 0], links[starts[v + 1], 1] = previous, corners[corner]
+            starts[v + 1] += 1
+            previous, v = v, corners[corner]
+    return starts[:-1], links
+
+
+@leaf
+def _count_fans(starts: np.ndarray, links: np.ndarray, first_vertex: int) -> int:
+    """OPEN, unless the links of each vertex chain into loops that pass no neighbour twice. It puts
+    them in that order."""
+    fans = 0
+    for v in range(len(starts) - 1):
+        begun = starts[v]
+        for link in range(starts[v], starts[v + 1]):
+            head, matches, found = links[link, 1], 0, 0
+            for other in range(starts[v], starts[v + 1]):
+                matches += links[other, 0] == head
+                found += other * (links[other, 0] == head)
+            if matches != 1 or head == first_vertex + v or (found <= link and found != begun):
+                return OPEN
+            if found == begun:
+                fans, begun = fans + 1, link + 1
+                continue
+            for end in range(2):
+                links[link + 1, end], links[found, end] = links[found, end], links[link + 1, end]
+    return fans
 
 
 @kernel

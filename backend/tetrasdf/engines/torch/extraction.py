@@ -19,8 +19,9 @@ from tetrasdf.mesh.model import Polygons, Surface
 
 # On the CPU, larger tiles lose more to fresh pages of memory than they save in operations.
 CPU_BUDGET, LEAST_BUDGET = 160 << 20, 16 << 20
+# A card waits for Python to issue a small tile's operations. At this size it no longer does.
+CARD_BUDGET = 8 << 30
 BYTES_A_FOLDED_CUBE = 20_000
-MOST_DARTS = 1 << 21  # keeps the products of cell and vertex numbers within 63 bits
 
 
 def extract(field: Field, offset: float, progress: Progress, device: str) -> Surface:
@@ -39,7 +40,11 @@ def polygons_of(loops: Loops, mirrored: bool) -> Polygons:
 
 
 def memory_budget(device: torch.device) -> int:
-    return torch.cuda.mem_get_info(device)[0] // 2 if device.type == "cuda" else CPU_BUDGET
+    if device.type != "cuda":
+        return CPU_BUDGET
+    # The driver counts what torch keeps from earlier jobs as taken.
+    kept = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    return min((torch.cuda.mem_get_info(device)[0] + kept) // 2, CARD_BUDGET)
 
 
 def level_set(network: Network, progress: Progress) -> tuple[Tensor, Loops]:
@@ -73,7 +78,7 @@ def _all_tiles(network: Network, extent: int, budget: int, progress: Progress) -
         return pieces
     lattice = Lattice([grid.resolution for grid in network.grids], extent, cubes.device)
     neurons = sum(len(bias) for _, bias in network.layers)
-    most_darts = min(budget // (250 + 8 * neurons), MOST_DARTS)
+    most_darts = budget // (250 + 8 * neurons)
     # Of a candidate cube's six tetrahedra, about two do not prove empty.
     tiles = cubes.split(max(int(most_darts / (2 * lattice.darts_each)), 1))
     for index, tile in enumerate(tiles if len(cubes) else ()):

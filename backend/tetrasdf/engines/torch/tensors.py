@@ -47,7 +47,7 @@ def join_digits(digits: list[tuple[Tensor, int]]) -> Tensor:
     for digit, base in digits[1:]:
         if room * base >= 1 << 63:
             key, room = torch.unique(key, return_inverse=True)[1], len(key)
-        key, room = key * base + digit, room * base
+        key, room = digit.add(key, alpha=base), room * base
     return key
 
 

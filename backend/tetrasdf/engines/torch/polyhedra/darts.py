@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from tetrasdf.engines.torch.polyhedra.vertices import Vertices
-from tetrasdf.engines.torch.tensors import columns, indices, renumbered, where_true
+from tetrasdf.engines.torch.tensors import columns, indices, join_digits, renumbered, where_true
 
 TAIL, HEAD, CELL, FACE = range(4)
 # Faces are numbered: those on the lattice's border, its other planes, and then the neurons.
@@ -45,11 +45,11 @@ def reversed_darts(darts: Tensor) -> Tensor:
     return torch.cat([darts[:CELL].flip(0), darts[CELL:]])
 
 
-def cancel_opposites(darts: Tensor, vertices: int) -> Tensor:
+def cancel_opposites(darts: Tensor, vertices: int, cells: int) -> Tensor:
     """Shrink each pair that runs through one edge of a cell both ways to two loops at a point."""
-    tails, heads, cells, _ = darts
-    edges = torch.maximum(tails, heads).add(torch.minimum(tails, heads), alpha=vertices)
-    keys, order = torch.add(tails < heads, edges.add(cells, alpha=vertices**2), alpha=2).sort()
+    tails, heads, owners, _ = darts
+    edge = (torch.minimum(tails, heads), vertices), (torch.maximum(tails, heads), vertices)
+    keys, order = join_digits([(owners, cells), *edge, (tails < heads, 2)]).sort()
     # An edge's falling darts stand just before its rising ones, and pair off outward from there.
     partners = torch.arange(-1, -1 - len(keys), -1, device=keys.device)
     partners.add_(torch.searchsorted(keys, keys | 1), alpha=2)

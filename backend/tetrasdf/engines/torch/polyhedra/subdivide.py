@@ -87,7 +87,8 @@ def _cut(cells: Cells) -> Cut:
 
     # Two faces that meet along an edge of zeros run through it both ways, which cancels.
     border = torch.cat([chords, columns(darts, where_true(along))], dim=1)
-    cap = cancel_opposites(reversed_darts(border), len(cells.pool) + len(names))
+    counts = len(cells.pool) + len(names), len(cells.undecided)
+    cap = cancel_opposites(reversed_darts(border), *counts)
     torch.add(cells.undecided.index_select(0, cap[CELL]), LATTICE_FACES, out=cap[FACE])
     return Cut(darts, negative | along, chords, cap, places, names)
 
