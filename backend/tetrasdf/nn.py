@@ -19,7 +19,7 @@ from tetrasdf.field.lattice import key_vertices
 from tetrasdf.field.mirrors import heights_above, on_kept_side, reflected
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
-from tetrasdf.field.zero import zero_band
+from tetrasdf.field.zero import ON_BORDER, zero_band
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.mirror import Side, cut_to_side, onto, whole
@@ -141,7 +141,8 @@ class TetraSDF(nn.Module):
             )
             values = values + rises.view_as(values).to(values)
         values = self._about.scale * values
-        away = (places - places.clamp(0, 1)) @ torch.linalg.inv_ex(self.matrix)[0].T
+        beyond = places - places.clamp(0, 1)
+        away = (beyond * (beyond.abs() > ON_BORDER)) @ torch.linalg.inv_ex(self.matrix)[0].T
         squared = away.square().sum(dim=-1).to(values)
         # The solid ends at the lattice's border. The clamp keeps the unused root's slope finite.
         return torch.where(squared > 0, values.relu() + squared.clamp(min=1e-20).sqrt(), values)

@@ -24,6 +24,22 @@ def test_a_module_is_its_field_inside_the_lattice_and_beyond(device, seed):
     np.testing.assert_array_equal(module.to_field()(points), field(points))
 
 
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("excess", [-1e-14, 0, 1e-14])
+def test_rounding_does_not_take_a_point_off_the_lattices_border(device, excess):
+    field, places = random_field(2), np.random.default_rng(0).random((50, 3))
+
+    def points_at(x):
+        return np.c_[np.full(50, x), places[:, 1:]] @ np.linalg.inv(field.matrix).T + field.origin
+
+    within, points = field(points_at(1 - 1e-10)), points_at(1 + excess)
+    values = TetraSDF.from_field(field).double().to(device)(torch.tensor(points, device=device))
+    assert within.min() < -0.1
+    np.testing.assert_allclose(
+        [values.detach().cpu().numpy(), field(points)], [within] * 2, atol=1e-7
+    )
+
+
 def test_first_and_second_derivatives_match_finite_differences():
     torch.manual_seed(0)
     module = TetraSDF((2, 3), widths=(4, 4)).double()

@@ -19,6 +19,7 @@ from tetrasdf.field.packed import (
     run_layers,
     walk,
 )
+from tetrasdf.field.zero import ON_BORDER
 
 
 def evaluate(field: FieldData, points: np.ndarray, with_gradient: bool) -> tuple[np.ndarray, ...]:
@@ -59,7 +60,8 @@ def _evaluate(
             for other in range(3):
                 coordinate += matrix[axis, other] * (points[index, other] - origin[other])
             place[axis] = min(max(coordinate, 0.0), 1.0)
-            beyond[axis] = coordinate - place[axis]
+            excess = coordinate - place[axis]
+            beyond[axis] = 0.0 if abs(excess) <= ON_BORDER else excess
         encode(packed, recent, place[0], place[1], place[2], 1.0, state)
         run_layers(packed, state)
         if len(folds.ends):

@@ -1,10 +1,13 @@
-"""The one tie-break of extraction: what counts as zero, and so as outside."""
+"""Tie-breaks: what counts as zero, and so as outside; and what as on the lattice's border."""
 
 import numpy as np
 
 from tetrasdf.field.model import FieldData
 
 NOISE_BITS = 46  # of float64's 53
+# Of the lattice's side. A solid that reaches the border makes the field jump there, and the
+# rounding of one processor or another would put a vertex of its cap on either side.
+ON_BORDER = 1e-12
 
 
 def zero_band(field: FieldData) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel
+from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.lengths import THINNEST, WIDEST_HAIRLINE
 from tetrasdf.core.notes import WarningNote, warning
@@ -68,22 +68,23 @@ def _around(surface: Faces, points: np.ndarray, reach: float) -> Faces:
     marked = np.zeros((VOXELS,) * 3, bool)
     for first, last in zip(voxels(points - reach), voxels(points + reach) + 1, strict=True):
         marked[tuple(map(slice, first, last))] = True
-    chosen = _meet_marked(surface.faces, voxels(surface.vertices), marked)
+    chosen = np.zeros(len(surface), bool)
+    _meet_marked(surface.faces, voxels(surface.vertices), marked, chosen)
     chosen[:1] = True
     return surface.where(chosen)
 
 
-@kernel
-def _meet_marked(faces: np.ndarray, voxels: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """Whether the box round each face holds a marked voxel."""
-    meets = np.zeros(len(faces), np.bool_)
+@leaf
+def _meet_marked(
+    faces: np.ndarray, voxels: np.ndarray, marked: np.ndarray, meets: np.ndarray
+) -> None:
+    """Writes whether the box round each face holds a marked voxel."""
     for face in range(len(faces)):
         a, b, c = voxels[faces[face, 0]], voxels[faces[face, 1]], voxels[faces[face, 2]]
         for x in range(min(a[0], b[0], c[0]), max(a[0], b[0], c[0]) + 1):
             for y in range(min(a[1], b[1], c[1]), max(a[1], b[1], c[1]) + 1):
                 for z in range(min(a[2], b[2], c[2]), max(a[2], b[2], c[2]) + 1):
                     meets[face] |= marked[x, y, z]
-    return meets
 
 
 def changed_handles(solid: Solid, surface: Faces, genus: int, remedy: str) -> list[WarningNote]:

@@ -9,7 +9,7 @@ from torch import Tensor
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.torch.encoding import Network, network_of
 from tetrasdf.engines.torch.polyhedra.bounds import candidate_cubes
-from tetrasdf.engines.torch.polyhedra.faces import Loops, weld
+from tetrasdf.engines.torch.polyhedra.faces import Loops, by_place, weld
 from tetrasdf.engines.torch.polyhedra.folds import Finder, mesh_folded_cubes, with_folded_cubes
 from tetrasdf.engines.torch.polyhedra.skeleton import Lattice
 from tetrasdf.engines.torch.polyhedra.tiles import mesh_tile
@@ -56,7 +56,7 @@ def level_set(network: Network, progress: Progress) -> tuple[Tensor, Loops]:
     budget = memory_budget(network.layers[0][0].device)
     while True:
         try:
-            loops = weld(_all_tiles(network, extent, budget, progress))
+            loops = by_place(weld(_all_tiles(network, extent, budget, progress)), extent)
             return loops.positions / extent, loops
         except RuntimeError as error:
             if not is_out_of_memory(error) or budget <= LEAST_BUDGET:

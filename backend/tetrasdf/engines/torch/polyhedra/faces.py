@@ -5,8 +5,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tetrasdf.engines.torch.encoding import keys_of
 from tetrasdf.engines.torch.polyhedra.darts import BORDER_FACES
 from tetrasdf.engines.torch.tensors import indices, number_keys, renumbered, where_true
+
+BLOCKS = 64  # on a side of the lattice; the vertices of each lie together in memory
 
 
 class Loops(NamedTuple):
@@ -39,6 +42,14 @@ def trace(darts: Tensor, positions: Tensor, names: Tensor) -> Loops:
     corners = torch.empty_like(kept).index_copy_(0, slots, tails.take(kept))
     corners, used = renumbered(corners, len(names))
     return Loops(names[used], positions[used], corners, sizes[where_true(sizes)])
+
+
+def by_place(loops: Loops, extent: int) -> Loops:
+    """Names are scrambled. In their order, the host would miss its cache at every vertex."""
+    blocks = (loops.positions.detach() * (BLOCKS / extent)).long()
+    order = keys_of(blocks, BLOCKS + 1).argsort(stable=True)
+    numbers = torch.empty_like(order).index_copy_(0, order, indices(len(order), order))
+    return Loops(loops.names[order], loops.positions[order], numbers[loops.corners], loops.sizes)
 
 
 def weld(pieces: list[Loops]) -> Loops:
