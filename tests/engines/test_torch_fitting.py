@@ -13,11 +13,11 @@ from support.fields import folded_field, random_field
 from support.shapes import model
 from tetrasdf.core.progress import silent
 from tetrasdf.engines import torch as torch_engine
-from tetrasdf.engines.numba import descent
+from tetrasdf.engines.numba import descent, regression
 from tetrasdf.engines.torch import extraction
 from tetrasdf.engines.torch.descent import Training
 from tetrasdf.field.model import Level
-from tetrasdf.field.problems import Descent
+from tetrasdf.field.problems import Descent, Regression
 from tetrasdf.nn import TetraSDF
 
 
@@ -112,6 +112,17 @@ def test_a_torch_fit_is_as_good(device, name, preset):
     )
     ours, oracle = (tetrasdf.measure(tetrasdf.extract(f), source=source).deviation for f in fields)
     assert ours == pytest.approx(oracle, rel=0.15)
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_regression_gives_the_same_bits_each_time(device):
+    """So a seed repeats a default job, also once `auto` has started the card."""
+    rng = np.random.default_rng(0)
+    corners, roots = rng.integers(0, 500, (50_000, 4), np.int32), rng.normal(size=(50_000, 4, 4))
+    problem = Regression(corners, np.float32(roots @ roots.mT), rng.random(500), np.ones(500), 9)
+    one, other = (torch_engine.solve(problem, silent, device) for _ in range(2))
+    assert np.array_equal(one, other)
+    np.testing.assert_allclose(one, regression.solve(problem, silent), atol=1e-9)
 
 
 def test_a_step_never_waits_for_the_host():
