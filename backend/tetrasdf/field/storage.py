@@ -138,8 +138,8 @@ def _read(file: Any) -> FieldData:
     _require(np.linalg.cond(matrix) < 1e12, "its matrix is singular")
     scale, size, offset = (float(about[name]) for name in _NUMBERS)
     low, high = map(float, about["offset_range"])
-    sound = np.isfinite([scale, size, offset, low, high]).all() and scale > 0 and size > 0
-    _require(sound, "its scale, size or offset is out of range")
+    valid = np.isfinite([scale, size, offset, low, high]).all() and scale > 0 and size > 0
+    _require(valid, "its scale, size or offset is out of range")
     notes = tuple(_note(file, index, str(text)) for index, text in enumerate(about["notes"]))
     field = FieldData(
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes

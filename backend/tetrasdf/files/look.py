@@ -126,8 +126,8 @@ def rows_of(values: np.ndarray, rows: np.ndarray, default: float) -> np.ndarray:
 def unit_rows(vectors: np.ndarray) -> np.ndarray:
     """As float32. A row that has no direction becomes zero."""
     lengths = np.linalg.norm(vectors.astype(np.float64), axis=1, keepdims=True)
-    sound = np.isfinite(lengths) & (lengths > 0)
-    return np.where(sound, vectors / np.where(sound, lengths, 1), 0).astype(np.float32)
+    valid = np.isfinite(lengths) & (lengths > 0)
+    return np.where(valid, vectors / np.where(valid, lengths, 1), 0).astype(np.float32)
 
 
 def from_srgb(values: np.ndarray, full: float | None = None) -> np.ndarray:

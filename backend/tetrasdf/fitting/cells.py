@@ -34,7 +34,7 @@ class Target(NamedTuple):
     least_gap: float  # a wider one is opened even in a cell that need not pass
 
 
-class Corners(NamedTuple):
+class Vertices(NamedTuple):
     """The cells' vertices: the band's, and after them the folds'."""
 
     points: np.ndarray

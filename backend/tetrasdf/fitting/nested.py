@@ -43,7 +43,7 @@ from tetrasdf.source.surface import LOOSE, Faces
 from tetrasdf.source.uniting.pleats import on_shells
 
 MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
-ROUGH_ATTEMPTS = 10  # about one in two has the right handles; if none has, the last warns
+PLEATED_ATTEMPTS = 10  # about one in two has the right handles; if none has, the last warns
 EXACT = 1e-9  # of the size: the most that the field should be at its own surface's vertices
 
 
@@ -54,10 +54,11 @@ def fit_nested(
     plan = plan_for(solid, settings, painted)
     if painting and not painted:
         solid.log.notes.append("The detail had no effect: nothing is painted.")
-    fitted = _past_pleats(solid, plan, painting, engine, progress) if plan.skips_pleats else None
-    fitted = fitted or fit_plan(
-        solid, plan._replace(skips_pleats=False), painting, engine, progress
-    )
+    fitted = None
+    if plan.skips_pleats:
+        fitted = _skipping_pleats(solid, plan, painting, engine, progress)
+    if fitted is None:
+        fitted = fit_plan(solid, plan._replace(skips_pleats=False), painting, engine, progress)
     if fitted is None:
         raise InputError(
             f"Nothing of the solid is left at an offset of {settings.offset:.4g}. Raise it."
@@ -70,15 +71,15 @@ def fit_nested(
     return fitted._replace(field=replace(field, notes=notes))
 
 
-def _past_pleats(
+def _skipping_pleats(
     solid: Solid, plan: Plan, painting: Painting | None, engine: Engine, progress: Progress
 ) -> Fitted | None:
     """A fit whose cells need not pass at pleats, if it has the solid's parts and handles all the
-    same. A rough solid's thin walls are fitted as the shells that they were. The full test would
+    same. A pleated solid's thin walls are fitted as the shells that they were. The full test would
     cost those millions of faces, so other lattices are tried."""
     steep = None
-    kinds = np.where(on_shells(solid.mesh), LOOSE, solid.kinds) if solid.rough else solid.kinds
-    for attempt in range(ROUGH_ATTEMPTS if solid.rough else 1):
+    kinds = np.where(on_shells(solid.mesh), LOOSE, solid.kinds) if solid.pleated else solid.kinds
+    for attempt in range(PLEATED_ATTEMPTS if solid.pleated else 1):
         loose = replace(solid, kinds=kinds.astype(np.uint8), log=solid.log.copy())
         # Opening gaps prevents false handles, but it leaves more pleats.
         tried = plan._replace(
@@ -88,10 +89,10 @@ def _past_pleats(
             break
         found = fitted.section.part_count, genus_of(fitted.section)
         if found == (len(solid.parts.spans), solid.most_genus):
-            if not (solid.rough and _is_steep(fitted)):
+            if not (solid.pleated and _is_steep(fitted)):
                 return fitted
             steep = fitted
-    return (steep or fitted) if solid.rough or "lost" in loose.log.places else None
+    return (steep or fitted) if solid.pleated or "lost" in loose.log.places else None
 
 
 def _is_steep(fitted: Fitted) -> bool:
@@ -107,7 +108,7 @@ def _changes(section: Section, solid: Solid, plan: Plan) -> list[WarningNote]:
         return []
     surface = Faces(section.points, triangles_of(section.polygons))
     remedy = f"Walls and gaps under {THINNEST * solid.size:.2g} cannot be kept: make them wider."
-    if solid.rough:
+    if solid.pleated:
         remedy = "This source is too rough to be followed. Remesh the mesh that it was made from."
     found = [] if has_parts else changed_parts(solid, surface, groups, plan.worst, remedy)
     return found + changed_handles(solid, surface, genus, remedy)
@@ -117,7 +118,8 @@ def fit_plan(
     solid: Solid, plan: Plan, painting: Painting | None, engine: Engine, progress: Progress
 ) -> Fitted | None:
     """None if nothing lies below the plan's level."""
-    frame = nested_frame(solid, plan.cell, max(plan.lift, 0) + 1.5 * plan.reach, plan.seed)
+    clearance = max(plan.lift, 0) + 1.5 * plan.reach  # so that no offset meets the border
+    frame = nested_frame(solid, plan.cell, clearance, plan.seed)
     band = measure_band(solid, frame, plan.lift, progress)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
@@ -129,15 +131,17 @@ def fit_plan(
         return None
     if remove_specks(folding, solid, section):
         section = section_of(folding)
-    section = without_pinholes(folding, section, solid, plan.caps)
+    section = without_pinholes(folding, section, solid, plan.plugs_shells)
     section = on_level(folding, section) if plan.lift else out_of_cracks(folding, section)
 
     values, pins, margins = _placed(folding, section, plan, engine, progress)
+    # The pins and the margins are the last folds. This is the vertex of each, by its crossing.
     on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)
     on_surface[pins.crossings] = len(values) + np.arange(len(pins.ends))
     on_surface[len(section.ends) :] = len(values) + len(pins.ends) + np.arange(len(margins.ends))
-    ends = np.concatenate([folding.folds[0], pins.ends, on_surface[margins.ends]])
-    parameters = np.concatenate([folding.folds[1], pins.parameters, margins.parameters])
+    fold_ends, fold_parameters = folding.folds
+    ends = np.concatenate([fold_ends, pins.ends, on_surface[margins.ends]])
+    parameters = np.concatenate([fold_parameters, pins.parameters, margins.parameters])
     values = np.r_[values, np.zeros(len(pins.ends) + len(margins.ends))] + plan.lift
     field, outputs = _as_field(solid, frame, band, values, ends, parameters)
     return Fitted(field, section, band.keys, outputs, ends, on_surface, margins.ends)
@@ -155,7 +159,7 @@ def _placed(
         slid = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
         return held_near(folding, section, slid, plan.worst / 4)
 
-    most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2
+    most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2  # a fold adds two faces
     # Crossings slide too little to change where margins are needed, so those need not wait.
     parameters, margins = together(
         slid_parameters, lambda: margins_for(section, turns, plan.margin, most)

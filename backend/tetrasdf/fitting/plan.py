@@ -49,12 +49,12 @@ FINER = "A finer preset or a higher --resolution raises the limit."
 
 class Plan(NamedTuple):
     cell: float
-    budget: float  # of faces
+    budget: float  # the exact mesh's faces that accuracy may spend; not a light mesh's budget
     most_faces: float  # the hard limit
     lift: float  # of the surface that is fitted, above the solid's
     reach: float  # how far from that the field may be extracted
     seed: int
-    caps: bool = False  # whether small holes at shells are plugged
+    plugs_shells: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
     margin: float = 0.0  # the width of the faces beside creases; see `surface/margins.py`
     useful_faces: float = np.inf  # beyond these, only separate parts are still kept apart
@@ -87,20 +87,24 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     if not settings.simplifies:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
-    caps = settings.holes != "keep" and not settings.close
     most_faces = _most_faces(budget)
-    remedy = "Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER
-    creases = LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid)
-    margin = 0.0 if settings.simplifies or settings.quads else MARGIN * cell
-    plan = Plan(
-        cell, budget, most_faces, _fitted(lift), reach, settings.seed, caps, creases, margin
-    )
-    # A light result's own errors are larger than any that the tighter bound would remove.
-    worst = cell * WORST_IN_CELLS[1] if light else _worst(cell, area)
-    useful = _useful_faces(budget, light, solid) if light and not lift else np.inf
     dense = len(solid.mesh) > DENSE * area / cell**2
-    skips = dense and solid.most_genus is not None and not lift
-    return plan._replace(useful_faces=useful, remedy=remedy, worst=worst, skips_pleats=skips)
+    return Plan(
+        cell=cell,
+        budget=budget,
+        most_faces=most_faces,
+        lift=_fitted(lift),
+        reach=reach,
+        seed=settings.seed,
+        plugs_shells=settings.holes != "keep" and not settings.close,
+        crease_weight=LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid),
+        margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
+        useful_faces=_useful_faces(budget, light, solid) if light and not lift else np.inf,
+        remedy="Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER,
+        # A light result's own errors are larger than any that the tighter bound would remove.
+        worst=cell * WORST_IN_CELLS[1] if light else _worst(cell, area),
+        skips_pleats=dense and solid.most_genus is not None and not lift,
+    )
 
 
 def _light_faces(settings: Settings, solid: Solid) -> int | None:

@@ -1,5 +1,7 @@
 """Which cells are folded: first the worst, as far as the preset goes, and then all that must be."""
 
+from typing import Any
+
 import numpy as np
 
 from tetrasdf.core.lengths import PLANE_TOLERANCE
@@ -69,14 +71,20 @@ def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
         progress("Folding", done / (ROUNDS + 4))
         _exempt_costly_shells(folding, plan)
         faces = _faces_to_come(folding)
-        ranked = folding.errors_above(min(THRESHOLD * (faces / plan.budget) ** 4, ACCURACY))
-        ranked, spent = np.sort(ranked)[::-1], faces + FACES_A_FOLD * np.arange(len(ranked))
-        worth = ranked > np.minimum(THRESHOLD * (spent / plan.budget) ** 4, ACCURACY)
-        count = int((worth & (spent < _most_for_accuracy(plan))).sum())
+        ranked = np.sort(folding.errors_above(_least_error(faces, plan)))[::-1]
+        spent = faces + FACES_A_FOLD * np.arange(len(ranked))
+        count = int(
+            ((ranked > _least_error(spent, plan)) & (spent < _most_for_accuracy(plan))).sum()
+        )
         if (count == 0 and not folding.tangled) or faces > _limit(plan):
             return
         if folding.fold(0.999 * ranked[count - 1] if count else np.inf) == 0:
             return
+
+
+def _least_error(spent: float | np.ndarray, plan: Plan) -> Any:
+    """That is worth a fold, once so many faces are spent."""
+    return np.minimum(THRESHOLD * (spent / plan.budget) ** 4, ACCURACY)
 
 
 def _keep_volume(folding: Folding, solid: Solid, plan: Plan, progress: Progress) -> None:

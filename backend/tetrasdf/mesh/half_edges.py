@@ -1,7 +1,7 @@
 """Editing a manifold triangle mesh through its half-edges, as in Rossignac's corner table.
 
 Half-edge h runs from `corners[h]` to the next corner of triangle h // 3, and `opposite[h]` runs
-back. These functions change the connections alone. The simplifier and the quads each hold further
+back. The edits change the connections alone. The simplifier and the quads each hold further
 arrays beside those, and keep them up to date.
 """
 
@@ -9,13 +9,27 @@ from typing import Protocol
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
+from tetrasdf.geometry.vectors import (
+    Vector,
+    cross,
+    dot,
+    minus,
+    row,
+    smallest_sine_squared,
+    unit_normal,
+)
 from tetrasdf.mesh.topology import after, before
 
 GONE = -1  # in place of the corners of a triangle that was removed
+# The squared sine of a sliver's least angle. A larger one would block more edits.
+SLIVER = np.sin(np.radians(6.5)) ** 2
 
 
 class HalfEdges(Protocol):
+    @property
+    def points(self) -> np.ndarray: ...
+
     @property
     def corners(self) -> np.ndarray: ...
 
@@ -32,6 +46,18 @@ def head(mesh: HalfEdges, h: int) -> int:
 def turned(mesh: HalfEdges, h: int) -> int:
     """The next half-edge from the same vertex, anticlockwise."""
     return mesh.opposite[before(h)]
+
+
+@inlined_leaf
+def triangle_at(mesh: HalfEdges, h: int) -> tuple[Vector, Vector, Vector]:
+    points, corners = mesh.points, mesh.corners
+    return row(points, corners[h]), row(points, head(mesh, h)), row(points, corners[before(h)])
+
+
+@inner_leaf
+def normal_at(mesh: HalfEdges, h: int) -> Vector:
+    a, b, c = triangle_at(mesh, h)
+    return unit_normal(a, b, c)
 
 
 @leaf
@@ -57,6 +83,28 @@ def remove_triangle(mesh: HalfEdges, h: int) -> tuple[int, int]:
     make_twins(mesh, one, other)
     mesh.corners[h] = mesh.corners[after(h)] = mesh.corners[before(h)] = GONE
     return one, other
+
+
+@inlined_leaf
+def keeps_shape(mesh: HalfEdges, h: int, height: float) -> bool:
+    """Whether the tail of h can be removed into its head: it then lies within `height` of the new
+    faces' planes, none has turned by over 60°, and none is a sliver thinner than was there."""
+    here, there, far = triangle_at(mesh, h)
+    thinnest_old, thinnest_new = smallest_sine_squared(here, there, far), 1.0
+    spoke, last = turned(mesh, h), after(mesh.opposite[h])
+    while spoke != last:
+        _, a, b = triangle_at(mesh, spoke)
+        old, new = cross(minus(a, here), minus(b, here)), cross(minus(a, there), minus(b, there))
+        along, size = dot(old, new), dot(new, new)
+        if along <= 0 or 4 * along**2 < size * dot(old, old):
+            return False
+        if dot(minus(here, there), new) ** 2 > height**2 * size:
+            return False
+        thinnest_old = min(thinnest_old, smallest_sine_squared(a, b, here))
+        thinnest_new = min(thinnest_new, smallest_sine_squared(a, b, there))
+        spoke = turned(mesh, spoke)
+    _, a, b = triangle_at(mesh, last)
+    return thinnest_new >= min(thinnest_old, smallest_sine_squared(a, b, here), SLIVER)
 
 
 @inlined_leaf

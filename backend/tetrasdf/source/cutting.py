@@ -13,7 +13,7 @@ from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.source.arrays import as_arrays
 from tetrasdf.source.repair import repair
-from tetrasdf.source.solid import Solid, is_sound, without_crumbs
+from tetrasdf.source.solid import Solid, has_normal, without_crumbs
 from tetrasdf.source.surface import OWN, Faces
 from tetrasdf.source.symmetry import symmetric_cutter
 from tetrasdf.source.uniting.union import cut_into_regions, welded
@@ -95,8 +95,10 @@ def _cut_by(solid: Solid, cutter: Cutter) -> Solid:
     solid.log.mark("added", pieces.mesh.where(kept & ~is_own))
     solid.log.mark("removed", pieces.mesh.where(~kept & is_own).plus(own.where(~near & ~far)))
     kinds = np.r_[solid.kinds[near], np.full(len(crossing) - near.sum(), OWN, np.uint8)]
-    kinds, sound = np.r_[kinds[pieces.owners[kept]], solid.kinds[far]], is_sound(mesh)
-    return replace(solid, mesh=mesh.where(sound), kinds=kinds[sound], origin=None, most_genus=None)
+    kinds, oriented = np.r_[kinds[pieces.owners[kept]], solid.kinds[far]], has_normal(mesh)
+    return replace(
+        solid, mesh=mesh.where(oriented), kinds=kinds[oriented], origin=None, most_genus=None
+    )
 
 
 def _near(mesh: Faces, other: Faces) -> np.ndarray:

@@ -29,9 +29,9 @@ def source_bounds(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, 
 
 def _survey(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, float, int]:
     """Those, and how many faces have no area."""
-    used, rough = np.zeros(len(vertices), bool), np.zeros(len(vertices), bool)
-    rough[faces] = True
-    low, high = bounds_of(vertices.compress(rough, axis=0))
+    used, used_at_all = np.zeros(len(vertices), bool), np.zeros(len(vertices), bool)
+    used_at_all[faces] = True
+    low, high = bounds_of(vertices.compress(used_at_all, axis=0))
     with np.errstate(all="ignore"):
         size = float((high - low).max())
         if size and not 1e-100 < size < 1e100:
@@ -39,9 +39,9 @@ def _survey(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, float,
         unit = (vertices - low) / (size or 1.0)
 
     def mark(start: int, stop: int) -> int:
-        sound = have_area(gather(unit, faces[start:stop]))
-        used[faces[start:stop].compress(sound, axis=0)] = True
-        return int(sound.sum())
+        with_area = have_area(gather(unit, faces[start:stop]))
+        used[faces[start:stop].compress(with_area, axis=0)] = True
+        return int(with_area.sum())
 
     degenerate = len(faces) - sum(in_chunks(mark, len(faces), 1 << 15))
     if not used.any():

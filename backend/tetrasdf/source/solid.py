@@ -1,6 +1,6 @@
 """The solid that closed surfaces stand for, and its true signed distance.
 
-Lengths are shares of the source's longest side, measured from its centre, so position and scale
+Lengths are fractions of the source's longest side, measured from its centre, so position and scale
 make no difference.
 """
 
@@ -56,7 +56,7 @@ class Solid:
     origin: tuple[Closed, Log] | None = None
     joined: bool = False  # whether any of those surfaces buried each other
     most_genus: int | None = None  # known only of a sound source that is taken as it is
-    rough: bool = False  # of such a source: see `Sound`
+    pleated: bool = False  # of such a source: see `Sound`
 
     @property
     def surface(self) -> TriangleTree:
@@ -83,11 +83,11 @@ class Solid:
 
     def bounded_by(self, mesh: Faces) -> "Solid":
         """With another boundary, which does not cross itself."""
-        mesh = mesh.where(is_sound(mesh))
+        mesh = mesh.where(has_normal(mesh))
         return replace(self, mesh=mesh, kinds=np.full(len(mesh), OWN, np.uint8), most_genus=None)
 
 
-def is_sound(mesh: Faces) -> np.ndarray:
+def has_normal(mesh: Faces) -> np.ndarray:
     """Whether each face is large enough for its normal to mean something."""
     return have_area(mesh.triangles) & (mesh.areas > (THINNEST / 64) ** 2)
 
@@ -98,9 +98,11 @@ def solid_of(closed: Closed, may_pinch: bool, settings: Settings, log: Log) -> S
     if not closed.made.any():
         boundary = unite(closed.mesh)
         sound = as_sound(closed.mesh, boundary)
-        if sound and (sound.rough or not (beads and beads_on_pinches(closed.mesh, THINNEST / 16))):
+        if sound and (
+            sound.pleated or not (beads and beads_on_pinches(closed.mesh, THINNEST / 16))
+        ):
             solid = _chosen_parts(closed, as_it_is(closed.mesh), settings, log)
-            return replace(solid, most_genus=sound.genus, rough=sound.rough)
+            return replace(solid, most_genus=sound.genus, pleated=sound.pleated)
     if beads:
         log.notes.append("Joined parts that touch only along an edge.")
         closed, boundary = closed.plus(beads, made=True, loose=False), None
@@ -125,7 +127,7 @@ def _with_shells(closed: Closed, boundary: Boundary, settings: Settings, log: Lo
     surfaces = surface_labels(mesh)[0]
     bare = np.bincount(boundary.bare_owners, boundary.bare.areas, len(mesh))
     leaves = np.bincount(surfaces, bare) > LEAST_BARE * np.bincount(surfaces, mesh.areas)
-    leaves, chosen = leaves[surfaces], (bare > mesh.areas / 4) & is_sound(mesh)
+    leaves, chosen = leaves[surfaces], (bare > mesh.areas / 4) & has_normal(mesh)
     if not chosen.any():
         return closed
     slabs = extrude(cut_apart(mesh.where(chosen), OPPOSED), 0.0, -thickness / 2)
@@ -143,8 +145,10 @@ def united_with(solid: Solid, added: Faces, settings: Settings) -> Solid:
 
 
 def _chosen_parts(closed: Closed, boundary: Boundary, settings: Settings, before: Log) -> Solid:
-    sound = is_sound(boundary.mesh)  # a face with no area must not tie a bubble to the outside
-    boundary = boundary._replace(mesh=boundary.mesh.where(sound), owners=boundary.owners[sound])
+    oriented = has_normal(boundary.mesh)  # a face with no area must not tie a bubble to the outside
+    boundary = boundary._replace(
+        mesh=boundary.mesh.where(oriented), owners=boundary.owners[oriented]
+    )
     parts, log = find_parts(boundary.mesh), before.copy()
     joined = bool(closed.mesh.areas.sum() - boundary.mesh.areas.sum() > LEAST_BURIED * log.area)
     dropped = _filled(boundary, parts, closed, settings, log)

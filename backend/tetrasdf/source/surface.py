@@ -1,4 +1,4 @@
-"""What the steps of a repair pass on. Lengths are shares of the source's longest side."""
+"""What the steps of a repair pass on. Lengths are fractions of the source's longest side."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

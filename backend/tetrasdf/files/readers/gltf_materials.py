@@ -74,18 +74,18 @@ def _checked(entry: Json, notes: list[str]) -> Json:
         del entry["extensions"]
     for key, value in entry.items():
         if key in _SHAPES:
-            sound = np.shape(value) == _SHAPES[key] and np.array(value).dtype.kind in "if"
-            sound &= key != "texCoord" or isinstance(value, int)
+            valid = np.shape(value) == _SHAPES[key] and np.array(value).dtype.kind in "if"
+            valid &= key != "texCoord" or isinstance(value, int)
         elif key == "scale":
-            sound = (
+            valid = (
                 np.shape(value) == (() if "index" in entry else (2,))
                 and np.array(value).dtype.kind in "if"
             )
         elif key.endswith("Texture"):
-            sound = isinstance(value, dict) and "index" in value
+            valid = isinstance(value, dict) and "index" in value
         else:
             is_group = key in ("extensions", "pbrMetallicRoughness") or key.startswith("KHR_")
-            sound = isinstance(value, dict) or not is_group
-        if not sound:
+            valid = isinstance(value, dict) or not is_group
+        if not valid:
             raise ValueError(f"a material has a faulty {key}")
     return {k: _checked(v, notes) if isinstance(v, dict) else v for k, v in entry.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.field.lattice import SECTIONS
-from tetrasdf.fitting.cells import Corners, Target
+from tetrasdf.fitting.cells import Target, Vertices
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put, row, step, times
 
 Four = tuple[float, float, float, float]
@@ -42,7 +42,7 @@ def room_for_fragments(count: int) -> Fragments:
 
 
 @inlined_leaf
-def tetrahedron_at(vertices: Corners, corners: np.ndarray) -> tuple[Tetrahedron, Four]:
+def tetrahedron_at(vertices: Vertices, corners: np.ndarray) -> tuple[Tetrahedron, Four]:
     """Its points, and the field's values there."""
     a, b, c, d = corners[0], corners[1], corners[2], corners[3]
     points, values = vertices.points, vertices.values

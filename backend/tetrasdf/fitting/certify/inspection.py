@@ -15,8 +15,8 @@ from tetrasdf.fitting.cells import (
     TORN,
     Candidates,
     Cells,
-    Corners,
     Target,
+    Vertices,
 )
 from tetrasdf.fitting.certify.fragments import (
     Four,
@@ -99,7 +99,7 @@ def empty_cells(count: int, listed: int) -> Cells:
 @kernel
 def inspect(
     target: Target,
-    vertices: Corners,
+    vertices: Vertices,
     candidates: Candidates,
     cell: float,
     cells: Cells,
@@ -115,7 +115,7 @@ def inspect(
 @leaf
 def _inspect_all(
     target: Target,
-    vertices: Corners,
+    vertices: Vertices,
     candidates: Candidates,
     cell: float,
     cells: Cells,

@@ -51,23 +51,27 @@ class _Patch(NamedTuple):
         return _Patch(self.points.take(used, axis=0), faces, self.doubtful[used])
 
 
-def without_pinholes(folding: Folding, section: Section, solid: Solid, caps: bool) -> Section:
+def without_pinholes(
+    folding: Folding, section: Section, solid: Solid, plugs_shells: bool
+) -> Section:
     """Where more handles are left than the solid can have, those as wide as a hairline go too."""
     if not folding.lift and genus_of(section) == solid.most_genus:
         return section
     known = None if folding.lift else solid.most_genus
-    section = _plugged(folding, section, solid.joined, caps, known or 0)
+    section = _plugged(folding, section, solid.joined, plugs_shells, known or 0)
     if known is not None and genus_of(section) > known:
-        return _plugged(folding, section, True, caps, known)
+        return _plugged(folding, section, True, plugs_shells, known)
     return section
 
 
-def _plugged(folding: Folding, section: Section, joined: bool, caps: bool, least: int) -> Section:
-    """Those at shells may be as wide as a box only with `caps`. Among many pinholes some hide
-    others, so plugging goes on as long as the genus falls, but not below the `least`."""
+def _plugged(
+    folding: Folding, section: Section, joined: bool, plugs_shells: bool, least: int
+) -> Section:
+    """Those at shells may be as wide as a box only with `plugs_shells`. Some pinholes hide others,
+    so plugging goes on as long as the genus falls, but not below the `least`."""
     before, suspect = np.inf, np.ones(len(section.points), bool)
     while least < (genus := genus_of(section)) < before:
-        allowed = _allowed_clearances(folding, section, joined, caps)
+        allowed = _allowed_clearances(folding, section, joined, plugs_shells)
         found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
         if found is None or not _plug(folding, found, allowed, int(genus) - least):
             break
@@ -106,15 +110,20 @@ def _mark_among(keys: np.ndarray, slots: np.ndarray, marks: np.ndarray) -> None:
         marks[index] = marks[index] or find_key(slots, key) >= 0
 
 
-def _allowed_clearances(folding: Folding, section: Section, joined: bool, caps: bool) -> np.ndarray:
+def _allowed_clearances(
+    folding: Folding, section: Section, joined: bool, plugs_shells: bool
+) -> np.ndarray:
     """For each vertex: the clearance up to which a tunnel that it leads to is a flaw."""
     stuck = max(
         WIDEST_HAIRLINE if joined else THINNEST / 2, 2 * folding.tolerance * bool(folding.lift)
     )
     by_verdict, by_kind = np.zeros(HALVED), np.full(IN_HAIRLINE + 1, SHELL_THICKNESS)
     # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
-    by_verdict[STUCK], by_verdict[ROUGH:] = stuck, max(SHELL_THICKNESS, caps * folding.cell / 4)
-    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if caps else SHELL_THICKNESS
+    by_verdict[STUCK], by_verdict[ROUGH:] = (
+        stuck,
+        max(SHELL_THICKNESS, plugs_shells * folding.cell / 4),
+    )
+    by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if plugs_shells else SHELL_THICKNESS
     at_crossings = SHELL_THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
     allowed = np.full(len(folding.vertices.values), WIDEST_HAIRLINE * joined)
     _allow(section.cells, folding.target, by_verdict, by_kind, at_crossings, allowed)

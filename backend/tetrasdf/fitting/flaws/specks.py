@@ -7,7 +7,7 @@ offset may part one surface into many, so it loses only those that are thinner t
 import numpy as np
 
 from tetrasdf.core.key_table import number_keys
-from tetrasdf.fitting.cells import STUCK, Corners
+from tetrasdf.fitting.cells import STUCK, Vertices
 from tetrasdf.fitting.checks import real_parts
 from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.fitting.surface.section import Section, triangles_of
@@ -64,7 +64,7 @@ def _largest_on_each(labels: np.ndarray, on: np.ndarray) -> np.ndarray:
     return pairs[np.diff(pairs >> 31, prepend=-1) != 0] & (2**31 - 1)
 
 
-def _turn_within(surfaces: Faces, vertices: Corners) -> None:
+def _turn_within(surfaces: Faces, vertices: Vertices) -> None:
     low, high = bounds_of(surfaces.triangles)
     within_box = [(x >= low[a]) & (x <= high[a]) for a, x in enumerate(vertices.points.T)]
     near = np.flatnonzero(np.logical_and.reduce(within_box))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells, Corners
+from tetrasdf.fitting.cells import HALVED, TANGLED, TORN, Candidates, Cells, Vertices
 from tetrasdf.fitting.certify.inspection import empty_cells
 from tetrasdf.fitting.subdivision.replay import Round, apply_folds
 from tetrasdf.geometry.vectors import dot, row
@@ -36,7 +36,7 @@ class Block:
     """Its `slab` is the least and the greatest height of its cells along the vector `across`."""
 
     def __init__(
-        self, candidates: Candidates, inspect: Inspect, vertices: Corners, across: np.ndarray
+        self, candidates: Candidates, inspect: Inspect, vertices: Vertices, across: np.ndarray
     ) -> None:
         self._room, self._used, self.faces, self.tangled = empty_cells(0, 0), (0, 0), 0, 0
         self._first_new = 0

@@ -10,7 +10,7 @@ from tetrasdf.core.key_table import empty_key_table, slot_of
 from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.field.folds import list_edges
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import BLOCKING, PLAIN, TANGLED, Candidates, Cells, Corners
+from tetrasdf.fitting.cells import BLOCKING, PLAIN, TANGLED, Candidates, Cells, Vertices
 from tetrasdf.fitting.certify.hairlines import within_hairlines
 from tetrasdf.fitting.certify.inspection import STUBBORN_RANK, inspect
 from tetrasdf.fitting.lattice.band import Band
@@ -30,6 +30,7 @@ Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = PLANE_TOLERANCE / 32
 LEAST_PARAMETER = 2.0**-23  # or float32 would put a fold on the end of its edge
+OPPOSED_RANK = 1.9  # a rank is about the distance between two unit normals; see `rank_of`
 BLOCKS = 32  # whatever the number of threads, so that the result is the same on any machine
 
 
@@ -88,8 +89,8 @@ class Folding:
         return Block(parts, self._inspect, self.vertices, self._across)
 
     @property
-    def vertices(self) -> Corners:
-        return Corners(*self._vertices.arrays)
+    def vertices(self) -> Vertices:
+        return Vertices(*self._vertices.arrays)
 
     @property
     def folds(self) -> tuple[np.ndarray, ...]:
@@ -133,7 +134,8 @@ class Folding:
         """Where opposed faces are tangled in cells that need not pass."""
         corners = []
         for cells in (block.newest for block in self._blocks if block.tangled):
-            thin = np.flatnonzero((cells.verdicts == TANGLED) & (cells.ranks % STUBBORN_RANK > 1.9))
+            opposed = cells.ranks % STUBBORN_RANK > OPPOSED_RANK
+            thin = np.flatnonzero((cells.verdicts == TANGLED) & opposed)
             pairs, target = cells.pairs[thin].T, self.target
             in_one_part = target.parts[pairs[0]] == target.parts[pairs[1]]
             is_exempt = target.exempt[pairs].any(axis=0)
@@ -242,13 +244,13 @@ class Folding:
             return Weights(painted, self._plan.crease_weight, self._plan.worst)
         return Weights(painted[:0], 1.0, np.inf)
 
-    def _vertices_at(self, points: np.ndarray, signed: Signed) -> Corners:
+    def _vertices_at(self, points: np.ndarray, signed: Signed) -> Vertices:
         distances = signed.distances - self.lift
         values = off_zero(distances if self.lift else signed.heights)
         if self._has_hairlines:  # they count as solid
             within = within_hairlines(self.tree, self.target, self._in_hairline, points, signed)
             values[within] *= -1
-        return Corners(points, values, distances, signed.faces)
+        return Vertices(points, values, distances, signed.faces)
 
 
 def _each(blocks: list[Block], work: Callable[[Block], Result]) -> list[Result]:

@@ -26,7 +26,7 @@ def target_of(solid: Solid, plan: Plan) -> Target:
         triangles, owners = solid.surface.nodes.triangles, solid.surface.order
         normals, kinds = areas_and_normals(triangles)[1], solid.kinds[owners]
     # Where holes in shells are not to be plugged, they must pass the test while that is cheap.
-    exempt_within_part = (kinds == LOOSE) & plan.caps
+    exempt_within_part = (kinds == LOOSE) & plan.plugs_shells
     parts = groups_of(solid)[solid.parts.labels[owners]]
     if plan.skips_pleats:
         exempt_within_part |= pleats_of(solid.mesh)[owners]

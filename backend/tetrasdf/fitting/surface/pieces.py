@@ -13,7 +13,7 @@ from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.key_table import build_key_table, empty_key_table, scrambled, slot_of
 from tetrasdf.core.lengths import PLANE_TOLERANCE, THINNEST, WIDEST_HAIRLINE
 from tetrasdf.field.lattice import SECTIONS
-from tetrasdf.fitting.cells import HALVED, Candidates, Cells, Corners, Target
+from tetrasdf.fitting.cells import HALVED, Candidates, Cells, Target, Vertices
 from tetrasdf.fitting.certify.fragments import case_at
 from tetrasdf.geometry.vectors import (
     closest_on_triangle,
@@ -52,7 +52,7 @@ class Piece(NamedTuple):
     rings: np.ndarray
 
 
-def piece_of(held: Cells, vertices: Corners, target: Target) -> Piece:
+def piece_of(held: Cells, vertices: Vertices, target: Target) -> Piece:
     cells = _with_both_signs(held, vertices.values)
     polygons, ends, owners, rings = _number_crossings(cells.corners, vertices.values)
     parts, part_count = connect_corners(polygons, len(ends))
@@ -108,7 +108,7 @@ def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarr
 
 @leaf
 def _place(
-    target: Target, vertices: Corners, cells: Candidates, owners: np.ndarray, crossings: Crossings
+    target: Target, vertices: Vertices, cells: Candidates, owners: np.ndarray, crossings: Crossings
 ) -> None:
     """By planes, since an edge through a crease may miss both of its triangles by rounding, and
     one through a hairline's mouth by more. With no triangle near, as on a plug, the values tell."""

@@ -12,7 +12,7 @@ from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.problems import Regression
-from tetrasdf.fitting.cells import FLAT, Corners, Target
+from tetrasdf.fitting.cells import FLAT, Target, Vertices
 from tetrasdf.fitting.surface.pins import first_diagonal
 from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.vectors import (
@@ -49,7 +49,7 @@ class Sliding(NamedTuple):
 
 def regress(
     target: Target,
-    vertices: Corners,
+    vertices: Vertices,
     section: Section,
     lengths: np.ndarray,
     turns: np.ndarray,

@@ -88,8 +88,8 @@ def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -
         3 if count <= FEW else 1,
         partial(progress, "Laying out quads"),
     )
-    rough = Facing(gather(layout.working.points, layout.working.faces))
-    goal = Goal(rough, Facing(triangles), mirrors, partial(progress, "Fitting quads"))
+    coarse = Facing(gather(layout.working.points, layout.working.faces))
+    goal = Goal(coarse, Facing(triangles), mirrors, partial(progress, "Fitting quads"))
     side, crossed = layout.step / 2, np.ones(len(layout.net.quads), bool)
     net = fitted(layout.net, goal, side, THOROUGH if count <= FEW else BRISK)
     net, crossed = parted(net, goal, side, crossed)

@@ -43,7 +43,7 @@ FINISHING = (Round(0.02, exact=True),)
 
 
 class Goal(NamedTuple):
-    rough: Facing
+    coarse: Facing
     surface: Facing
     mirrors: np.ndarray
     report: Callable[[float], None]
@@ -54,7 +54,7 @@ def fitted(net: Net, goal: Goal, side: float, rounds: tuple[Round, ...]) -> Net:
     planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
     for index, (spring, exact, dense, parts) in enumerate(rounds):
         goal.report(index / len(rounds))
-        surface = goal.surface if exact else goal.rough
+        surface = goal.surface if exact else goal.coarse
         if parts:
             net = _with_best_diagonals(net, surface, midlines, side)
         faces = triangles_of(net.quads)

@@ -1,4 +1,4 @@
-"""Passes of collapses and slides, each allowed only if it leaves sound triangles and no pleat."""
+"""Passes of collapses and slides, each allowed only if it leaves no sliver and no pleat."""
 
 from typing import NamedTuple
 
@@ -16,30 +16,28 @@ from tetrasdf.geometry.vectors import (
     step,
     unit,
 )
-from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.half_edges import GONE, SLIVER, head, triangle_at, turned
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan, ring_in_zone, starts_in_zone
 from tetrasdf.mesh.simplify.guards.quality import (
     COLLAPSE_BEND,
     LEAST_BEND,
-    SLIVER,
     pleats,
     retracts,
     smoothing,
     thinness,
     thinning,
-    triangle_at,
     worsening,
 )
 from tetrasdf.mesh.simplify.guards.symmetry import midline_may_collapse, onto_planes
 from tetrasdf.mesh.simplify.quadrics import RESTRAINT, best_place, error_at, merge, settle, shift
 from tetrasdf.mesh.simplify.table import BESIDE, MOVED, Table, collapse, edge_ring, vertex_ring
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.topology import after
 
 # On the cost of a sliver's shortest edge, so that it goes early. With no discount there are two
 # thirds more slivers, though the mesh lies 8% nearer to its source.
 SLIVER_DISCOUNT = 0.02
 PATIENCE = 30.0  # less leaves slivers; more spends the budget on avoiding them
-# A collapse that smooths this much, as an edge of 30° is sharp, is always sound. Without that,
+# A collapse that smooths this much, as an edge of 30° is sharp, is always allowed. Without that,
 # pleats block cheap edges, and the error triples.
 UNPLEATING = 0.02
 
@@ -70,7 +68,7 @@ def _broadest_normal(table: Table, h: int) -> Vector:
     broadest, spoke = (0.0, 0.0, 0.0), h
     while True:
         a, b, c = triangle_at(table, spoke)
-        normal, spoke = cross(minus(b, a), minus(c, a)), table.opposite[before(spoke)]
+        normal, spoke = cross(minus(b, a), minus(c, a)), turned(table, spoke)
         broadest = normal if dot(normal, normal) > dot(broadest, broadest) else broadest
         if spoke == h:
             return unit(broadest)
@@ -90,7 +88,7 @@ def update_costs(
     points, corners, room, midlines = table.points, table.corners, limits.room, limits.midlines
     for t in room.faces:
         for h in range(3 * t, 3 * t + 3):
-            a, b = corners[h], corners[after(h)]
+            a, b = corners[h], head(table, h)
             if a == GONE:
                 costs[h] = np.inf
                 continue
@@ -129,7 +127,7 @@ def collapse_edges(
         for h in range(3 * t, 3 * t + 3):
             if done == most or not abs(costs[h]) <= cutoff:
                 continue
-            a, b = corners[h], corners[after(h)]
+            a, b = corners[h], head(table, h)
             if not starts_in_zone(table, limits.room, h):
                 continue
             if max(table.changed[a], table.changed[b]) == MOVED:
@@ -166,7 +164,7 @@ def _collapse_to(
     place of least error is tried first, and then those near either end."""
     points = table.points
     a = table.corners[h]
-    b = table.corners[after(h)]
+    b = head(table, h)
     midlines = limits.midlines
     gain, bend, any_shape = 1e-9, COLLAPSE_BEND if strict else np.inf, hasty or not strict
     for side in (h, table.opposite[h]):
@@ -181,11 +179,11 @@ def _collapse_to(
             )
             if _pair_error(quadrics, points, a, b, p) > allowed:
                 continue
-        sound = not pleats(table, count, p, bend) and (
+        well_shaped = not pleats(table, count, p, bend) and (
             any_shape or thinning(table, count, p) <= gain
         )
-        sound = sound or (not strict and retracts(table, h, count, p))
-        if sound or (end == GONE and smoothing(table, h, count, p) > UNPLEATING):
+        well_shaped = well_shaped or (not strict and retracts(table, h, count, p))
+        if well_shaped or (end == GONE and smoothing(table, h, count, p) > UNPLEATING):
             poor = False
             if may_fan(table, limits, h, count, p, np.bool_(True)):
                 return False, p

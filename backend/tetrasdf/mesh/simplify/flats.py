@@ -6,15 +6,14 @@ costs and cannot make faces cross, so it is many times quicker than the collapse
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
-from tetrasdf.geometry.vectors import gap_squared, is_lower, row, smallest_sine_squared
-from tetrasdf.mesh.half_edges import GONE
-from tetrasdf.mesh.simplify.guards.limits import IN_PLACE, slides
-from tetrasdf.mesh.simplify.guards.quality import SLIVER, triangle_at
+from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.geometry.vectors import gap_squared, is_lower, row
+from tetrasdf.mesh.half_edges import GONE, head, keeps_shape, triangle_at
+from tetrasdf.mesh.simplify.guards.limits import IN_PLACE
 from tetrasdf.mesh.simplify.quadrics import merge
 from tetrasdf.mesh.simplify.stage import Stage
 from tetrasdf.mesh.simplify.table import Table, collapse, edge_ring, editable
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.topology import before
 
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so
 # that the triangles stay even.
@@ -57,30 +56,14 @@ def _merge_flats(
 ) -> int:
     points, corners, done = table.points, table.corners, 0
     for h in range(len(corners)):
-        kept, gone = corners[h], corners[after(h)]
+        kept, gone = corners[h], head(table, h)
         if kept == GONE or not removable[gone] or on_midlines[kept] or done >= most:
             continue
         short = gap_squared(row(points, kept), row(points, gone)) < longest**2
-        count = edge_ring(table, h) if short and _head_slides(table, h) else 0
+        allowed = short and keeps_shape(table, table.opposite[h], IN_PLACE)
+        count = edge_ring(table, h) if allowed else 0
         if count:
             merge(quadrics, points, kept, gone, row(points, kept))
             collapse(table, h, count)
             done += 1
     return done
-
-
-@inlined_leaf
-def _head_slides(table: Table, h: int) -> bool:
-    """Whether the faces at the head of h keep their planes and gain no sliver at the tail."""
-    place, here, far = triangle_at(table, h)
-    twin, new = table.opposite[h], 1.0
-    old = smallest_sine_squared(place, here, far)
-    spoke = table.opposite[before(twin)]
-    while spoke != after(h):
-        _, a, b = triangle_at(table, spoke)
-        if not slides(a, b, here, place):
-            return False
-        old = min(old, smallest_sine_squared(a, b, here))
-        new = min(new, smallest_sine_squared(a, b, place))
-        spoke = table.opposite[before(spoke)]
-    return new >= min(old, SLIVER)

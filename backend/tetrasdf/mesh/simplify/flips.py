@@ -12,16 +12,10 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
-from tetrasdf.mesh.half_edges import GONE, may_flip
+from tetrasdf.mesh.half_edges import GONE, SLIVER, head, may_flip, normal_at, triangle_at
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_turn, starts_in_zone
 from tetrasdf.mesh.simplify.guards.obstacles import face_of
-from tetrasdf.mesh.simplify.guards.quality import (
-    LEAST_BEND,
-    SLIVER,
-    edges_allow,
-    normal_at,
-    triangle_at,
-)
+from tetrasdf.mesh.simplify.guards.quality import LEAST_BEND, edges_allow
 from tetrasdf.mesh.simplify.guards.ridges import FLAT_BEND
 from tetrasdf.mesh.simplify.guards.symmetry import midline_may_flip
 from tetrasdf.mesh.simplify.quadrics import weight_of
@@ -66,7 +60,7 @@ def straighten_edges(table: Table, limits: Limits) -> None:
         for h in range(3 * t, 3 * t + 3):
             if not (_is_in_zone(table, limits, h) and h < table.opposite[h]):
                 continue
-            if not table.changed[corners[h]] | table.changed[corners[after(h)]]:
+            if not table.changed[corners[h]] | table.changed[head(table, h)]:
                 continue
             old, new = _bending(table, h)
             if new < LESS_BENT * old:
@@ -76,8 +70,8 @@ def straighten_edges(table: Table, limits: Limits) -> None:
 @inner_leaf
 def _try_flip(table: Table, limits: Limits, h: int) -> None:
     old, new = _least_cosines(table, h)
-    sound = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
-    if sound and midline_may_flip(table, limits.midlines, h) and may_turn(table, limits, h):
+    well_shaped = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
+    if well_shaped and midline_may_flip(table, limits.midlines, h) and may_turn(table, limits, h):
         flip(table, h)
 
 

@@ -125,9 +125,9 @@ def _move(table: Table, limits: Limits, quadrics: np.ndarray) -> None:
             p = onto_planes(
                 limits.midlines, v, v, settle(quadrics, points, v, v, row(points, v), RESTRAINT)
             )
-            sound = (
+            well_shaped = (
                 ring_in_zone(table, limits.room, count)
                 and worsening(table, count, p, LEAST_BEND) <= 0.01
             )
-            if sound and may_fan(table, limits, h, count, p, np.bool_(False)):
+            if well_shaped and may_fan(table, limits, h, count, p, np.bool_(False)):
                 put(points, v, p)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step
-from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.half_edges import GONE, head
 from tetrasdf.mesh.simplify.guards.limits import Limits, may_fan
 from tetrasdf.mesh.simplify.guards.quality import worsening
 from tetrasdf.mesh.simplify.guards.symmetry import midline_may_collapse, onto_planes
@@ -79,7 +79,7 @@ def _collapse(
         count = edge_ring(table, h) if _is_short(points, corners, h, shortest) else 0
         if count == 0 or not midline_may_collapse(table, limits.midlines, h, count):
             continue
-        a, b = corners[h], corners[after(h)]
+        a, b = corners[h], head(table, h)
         for parameter in (0.5, 0.0):
             p = onto_planes(
                 limits.midlines,
@@ -87,8 +87,8 @@ def _collapse(
                 b,
                 step(row(points, a), parameter, minus(row(points, b), row(points, a))),
             )
-            sound = at_any_shape or worsening(table, count, p, np.inf) < np.inf
-            if sound and may_fan(table, limits, h, count, p, np.bool_(True)):
+            well_shaped = at_any_shape or worsening(table, count, p, np.inf) < np.inf
+            if well_shaped and may_fan(table, limits, h, count, p, np.bool_(True)):
                 put(points, a, p)
                 limits.midlines.bits[a] |= limits.midlines.bits[b]
                 collapse(table, h, count)

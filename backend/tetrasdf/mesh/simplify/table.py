@@ -10,7 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
-from tetrasdf.mesh.half_edges import GONE, flip_diagonal, remove_triangle
+from tetrasdf.mesh.half_edges import GONE, flip_diagonal, remove_triangle, turned
 from tetrasdf.mesh.topology import after, before
 
 LONGEST_RING = 96  # an edit with a longer one-ring waits until its neighbours have shortened that
@@ -46,7 +46,7 @@ def edge_ring(table: Table, h: int) -> int:
     """
     corners, opposite, one_ring, count = table.corners, table.opposite, table.one_ring, 0
     for start in (h, opposite[h]):
-        spoke, last = opposite[before(start)], after(opposite[start])
+        spoke, last = turned(table, start), after(opposite[start])
         while spoke != last:
             if count == LONGEST_RING:
                 return 0
@@ -54,7 +54,7 @@ def edge_ring(table: Table, h: int) -> int:
             for earlier in range(count):
                 if corners[one_ring[earlier]] == corners[one_ring[count]]:
                     return 0
-            spoke, count = opposite[before(spoke)], count + 1
+            spoke, count = turned(table, spoke), count + 1
     return count if count >= 3 else 0
 
 
@@ -63,7 +63,7 @@ def vertex_ring(table: Table, h: int) -> int:
     """Find the one-ring of the tail of h. Returns its length, or 0 if that is too long."""
     spoke = h
     for count in range(LONGEST_RING):
-        table.one_ring[count], spoke = after(spoke), table.opposite[before(spoke)]
+        table.one_ring[count], spoke = after(spoke), turned(table, spoke)
         if spoke == h:
             return count + 1
     return 0

@@ -16,7 +16,7 @@ NEAR_CORNERS = 0.9 * np.eye(3) + 0.1 / 3  # as weights of a face's corners
 
 
 def shell_thickness(asked: float | None, size: float) -> float:
-    """As a share of the size."""
+    """As a fraction of the size."""
     return max(asked / size, 2 * THINNEST) if asked else SHELL_THICKNESS
 
 

@@ -6,23 +6,21 @@ than LONGEST_RING neighbours stays.
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.progress import Progress
 from tetrasdf.geometry.triangles import dots
-from tetrasdf.geometry.vectors import cross, dot, gap_squared, minus, row, smallest_sine_squared
-from tetrasdf.mesh.half_edges import GONE, compacted
+from tetrasdf.geometry.vectors import gap_squared, row
+from tetrasdf.mesh.half_edges import GONE, compacted, head, keeps_shape, turned
 from tetrasdf.mesh.simplify.table import LONGEST_RING, MOVED, Table, collapse, edge_ring
-from tetrasdf.mesh.topology import after, before, twins
+from tetrasdf.mesh.topology import before, twins
 from tetrasdf.mesh.untangle import touching_pairs
 from tetrasdf.source.mending.stitch import weld
 from tetrasdf.source.surface import Faces
 
 # How far a dropped vertex may lie off its new faces. It grows only while passes drop too little.
 LEAST_HEIGHT, MOST_HEIGHT, ENOUGH = THINNEST / 4, 16 * THINNEST, 0.2
-LEAST_ALIGNMENT = 0.7  # the cosine between a face's normals before and after
-LEAST_SHAPE = np.sin(np.radians(8)) ** 2
 LOCKED = MOVED + 1
 
 
@@ -83,37 +81,18 @@ def _drop(table: Table, heirs: np.ndarray, height: float, most: int) -> None:
             continue
         changed[v], spoke, best, least = MOVED, first, -1, np.inf
         for _ in range(LONGEST_RING):
-            other = corners[after(spoke)]
+            other = head(table, spoke)
             length = gap_squared(row(points, v), row(points, other))
             if length < least and changed[other] != LOCKED:
                 best, least = opposite[spoke], length
-            spoke = opposite[before(spoke)]
+            spoke = turned(table, spoke)
             if spoke == first:
                 break
         count = edge_ring(table, best) if best >= 0 else 0
-        if count and _keeps_shape(table, count, corners[best], v, height):
+        if count and keeps_shape(table, opposite[best], height):
             for edge in table.one_ring[:count]:
                 if corners[before(edge)] == v:
                     changed[corners[edge]] = max(changed[corners[edge]], MOVED)
             heirs[v] = corners[best]
             collapse(table, best, count)
             most -= 1
-
-
-@inlined_leaf
-def _keeps_shape(table: Table, count: int, kept: int, dropped: int, height: float) -> bool:
-    points, corners = table.points, table.corners
-    p, q = row(points, kept), row(points, dropped)
-    for edge in table.one_ring[:count]:
-        if corners[before(edge)] == dropped:
-            a, b = row(points, corners[edge]), row(points, corners[after(edge)])
-            old, new = cross(minus(a, q), minus(b, q)), cross(minus(a, p), minus(b, p))
-            along, size = dot(old, new), dot(new, new)
-            if along < 0 or along**2 < LEAST_ALIGNMENT**2 * size * dot(old, old):
-                return False
-            if dot(minus(q, p), new) ** 2 >= height**2 * size:
-                return False
-            shape = smallest_sine_squared(a, b, p)
-            if shape < LEAST_SHAPE and shape < smallest_sine_squared(a, b, q) / 2:
-                return False
-    return True

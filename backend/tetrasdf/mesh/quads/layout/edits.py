@@ -8,7 +8,7 @@ from tetrasdf.core.compiled import inlined_leaf, leaf
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, gather, spans_by_label
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, unit_normal
-from tetrasdf.mesh.half_edges import GONE, edge_to, head, may_flip
+from tetrasdf.mesh.half_edges import GONE, edge_to, head, may_flip, normal_at
 from tetrasdf.mesh.quads.layout.table import (
     VERTICES,
     Editable,
@@ -21,7 +21,6 @@ from tetrasdf.mesh.quads.layout.table import (
     length_of,
     may_collapse,
     neck_at,
-    normal_of,
     packed,
     sever,
     split,
@@ -128,7 +127,7 @@ def _flip_pass(table: Editable, height: float) -> int:
         if dot(across, minus(c, a)) ** 2 > height**2 * dot(across, across):
             continue
         flatness = dot(unit_normal(a, d, c), unit_normal(b, c, d))
-        was = dot(normal_of(table, h), normal_of(table, twin))
+        was = dot(normal_at(table, h), normal_at(table, twin))
         if flatness >= min(was, 0.3) and not is_held(table, h) and may_flip(table, h):
             flip(table, h)
             count += 1
@@ -191,7 +190,7 @@ def _rings_a_hole(table: Editable, loop: tuple[int, int, int]) -> bool:
         outward = step(times(third, -1.0), dot(third, along) / (dot(along, along) + 1e-60), along)
         outward = times(outward, 1 / np.sqrt(dot(outward, outward) + 1e-60))
         for side in (h, table.opposite[h]):
-            normal, edge = normal_of(table, side), vector_of(table, side)
+            normal, edge = normal_at(table, side), vector_of(table, side)
             solid += (dot(normal, outward) + DOUBT) * np.sqrt(dot(edge, edge))
             solid -= dot(cross(normal, edge), outward) / 2
     return solid < 0

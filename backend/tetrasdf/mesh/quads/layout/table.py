@@ -10,7 +10,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect, renumbered
-from tetrasdf.geometry.vectors import Vector, minus, put, row, step, unit_normal
+from tetrasdf.geometry.vectors import Vector, minus, put, row, step
 from tetrasdf.mesh.half_edges import (
     GONE,
     compacted,
@@ -104,12 +104,6 @@ def tail_point(table: Editable, h: int) -> Vector:
 @inlined_leaf
 def vector_of(table: Editable, h: int) -> Vector:
     return minus(tail_point(table, after(h)), tail_point(table, h))
-
-
-@inlined_leaf
-def normal_of(table: Editable, h: int) -> Vector:
-    a, b, c = tail_point(table, h), tail_point(table, after(h)), tail_point(table, before(h))
-    return unit_normal(a, b, c)
 
 
 @inlined_leaf

@@ -6,16 +6,14 @@ import numpy as np
 
 from tetrasdf.core.compiled import kernel, leaf
 from tetrasdf.geometry.vectors import (
-    cross,
     dot,
     gap_squared,
     minus,
     put,
     row,
-    smallest_sine_squared,
     unit_normal,
 )
-from tetrasdf.mesh.half_edges import GONE, head, turned
+from tetrasdf.mesh.half_edges import GONE, head, keeps_shape, turned
 from tetrasdf.mesh.quads.layout.edits import (
     Short,
     collapse_short_edges,
@@ -39,7 +37,6 @@ HOLE_GIRTH, STRUT_GIRTH, LEAST_PART = 1.0, 0.02, 0.4
 # The shares of SHORTEST and TOLERANCE in each pass. What costs nothing goes first, or a crease's
 # vertices would be merged into the ones beside it.
 PASSES = ((0.4, 0.02), (0.7, 0.1), (1.0, 0.3), (1.0, 0.6), (1.0, 1.0), (1.0, 1.0), (1.0, 1.0))
-SLIVER = np.sin(np.radians(10)) ** 2
 MOST_SPOKES, MOST_HALVINGS = 64, 24
 VERTICES_A_CALL = 100_000
 
@@ -101,11 +98,11 @@ def _thin_out(
             if costs[best] == np.inf:
                 break
             h, costs[best] = spokes[best], np.inf
-            if (
-                _leaves_sound_triangles(ring, normals, count, best, longest * size, tolerance)
-                and keeps_midlines(table, h)
-                and may_collapse(table, h)
-            ):
+            hardly_moves = dot(row(ring, best), row(ring, best)) < tolerance**2
+            stays_even = hardly_moves or (
+                _keeps_length(ring, count, best, longest * size) and keeps_shape(table, h, np.inf)
+            )
+            if stays_even and keeps_midlines(table, h) and may_collapse(table, h):
                 collapse(table, h)
                 break
 
@@ -124,22 +121,10 @@ def _gather_ring(table: Editable, vertex: int, spokes: np.ndarray, ring: np.ndar
 
 
 @leaf
-def _leaves_sound_triangles(
-    ring: np.ndarray, normals: np.ndarray, count: int, target: int, longest: float, slack: float
-) -> bool:
-    """None turns over, grows too long or becomes a sliver, unless the vertex hardly moves."""
-    apex, worst, was = row(ring, target), 1.0, 1.0
-    if dot(apex, apex) < slack * slack:
-        return True
+def _keeps_length(ring: np.ndarray, count: int, target: int, longest: float) -> bool:
+    """Whether no edge grows beyond `longest` when the vertex goes to that neighbour."""
     for index in range(count):
-        b, c = row(ring, index), row(ring, index + 1)
-        was = min(was, smallest_sine_squared((0.0, 0.0, 0.0), b, c))
-        if index == target or (index + 1) % count == target:
-            continue
-        normal = cross(minus(b, apex), minus(c, apex))
-        if dot(normal, row(normals, index)) <= 0.5 * np.sqrt(dot(normal, normal)):
+        end = row(ring, index)
+        if gap_squared(row(ring, target), end) > max(longest**2, dot(end, end)):
             return False
-        if gap_squared(apex, b) > max(longest * longest, dot(b, b)):
-            return False
-        worst = min(worst, smallest_sine_squared(apex, b, c))
-    return worst >= min(was, SLIVER)
+    return True

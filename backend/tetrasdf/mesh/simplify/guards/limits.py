@@ -6,7 +6,7 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, is_lower, minus, put, row
-from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.half_edges import GONE, head, triangle_at
 from tetrasdf.mesh.simplify.guards.obstacles import (
     Edit,
     Obstacles,
@@ -15,11 +15,10 @@ from tetrasdf.mesh.simplify.guards.obstacles import (
     stays_clear,
     take_in,
 )
-from tetrasdf.mesh.simplify.guards.quality import triangle_at
 from tetrasdf.mesh.simplify.guards.symmetry import Midlines, keeps_side
 from tetrasdf.mesh.simplify.guards.tolerance import Envelope, hand_over, is_within
 from tetrasdf.mesh.simplify.table import Table
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.topology import before
 
 IN_PLACE = 3e-8  # of the size: the noise of a flat face in an exact mesh
 
@@ -75,13 +74,13 @@ def slides(a: Vector, b: Vector, old: Vector, new: Vector) -> bool:
 def may_fan(table: Table, limits: Limits, h: int, count: int, p: Vector, collapsing: bool) -> bool:
     """For the fan from the tail of h, moved to p, to its one-ring. If so, the edit must follow."""
     corners, room, a = table.corners, limits.room, table.corners[h]
-    b, in_place = corners[after(h)] if collapsing else a, True
+    b, in_place = head(table, h) if collapsing else a, True
     if not (in_zone(room.zone, p) and keeps_side(table, limits.midlines, a, b, p)):
         return False
     for index in range(count):
         edge = table.one_ring[index]
         room.old[index] = edge // 3
-        put(room.new, index, (a, corners[edge], corners[after(edge)]))
+        put(room.new, index, (a, corners[edge], head(table, edge)))
         if in_place:
             u, v, w = triangle_at(table, edge)
             in_place = slides(u, v, w, p)

@@ -12,27 +12,15 @@ from tetrasdf.geometry.vectors import (
     smallest_sine_squared,
     unit_normal,
 )
+from tetrasdf.mesh.half_edges import SLIVER, normal_at, triangle_at
 from tetrasdf.mesh.simplify.table import Table
 from tetrasdf.mesh.topology import after, before
 
-SLIVER = np.sin(np.radians(6.5)) ** 2
 # Cosines between a triangle's normals before and after an edit.
 GOOD_ALIGNMENT, LEAST_ALIGNMENT = 0.9, 0.2
 NEGLIGIBLE = 0.05  # a triangle with this share of its new area may turn: its normal was noise
 COLLAPSE_BEND, LEAST_BEND = 0.3, 1e-2  # more lets small triangles pleat a smooth surface
 SHARPEST_EDGE = -0.5  # cosine between neighbours, unless they were sharper already
-
-
-@inlined_leaf
-def triangle_at(table: Table, h: int) -> tuple[Vector, Vector, Vector]:
-    points, corners = table.points, table.corners
-    return row(points, corners[h]), row(points, corners[after(h)]), row(points, corners[before(h)])
-
-
-@inner_leaf
-def normal_at(table: Table, h: int) -> Vector:
-    a, b, c = triangle_at(table, h)
-    return unit_normal(a, b, c)
 
 
 @inlined_leaf

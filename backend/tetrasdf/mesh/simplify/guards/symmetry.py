@@ -9,8 +9,9 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf
 from tetrasdf.geometry.vectors import Vector, dot, row, step
+from tetrasdf.mesh.half_edges import head
 from tetrasdf.mesh.simplify.table import Table
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.topology import before
 
 
 class Midlines(NamedTuple):
@@ -46,7 +47,7 @@ def keeps_side(table: Table, midlines: Midlines, a: int, b: int, p: Vector) -> b
 @inlined_leaf
 def midline_may_collapse(table: Table, midlines: Midlines, h: int, count: int) -> bool:
     corners, bits = table.corners, midlines.bits
-    a, b = corners[h], corners[after(h)]
+    a, b = corners[h], head(table, h)
     if bits[a] == bits[b]:
         return True
     c, d = corners[before(h)], corners[before(table.opposite[h])]
