@@ -34,6 +34,13 @@ def test_a_crowded_solid_keeps_its_topology_and_volume(make):
     assert found.volume == pytest.approx(solid.volume(), rel=0.02)
 
 
+@pytest.mark.parametrize("radius", [0.01, 0.003])
+def test_a_wire_that_is_thinner_than_a_cell_keeps_its_volume(radius):
+    """The foil has most of the area, so the cells are large."""
+    source = trimesh.creation.torus(1, radius, 128, 16) + trimesh.creation.box((1, 1, 0.0005))
+    assert assert_topology(source, 2, 1).volume == pytest.approx(source.volume, rel=0.02)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_tens_of_plates_rods_and_boxes_keep_their_topology(seed):
     rng = np.random.default_rng(seed)

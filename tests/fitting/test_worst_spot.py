@@ -147,3 +147,19 @@ def test_remeshing_a_result_does_not_diverge(name):
 def test_remeshing_a_shell_keeps_its_narrow_handles():
     counts, shapes = zip(*passes(shared_file("models/game/greek_helmet.obj")), strict=True)
     assert max(counts) < 1.5 * counts[0] and len(set(shapes)) == 1
+
+
+def test_a_real_tunnel_between_snapped_parts_is_not_plugged():
+    """A plug as wide as a shell is thick would lie 0.16% of the size off this union."""
+    parts = [
+        block((-15, -9, -20), (15, 9, 20)),
+        Manifold.cylinder(14, 3, 3, 16, True).rotate((90, 0, 0)).translate((4, -10, -9)),
+        Manifold.cylinder(18, 8, 8, 16, True).translate((-6, -4, -2)),
+        block((-6, -17, -1), (14, 1, 19)),
+        Manifold.sphere(8, 32).translate((5, -7, 9)),
+        Manifold.sphere(3, 32).translate((3, -12, -2)),
+    ]
+    vertices, faces = arrays(*parts)
+    mesh = tetrasdf.remesh((np.float32(vertices / 20), faces))
+    vertices, faces = arrays(Manifold.batch_boolean(parts, OpType.Add))
+    assert worst_gap(mesh, (vertices / 20, faces), 0) < 1e-3

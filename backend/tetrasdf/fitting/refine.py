@@ -23,6 +23,7 @@ from tetrasdf.source.surface import LOOSE
 THRESHOLD, ACCURACY = 2e-3, 2e-2
 FACES_A_FOLD = 20  # about twice the truth, so that a round leaves faces for the next
 # The most that all errors may sum to, over the volume. They overstate what is really misplaced.
+# With no such bound chain mail loses 7% of its volume; with a lower one, it takes more faces.
 VOLUME_ERROR, CHEAP_VOLUME_ERROR = 0.06, 0.03
 CHEAP_FACES = 450_000  # of the result
 ROUNDS = 12  # for the sum of the errors, which promises nothing

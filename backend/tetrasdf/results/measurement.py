@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numba import get_num_threads
 
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.errors import ONE_PAIR, InputError
@@ -199,15 +198,15 @@ def _mean_angle(gradients: np.ndarray, normals: np.ndarray) -> float:
 
 def chamfer_distance(one: np.ndarray, other: np.ndarray, count: int = CHAMFER_SAMPLES) -> float:
     """The paper's figure: the mean gap between random points on two sets of triangles."""
-    from scipy.spatial import KDTree
-
     rng, clouds = np.random.default_rng(0), []
     for triangles in (one, other):
         totals = _areas(triangles)[0].cumsum()
         chosen = np.searchsorted(totals, np.sort(rng.random(count)) * totals[-1])
         clouds.append(np.einsum("nk,nka->na", rng.dirichlet(np.ones(3), count), triangles[chosen]))
+    # Triangles of no size. SciPy's k-d tree takes eight times as long where the surfaces lie apart.
+    trees = [TriangleTree(np.repeat(cloud[:, None], 3, axis=1)) for cloud in clouds]
     gaps = [
-        KDTree(p, balanced_tree=False).query(q, workers=get_num_threads())[0].mean()
-        for p, q in (clouds, clouds[::-1])
+        tree.closest(other.nodes.triangles[:, 0]).distances.mean()
+        for tree, other in (trees, trees[::-1])
     ]
     return float(np.mean(gaps))

@@ -16,7 +16,8 @@ from tetrasdf.geometry.triangles import bounds_of, spans_by_label
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import Faces
 
-# In cells: the longest speck; and the depth of a bubble, which must lie within the band.
+# In cells: the longest speck; and the depth of a bubble, which must lie within the band. A long,
+# shallow bubble that stayed would be a false part in a shell that is remeshed.
 LONGEST_SPECK, DEEPEST_BUBBLE = 4.0, 0.3
 
 
