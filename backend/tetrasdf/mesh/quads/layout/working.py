@@ -123,8 +123,8 @@ def _gather_ring(table: Editable, vertex: int, spokes: np.ndarray, ring: np.ndar
 @leaf
 def _keeps_length(ring: np.ndarray, count: int, target: int, longest: float) -> bool:
     """Whether no edge grows beyond `longest` when the vertex goes to that neighbour."""
-    for index in range(count):
-        end = row(ring, index)
+    for ahead in range(2, count - 1):  # the others are the target's neighbours already
+        end = row(ring, (target + ahead) % count)
         if gap_squared(row(ring, target), end) > max(longest**2, dot(end, end)):
             return False
     return True
