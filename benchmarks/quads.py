@@ -53,7 +53,7 @@ def survey(models: list[Path], count: int, bpy: str) -> str:
 
     def line(title: str, rows: list[dict[str, float]], key: str) -> list[str]:
         values = [row[key] for row in rows] or [np.nan]
-        return [title, f"{np.median(values):.2f}", f"{np.max(values):.2f}"]
+        return [title, f"{np.nanmedian(values):.2f}", f"{np.nanmax(values):.2f}"]
 
     lines = [line(f"{key}, ÷ the peer's", ratios, key) for key in FLOORS]
     for key in ("irregular", "skew"):
