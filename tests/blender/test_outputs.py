@@ -104,3 +104,28 @@ def test_in_place_keeps_the_object_its_mode_and_what_was_painted():
     assert world_volume(obj) == pytest.approx(64, rel=0.02)
     heights = values(obj.data.vertices, "co", 3)[:, 2] / 2 + 0.5
     np.testing.assert_allclose(attribute(obj, ".sculpt_mask"), heights, atol=0.02)
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_subdivided_cube_keeps_its_corners(smooth):
+    if smooth:
+        cube().data.shade_smooth()
+    else:
+        cube()
+    result = remesh(quads=200, resolution=16)
+    assert np.array_equal(attribute(result, "sharp_edge"), attribute(result, "crease_edge"))
+    result.modifiers.new("Smooth", "SUBSURF").levels = 2
+    points = np.abs(world_points(result))
+    assert (points.min(axis=1) > 0.995).sum() == 8 and np.abs(points.max(axis=1) - 1).max() < 0.005
+
+
+@pytest.mark.parametrize("weight", [1.0, 0.5])
+def test_a_crease_that_is_sculpted_away_goes_unless_the_user_has_set_it(weight):
+    obj = cube()
+    remesh(in_place=True, quads=600, resolution=16)
+    found = attribute(obj, "crease_edge")
+    obj.data.attributes["crease_edge"].data.foreach_set("value", weight * found)
+    for vertex in obj.data.vertices:
+        vertex.co.normalize()
+    remesh(in_place=True, quads=600, resolution=16)
+    assert found.any() and attribute(obj, "crease_edge").max() == weight % 1

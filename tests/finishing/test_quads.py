@@ -233,3 +233,25 @@ def test_the_command_line_writes_quads_and_refuses_them_with_a_budget(tmp_path):
     assert json.loads((tmp_path / "out.json").read_text())["faces"] == 96
     refusal = tetrasdf_command(*common, "--faces", 100)
     assert refusal.returncode == 2 and "Leave out either quads" in refusal.stderr
+
+
+def crease_length(mesh):
+    return np.linalg.norm(np.subtract(*mesh.vertices[mesh.creases.T]), axis=1).sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"symmetry": "xz"}])
+def test_a_box_is_creased_along_its_twelve_edges_alone(options):
+    mesh = tetrasdf.remesh(box((1, 2, 3)), resolution=16, quads=400, **options)
+    on_faces = np.abs(np.abs(mesh.vertices[mesh.creases].mean(axis=1)) - (0.5, 1, 1.5)) < 0.05
+    assert (on_faces.sum(axis=1) == 2).all()
+    assert crease_length(mesh) == pytest.approx(24, rel=0.02)
+
+
+def test_a_cylinder_is_creased_at_its_rims():
+    assert crease_length(quads_of(cylinder(1, 2, 64), 600)) == pytest.approx(4 * np.pi, rel=0.02)
+
+
+@pytest.mark.parametrize("radius", [0.02, 0.035, 0.05, 0.1])
+def test_a_round_wire_has_no_crease_however_few_quads_go_round_it(radius):
+    mesh = quads_of(trimesh.creation.torus(1, radius, 256, 48), 300)
+    assert mesh.creases.shape == (0, 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..scene.bulk import LAYOUTS, face_values, fetch, values_of
 from ..scene.colours import OWN_ATTRIBUTES
+from . import creases
 
 Shape = dict[str, np.ndarray]
 SCULPTING = (".sculpt_face_set", ".sculpt_mask")
@@ -27,6 +28,7 @@ class Wardrobe:
     attributes: list[tuple[str, str, str]] = field(default_factory=list)  # name, type and domain
     active: dict[str, str] = field(default_factory=dict)  # the layers that are edited and rendered
     custom_normals: bool = True  # whether the result gets the normals, or only the sharp edges
+    finds_creases: bool = False  # whether the result finds anew those that an earlier job found
     notes: list[str] = field(default_factory=list)  # on what cannot be carried over
 
 
@@ -69,7 +71,7 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         if can_be_carried(attribute):
             about = attribute.name, attribute.data_type, attribute.domain
             name = f"{LAYER_KINDS[attribute.domain]}.{number(wardrobe.attributes, about)}"
-            look[name] = _read_attribute(mesh, attribute, faces)
+            look[name] = _read_attribute(mesh, attribute, faces, wardrobe)
         else:
             wardrobe.notes.append(f"The attribute '{attribute.name}' was not carried over.")
     return look
@@ -118,8 +120,9 @@ def _read_materials(obj: Any, mesh: Any, wardrobe: Wardrobe) -> np.ndarray:
     return np.array(slots, np.int32)[chosen]
 
 
-def _read_attribute(mesh: Any, attribute: Any, faces: np.ndarray) -> np.ndarray:
-    values = values_of(attribute)
+def _read_attribute(mesh: Any, attribute: Any, faces: np.ndarray, wardrobe: Wardrobe) -> np.ndarray:
+    is_found_anew = wardrobe.finds_creases and attribute.name == creases.CREASE
+    values = creases.users_weights(mesh) if is_found_anew else values_of(attribute)
     if attribute.domain != "EDGE":
         rows = values.reshape(len(values), -1)
         return rows[faces] if attribute.domain == "FACE" else rows

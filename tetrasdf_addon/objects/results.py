@@ -10,7 +10,7 @@ import numpy as np
 from mathutils import Matrix
 
 from ..client.process import Failure, Step
-from ..look import baked_material, shape_keys
+from ..look import baked_material, creases, shape_keys
 from ..look.dressing import ASPECTS, Outfit, dress
 from ..look.wardrobe import Wardrobe
 from ..scene import colours, records
@@ -90,6 +90,8 @@ def build(
     mesh.update()
     for _ in dress(obj, order.outfits):
         yield _BUILDING
+    if (part / "creases.npy").exists():
+        creases.mark(mesh, np.load(part / "creases.npy"))
     if (baked := part / "baked").exists():
         mesh.edges.foreach_set("use_seam", np.load(baked / "seams.npy"))
         mesh.materials.append(baked_material.build(baked, name, made))

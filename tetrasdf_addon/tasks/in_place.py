@@ -25,6 +25,8 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
     _require_replaceable(obj)
     baking.check(values, is_light=True)
     session_uid, before, frame = obj.session_uid, edits.prints_of(obj), matrix_of(obj.matrix_world)
+    chosen = _local_settings(values, frame)
+    wardrobe.finds_creases = "quads" in chosen  # or one that was sculpted away would stay
     look = wardrobe if values["transfer"] or values["bake"] else None
     shape = sources.read_own_mesh(obj, sources.Reading(look, values["detail"]))
     if values["detail"] and "detail" not in shape:
@@ -56,7 +58,7 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
         sources.write_shapes(folder / "0", [shape])
         tools.write(folder / "0", frame)
         request = {"task": "remesh", "parts": 1, "transfer": values["transfer"]}
-        request |= {"settings": _local_settings(values, frame), "cutters": tools.names}
+        request |= {"settings": chosen, "cutters": tools.names}
         yield from baking.send_materials(folder / "0", wardrobe, frame, values["bake"])
         return (
             yield from jobs.deliver([session_uid], folder, request, hand_over, values["colors"])

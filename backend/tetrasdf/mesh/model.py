@@ -57,6 +57,7 @@ class MeshData:
     notes: tuple[str, ...] = ()  # repairs and warnings, one sentence each
     quads: np.ndarray | None = None  # (k, 4) int64, if asked for: `faces` has two for each
     baked: Baked | None = None
+    creases: np.ndarray | None = None  # (k, 2) int64, with quads: the edges on the solid's creases
 
     @property
     def warnings(self) -> tuple[str, ...]:

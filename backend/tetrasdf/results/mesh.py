@@ -16,6 +16,7 @@ class Mesh(MeshData):
     _: KW_ONLY  # so that `unit` keeps its place among the arguments
     quads: np.ndarray | None = None
     baked: Baked | None = None
+    creases: np.ndarray | None = None
 
     def save(
         self, path: str | os.PathLike[str], colours: np.ndarray | None = None

@@ -72,6 +72,10 @@ class Delivery:
         result = self.mesh, self.polygons
         if look and self.source:
             arrays |= transfer_look(self.source, look, result, edges)
+        if (creases := self.mesh.creases) is not None and len(creases):
+            keys = [len(self.vertices), 1]
+            arrays["creases"] = np.isin(np.sort(arrays["edges"], axis=1) @ keys, creases @ keys)
+            arrays["sharp"] = arrays.get("sharp", False) | arrays["creases"]
         if own:
             kept = transfer_look(as_arrays(join_geometry(own)), join_look(own), result, edges)
             arrays |= {f"own/{name}": array for name, array in kept.items()}

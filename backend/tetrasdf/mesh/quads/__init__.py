@@ -1,6 +1,6 @@
 """An even mesh of quads alone, from a closed and manifold mesh of triangles.
 
-    working → creases → fields → coarse → polygons → net → fit → apart → outward
+    working → creases → fields → coarse → polygons → net → fit → apart → outward → sharp_edges
 
 The fields only *steer* edits, each of which keeps the mesh closed and manifold. So the result is
 both, however badly they do on a model. That no faces cross is not guaranteed.
@@ -29,6 +29,7 @@ from tetrasdf.mesh.quads.layout.edits import without_small_parts
 from tetrasdf.mesh.quads.layout.table import Editable, table_of
 from tetrasdf.mesh.quads.net import Net, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
+from tetrasdf.mesh.quads.sharp_edges import creases_of
 from tetrasdf.mesh.quads.symmetry import made_whole
 from tetrasdf.mesh.topology import topology
 
@@ -58,10 +59,11 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
     sides = sides_of(mesh.vertices, mesh.faces, mirrors)
     exact = table_of((mesh.vertices - centre) / size, mesh.faces, PAINTED_SIZE**weights, sides)
 
-    net = _net(exact, count, planes, progress)
+    net, solid = _net(exact, count, planes, progress)
     net = net._replace(points=net.points * size + centre)
     vertices, quads = made_whole(net, mirrors)
-    quads = turned_outward((vertices - centre) / size, quads)
+    points = (vertices - centre) / size
+    quads = turned_outward(points, quads)
     crossings = crossing_warnings(vertices, triangles_of(quads), size, "quads")
     return replace(
         mesh,
@@ -69,12 +71,16 @@ def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
         faces=triangles_of(quads),
         polygons=polygons_of(quads),
         quads=quads,
+        creases=creases_of(points, quads, solid),
         exact=False,
         notes=(*mesh.notes, *_notes(exact, quads, count), *crossings),
     )
 
 
-def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -> Net:
+def _net(
+    exact: Editable, count: int, mirrors: np.ndarray, progress: Progress
+) -> tuple[Net, Facing]:
+    """With the surface that it was fitted to."""
     levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
     first, most_parts = count / 4**levels, count // 4**levels // QUADS_A_PART
     if (surplus := exact.origins.max() + 1 - most_parts) > 0:
@@ -98,7 +104,7 @@ def _net(exact: Editable, count: int, mirrors: np.ndarray, progress: Progress) -
         side /= 2
         net = fitted(subdivided(net), goal, side, FINISHING)
         net, crossed = parted(net, goal, side, crossed.repeat(4))
-    return net
+    return net, goal.surface
 
 
 def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:
