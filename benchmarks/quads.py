@@ -53,11 +53,13 @@ def survey(models: list[Path], count: int, bpy: str) -> str:
 
     def line(title: str, rows: list[dict[str, float]], key: str) -> list[str]:
         values = [row[key] for row in rows] or [np.nan]
-        return [title, f"{np.nanmedian(values):.2f}", f"{np.nanmax(values):.2f}"]
+        return [title, f"{np.median(values):.2f}", f"{np.max(values):.2f}"]
 
     lines = [line(f"{key}, ÷ the peer's", ratios, key) for key in FLOORS]
     for key in ("irregular", "skew"):
-        lines += [line(key, ours, key), line(f"{key}, the peer's", peers, key)]
+        # A broken result of the peer's may have no figure. One of ours must show as NaN.
+        measured = [row for row in peers if np.isfinite(row[key])]
+        lines += [line(key, ours, key), line(f"{key}, the peer's", measured, key)]
     sound = [sum(row["sound"] for row in rows) for rows in (ours, peers)]
     summary = f"Closed and manifold, of {len(models)}: ours {sound[0]}, the peer's {sound[1]}."
     return table(["", "Median", "Worst"], lines) + summary
