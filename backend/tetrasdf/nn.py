@@ -20,7 +20,7 @@ from tetrasdf.field.mirrors import heights_above, on_kept_side, reflected
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.field.zero import ON_BORDER, zero_band
-from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.tree import tree_of_points
 from tetrasdf.mesh.finish import finish
 from tetrasdf.mesh.mirror import Side, cut_to_side, onto, whole
 from tetrasdf.mesh.model import Surface
@@ -205,7 +205,7 @@ def extract(
     mesh = finish(surface)
     if mesh.vertices is not surface.vertices and len(mesh.vertices):
         # A degenerate surface got copies and midpoints, which move with the nearest vertex.
-        dots = TriangleTree(np.repeat(surface.vertices[:, None], 3, axis=1))
+        dots = tree_of_points(surface.vertices)
         nearest = vertices[torch.tensor(dots.closest(mesh.vertices).faces, device=vertices.device)]
         vertices = nearest - nearest.detach() + vertices.new_tensor(mesh.vertices)
     if isinstance(module, TetraSDF) and len(mirrors := module._about.mirrors):

@@ -13,14 +13,21 @@ def renumbered(indices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]
 
 
 @kernel
-def group_by(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A stable counting sort: label g is at the positions `order[starts[g]:starts[g + 1]]`."""
+def sorting_cursors(labels: np.ndarray, count: int) -> np.ndarray:
+    """For a counting sort: entry g + 1 is where label g goes next. Once each has been advanced past
+    its label's items, all but the last are the labels' starts."""
     starts = np.zeros(count + 2, np.int64)
     for label in labels:
         starts[label + 2] += 1
     for label in range(count):
         starts[label + 2] += starts[label + 1]
-    order = np.empty(len(labels), np.int64)
+    return starts
+
+
+@kernel
+def group_by(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A stable counting sort: label g is at the positions `order[starts[g]:starts[g + 1]]`."""
+    starts, order = sorting_cursors(labels, count), np.empty(len(labels), np.int64)
     for position in range(len(labels)):
         order[starts[labels[position] + 1]] = position
         starts[labels[position] + 1] += 1

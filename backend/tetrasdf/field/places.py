@@ -4,7 +4,7 @@ import numpy as np
 
 from tetrasdf.field.mirrors import on_kept_side
 from tetrasdf.field.model import FieldData
-from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.tree import tree_of_points
 
 
 def in_places(
@@ -18,5 +18,5 @@ def in_places(
     centres = on_kept_side(balls[:, :3], field.mirrors)
     # One ball stands for a box as wide as its radius, and may lie in a corner of that.
     reach = 2 * balls[:, 3].max(initial=0) + margin
-    tree = TriangleTree(centres[:, None].repeat(3, axis=1))
+    tree = tree_of_points(centres)
     return tree.closest(on_kept_side(points, field.mirrors), reach).faces >= 0

@@ -14,7 +14,7 @@ from tetrasdf.fitting.nested import fit_plan
 from tetrasdf.fitting.plan import level_plan
 from tetrasdf.fitting.shortcut import exact_mesh
 from tetrasdf.geometry.rays import around, first_hits
-from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.tree import tree_of_points
 from tetrasdf.geometry.triangles import OPPOSED, centres_of, dots
 from tetrasdf.source.mending.shells import extrude
 from tetrasdf.source.solid import NO_CRUMBS, Solid, united_with
@@ -118,7 +118,7 @@ def _out_of_corners(wrap: Faces, grown: Faces, solid: Solid, radius: float, sunk
     seals = np.r_[nearest.points[in_gap], wrap.vertices[corners[over_opening]]]
     if len(seals) == 0:
         return wrap.where(np.zeros(len(wrap), bool))
-    gaps = TriangleTree(seals[:, None].repeat(3, axis=1)).closest(tops).distances
+    gaps = tree_of_points(seals).closest(tops).distances
     pushed = backed & (gaps > 2 * radius + cell)
     entries, down = tops[pushed] + enters[pushed, None] * down[pushed], down[pushed]
     widths = first_hits(solid.surface, entries, down, THINNEST / 16)[0]

@@ -64,6 +64,11 @@ class TriangleTree:
         return found
 
 
+def tree_of_points(points: np.ndarray) -> TriangleTree:
+    """Each of the (n, 3) points is a triangle of no size."""
+    return TriangleTree(np.repeat(points[:, None], 3, axis=1))
+
+
 def spatial_order(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order of (n, corners, 3) shapes along a Morton curve, and their ascending codes."""
     low, high = bounds_of(triangles)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.core.grouping import connect, group_by
+from tetrasdf.core.grouping import connect, group_by, sorting_cursors
 from tetrasdf.mesh.model import Polygons
 
 OPEN, CROWDED = -1, -2
@@ -105,12 +105,8 @@ def _find_twins(
 @kernel
 def _links(polygons: Polygons, vertices: int) -> tuple[np.ndarray, np.ndarray]:
     """For the corners at each vertex: the vertices before and after them in their polygons."""
-    (corners, firsts), starts = polygons, np.zeros(vertices + 2, np.int64)
-    for v in corners:
-        starts[v + 2] += 1
-    for v in range(vertices):
-        starts[v + 2] += starts[v + 1]
-    links = np.empty((len(corners), 2), np.int32)
+    corners, firsts = polygons
+    starts, links = sorting_cursors(corners, vertices), np.empty((len(corners), 2), np.int32)
     for polygon in range(len(firsts) - 1):
         previous, v = corners[firsts[polygon + 1] - 2], corners[firsts[polygon + 1] - 1]
         for corner in range(firsts[polygon], firsts[polygon + 1]):

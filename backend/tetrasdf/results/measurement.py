@@ -9,7 +9,7 @@ from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.errors import ONE_PAIR, InputError
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.public import Field, check_field
-from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.tree import TriangleTree, tree_of_points
 from tetrasdf.geometry.triangles import (
     areas_and_normals,
     bounds_of,
@@ -203,8 +203,8 @@ def chamfer_distance(one: np.ndarray, other: np.ndarray, count: int = CHAMFER_SA
         totals = _areas(triangles)[0].cumsum()
         chosen = np.searchsorted(totals, np.sort(rng.random(count)) * totals[-1])
         clouds.append(np.einsum("nk,nka->na", rng.dirichlet(np.ones(3), count), triangles[chosen]))
-    # Triangles of no size. SciPy's k-d tree takes eight times as long where the surfaces lie apart.
-    trees = [TriangleTree(np.repeat(cloud[:, None], 3, axis=1)) for cloud in clouds]
+    # SciPy's k-d tree takes eight times as long where the surfaces lie apart.
+    trees = [tree_of_points(cloud) for cloud in clouds]
     gaps = [
         tree.closest(other.nodes.triangles[:, 0]).distances.mean()
         for tree, other in (trees, trees[::-1])

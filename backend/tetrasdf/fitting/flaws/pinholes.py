@@ -119,10 +119,8 @@ def _allowed_clearances(
     )
     by_verdict, by_kind = np.zeros(HALVED), np.full(IN_HAIRLINE + 1, SHELL_THICKNESS)
     # Where a rough cell has closed a gap in part, it leaves tunnels that are as wide as the gap.
-    by_verdict[STUCK], by_verdict[ROUGH:] = (
-        stuck,
-        max(SHELL_THICKNESS, plugs_shells * folding.cell / 4),
-    )
+    by_verdict[ROUGH:] = max(SHELL_THICKNESS, plugs_shells * folding.cell / 4)
+    by_verdict[STUCK] = stuck
     by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if plugs_shells else SHELL_THICKNESS
     at_crossings = SHELL_THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
     allowed = np.full(len(folding.vertices.values), WIDEST_HAIRLINE * joined)

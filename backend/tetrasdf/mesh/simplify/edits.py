@@ -1,4 +1,4 @@
-"""Passes of collapses and slides, each allowed only if it leaves no sliver and no pleat."""
+"""Passes of collapses and slides, which avoid slivers and pleats where they can."""
 
 from typing import NamedTuple
 

@@ -70,8 +70,8 @@ def straighten_edges(table: Table, limits: Limits) -> None:
 @inner_leaf
 def _try_flip(table: Table, limits: Limits, h: int) -> None:
     old, new = _least_cosines(table, h)
-    well_shaped = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
-    if well_shaped and midline_may_flip(table, limits.midlines, h) and may_turn(table, limits, h):
+    allowed = edges_allow(old, new, LEAST_BEND) and may_flip(table, h)
+    if allowed and midline_may_flip(table, limits.midlines, h) and may_turn(table, limits, h):
         flip(table, h)
 
 

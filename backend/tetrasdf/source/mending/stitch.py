@@ -8,7 +8,7 @@ from tetrasdf.core.compiled import kernel
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.core.key_table import number_keys, number_rows
 from tetrasdf.core.lengths import THINNEST
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
+from tetrasdf.geometry.tree import DEPTH, Nodes, tree_of_points, triangles_in_box
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import box_around, closest_on_segment, gap_squared, row
 from tetrasdf.mesh.topology import twins
@@ -156,7 +156,7 @@ def near_segments(
     vertices: np.ndarray, points: np.ndarray, ends: tuple[np.ndarray, np.ndarray], reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a segment between the vertices `ends`, and one of `points` within its reach."""
-    tree = TriangleTree(np.repeat(vertices[points, None], 3, axis=1))
+    tree = tree_of_points(vertices[points])
     segments, found = _pairs(tree.nodes, vertices[ends[0]], vertices[ends[1]], reach).T
     return segments, points[tree.order[found]]
 
