@@ -7,6 +7,7 @@ import bpy
 
 from . import settings
 from .client import runner, worker
+from .objects import undo
 from .ui import legend, operators, panel, preferences, result_panel
 
 _CLASSES = (
@@ -16,7 +17,15 @@ _CLASSES = (
     *panel.CLASSES,
     result_panel.ResultPanel,
 )
-_AFTER_UNDOING = (bpy.app.handlers.undo_post, bpy.app.handlers.redo_post)
+_HANDLERS = (
+    ("load_pre", runner.stop_before_loading),
+    ("undo_pre", undo.remember),
+    ("redo_pre", undo.remember),
+    ("undo_post", undo.after_undo),
+    ("redo_post", undo.after_redo),
+    ("undo_post", operators.follow_scene),
+    ("redo_post", operators.follow_scene),
+)
 _keys: list[tuple[Any, Any]] = []
 
 
@@ -26,9 +35,8 @@ def register() -> None:
     bpy.types.Scene.tetrasdf = bpy.props.PointerProperty(type=settings.SceneSettings)
     bpy.types.Object.tetrasdf_sources = bpy.props.CollectionProperty(type=settings.SourceLink)
     bpy.types.VIEW3D_MT_object.append(panel.object_menu)
-    bpy.app.handlers.load_pre.append(runner.stop_before_loading)
-    for handlers in _AFTER_UNDOING:
-        handlers.append(operators.follow_scene)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).append(handler)
     if keys := bpy.context.window_manager.keyconfigs.addon:
         keymap = keys.keymaps.new(name="Window")
         _keys.append((keymap, keymap.keymap_items.new("tetrasdf.cancel", "ESC", "PRESS")))
@@ -42,9 +50,8 @@ def unregister() -> None:
     while _keys:
         keymap, item = _keys.pop()
         keymap.keymap_items.remove(item)
-    bpy.app.handlers.load_pre.remove(runner.stop_before_loading)
-    for handlers in _AFTER_UNDOING:
-        handlers.remove(operators.follow_scene)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).remove(handler)
     bpy.types.VIEW3D_MT_object.remove(panel.object_menu)
     del bpy.types.Object.tetrasdf_sources, bpy.types.Scene.tetrasdf
     for cls in reversed(_CLASSES):

@@ -42,7 +42,7 @@ _ENGINES = [
 _OUTPUTS = [
     ("EXACT", "Exact", "Many triangles that miss nothing, for printing and Booleans", 0),
     ("LIGHT", "Light", "Few triangles, placed where the shape needs them", 1),
-    ("QUADS", "Quads", "Even quads, to sculpt on and to animate", 2),
+    ("QUADS", "Quads", "Quads alone, to sculpt on and to animate", 2),
 ]
 # An item's number has a bit for each of its axes.
 _SYMMETRIES = [
@@ -75,7 +75,16 @@ COLORS = [
 ]
 PANEL_COLORS = [item for item in COLORS if item[0] != "OFF"]
 USUAL_COUNT = 5000  # of light triangles, or of quads
-_QUADS = "An even mesh of about this many quads"
+_QUADS = "A mesh of about this many quads"
+_ADAPTIVE = "At 0 the quads are even. At 1 they are small where the shape curves or is thin, and large where it is hidden"
+_GUIDES = [
+    ("MATERIALS", "Materials", "Loops follow the borders between materials", 1),
+    ("FACE_SETS", "Face Sets", "Loops follow the borders between face sets", 2),
+    ("SHARP", "Sharp", "Loops follow the edges that are marked sharp", 4),
+    ("SEAMS", "Seams", "Loops follow the edges that are marked as seams", 8),
+]
+_COUNTS = ("faces", "tolerance", "quads", "quad_size")
+_FOR_QUADS = {"quad_size": 0.0, "adaptive": 0.0, "guides": set()}
 _BAKE = "New UVs and one material, with the source's look in its pictures"
 _BAKE_SIZES = [
     ("OFF", "Off", "Keep the source's own UVs and materials", 0),
@@ -95,6 +104,16 @@ class Extracting:
     )
     tolerance: _length("Tolerance", "Simplify within this distance. 0 keeps the exact mesh", min=0)
     quads: IntProperty(name="Quads", min=0, description=f"{_QUADS}. 0 keeps triangles")
+    quad_size: _length(
+        "Quad Size", "The quads' mean side, which then sets their count. 0 is off", min=0
+    )
+    adaptive: FloatProperty(name="Adaptive", min=0, max=1, subtype="FACTOR", description=_ADAPTIVE)
+    guides: EnumProperty(
+        name="Guides",
+        items=_GUIDES,
+        options={"ENUM_FLAG"},
+        description="What the quads' loops follow",
+    )
     bake: IntProperty(
         name="Bake", min=0, soft_max=8192, description=f"{_BAKE}, this many pixels wide. 0 is off"
     )
@@ -196,6 +215,9 @@ class SceneSettings(Fitting, Extracting, bpy.types.PropertyGroup):
     last_faces: IntProperty(default=USUAL_COUNT, options={"HIDDEN"})
     last_tolerance: FloatProperty(options={"HIDDEN"})
     last_quads: IntProperty(name="Quads", default=USUAL_COUNT, min=6, description=_QUADS)
+    adaptive: FloatProperty(
+        name="Adaptive", default=0.5, min=0, max=1, subtype="FACTOR", description=_ADAPTIVE
+    )
     axes: BoolVectorProperty(
         name="Symmetry",
         subtype="XYZ",
@@ -219,12 +241,12 @@ class SourceLink(bpy.types.PropertyGroup):
 CLASSES = (SceneSettings, SourceLink)
 NAMES = (*Fitting.__annotations__, *Extracting.__annotations__)
 _BLENDERS_OWN = ("join", "hide_source", "transfer", "colors")
-_SENT_AS_ARRAYS = ("detail", "subtract", "intersect")
+_SENT_AS_ARRAYS = ("detail", "guides", "subtract", "intersect")
 # What a number's zero stands for.
 ZEROS = {
     "resolution": "By Preset",
     "thickness": "Automatic",
-    **dict.fromkeys(("faces", "tolerance", "close", "min_part", "hollow"), "Off"),
+    **dict.fromkeys(("faces", "tolerance", "quad_size", "close", "min_part", "hollow"), "Off"),
 }
 
 
@@ -243,11 +265,15 @@ def read(operator: Any, scene: Any | None, in_place: bool = False) -> dict[str, 
     unset = [name for name in values if not operator.properties.is_property_set(name)]
     if scene is not None:
         panel = in_force(scene.tetrasdf, in_place)
-        if {"faces", "tolerance", "quads"} - set(unset):
-            panel |= {"faces": 0, "tolerance": 0.0, "quads": 0, "polygons": False}
+        if {*_COUNTS} - {*unset}:
+            panel |= dict.fromkeys(_COUNTS, 0) | {"polygons": False}
+            if not (values["quads"] or values["quad_size"]):
+                panel |= _FOR_QUADS
         values |= {name: panel[name] for name in unset}
-        if "bake" in unset and not (values["faces"] or values["tolerance"] or values["quads"]):
+        if "bake" in unset and not any(values[name] for name in _COUNTS):
             values["bake"] = 0
+    if values["quad_size"]:
+        values["quads"] = USUAL_COUNT  # the backend takes the size instead
     if (in_place or values.get("bake")) and "colors" in unset:
         values["colors"] = "NONE"  # a brush would paint into ours, and they would hide a bake
     return values
@@ -258,8 +284,8 @@ def in_force(panel: Any, in_place: bool = False) -> dict[str, Any]:
     values = {name: getattr(panel, name) for name in NAMES}
     if in_place:
         values["quads"] = panel.quads or panel.last_quads
-    if values["quads"]:
-        values["faces"], values["tolerance"] = 0, 0.0
+        values["symmetry"] = _own_symmetry(bpy.context.view_layer.objects.active)
+    values |= {"faces": 0, "tolerance": 0.0} if values["quads"] else _FOR_QUADS
     values["polygons"] &= not (values["faces"] or values["tolerance"] or values["quads"])
     values["keep_topology"] &= bool(values["faces"] or values["quads"])
     if in_place or panel.output == "EXACT":
@@ -269,6 +295,17 @@ def in_force(panel: Any, in_place: bool = False) -> dict[str, Any]:
     if values["colors"] == "OFF":
         values["colors"] = "NONE"
     return values
+
+
+def _own_symmetry(obj: Any) -> str:
+    """The one that the brushes go by."""
+    mesh = obj and obj.data
+    axes = (axis for axis in "XYZ" if getattr(mesh, f"use_mirror_{axis.lower()}", False))
+    return "".join(axes) or "NONE"
+
+
+def is_length(name: str) -> bool:
+    return bool(SceneSettings.bl_rna.properties[name].unit == "LENGTH")
 
 
 def in_panel_words(note: str, cutters: dict[str, list[str]] | None = None) -> str:
@@ -289,7 +326,7 @@ def in_panel_words(note: str, cutters: dict[str, list[str]] | None = None) -> st
 
 
 def for_backend(values: dict[str, Any]) -> dict[str, Any]:
-    """As the backend's `Settings`. Cutters and the weights of `detail` travel with the source."""
+    """As the backend's `Settings`. Cutters, guides and `detail`'s weights travel with the source."""
     given = {name: values[name] for name in NAMES if values.get(name) and values[name] != "NONE"}
     return {
         name: value.lower().replace("_", "-") if isinstance(value, str) else value

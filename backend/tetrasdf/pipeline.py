@@ -38,7 +38,11 @@ def remesh(
 ) -> Mesh:
     """A field that is not kept need only be as fine as the face budget can show."""
     engine, dressed = choose_engine(settings), _dressed(source, settings)
-    fitting = replace(settings, faces=None, quads=None, bake=None) if keeps_field else settings
+    fitting = (
+        replace(settings.for_exact_mesh(), tolerance=settings.tolerance)
+        if keeps_field
+        else settings
+    )
     field, fitted = _fit(engine, source, fitting, progress)
     mesh = _exact(engine, field, settings, progress, fitted)
     del fitted  # its cells take more memory than the mesh

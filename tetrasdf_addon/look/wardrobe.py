@@ -11,6 +11,7 @@ from . import creases
 
 Shape = dict[str, np.ndarray]
 SCULPTING = (".sculpt_face_set", ".sculpt_mask")
+HIDDEN = ".hide_poly"
 _HIDDEN_BUT_THE_USERS = (".uv_seam", *SCULPTING)
 _READ_ELSEWHERE = ("position", "material_index", "sharp_face", "sharp_edge", "custom_normal")
 LAYER_KINDS = {"POINT": "vertex", "EDGE": "edge", "FACE": "face"}
@@ -29,6 +30,7 @@ class Wardrobe:
     active: dict[str, str] = field(default_factory=dict)  # the layers that are edited and rendered
     custom_normals: bool = True  # whether the result gets the normals, or only the sharp edges
     finds_creases: bool = False  # whether the result finds anew those that an earlier job found
+    keeps_hidden: bool = False  # whether hidden faces stay so
     notes: list[str] = field(default_factory=list)  # on what cannot be carried over
 
 
@@ -67,7 +69,10 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         named = numbers < len(groups)
         look["weight_vertices"], look["weight_values"] = vertices[named], weights[named]
         look["weight_groups"] = np.array(groups)[numbers[named]]
-    for attribute in other_attributes(mesh):
+    hidden = (
+        [mesh.attributes[HIDDEN]] if wardrobe.keeps_hidden and HIDDEN in mesh.attributes else []
+    )
+    for attribute in (*other_attributes(mesh), *hidden):
         if can_be_carried(attribute):
             about = attribute.name, attribute.data_type, attribute.domain
             name = f"{LAYER_KINDS[attribute.domain]}.{number(wardrobe.attributes, about)}"

@@ -45,7 +45,11 @@ def read(
     if rig and rig.skins:  # a rigid part would bring its bone as the result's parent
         group = sorted(group, key=lambda obj: obj not in rig.skins)
     reading = sources.Reading(
-        wardrobe if transfer or values["bake"] else None, values["detail"], transfer, rig
+        wardrobe if transfer or values["bake"] else None,
+        values["detail"],
+        transfer,
+        rig,
+        values["guides"],
     )
     if not (found := sources.read_objects(group, context, reading)):
         return None

@@ -68,12 +68,25 @@ def users_aspects(result: Any) -> set[str]:
 
 
 def build(
-    name: str, order: Order, report: dict[str, Any], made: list[Any], all_colours: bool
+    name: str,
+    order: Order,
+    report: dict[str, Any],
+    made: list[Any],
+    all_colours: bool,
+    like: Any = None,
 ) -> Generator[Step, None, Any]:
-    """An object that is in no scene yet. All that is created is listed in `made` at once."""
-    mesh, part = bpy.data.meshes.new(name), order.folder
+    """An object that is in no scene yet. All that is created is listed in `made` at once.
+
+    Its face sets have the colours that they have on the mesh `like`.
+    """
+    mesh, part = like.copy() if like else bpy.data.meshes.new(name), order.folder
     obj = bpy.data.objects.new(name, mesh)
     made += [obj, mesh]
+    if like:  # Python cannot set those colours' seed, but an emptied copy has it
+        obj.shape_key_clear()
+        obj.vertex_groups.clear()
+        mesh.clear_geometry()
+        mesh.materials.clear()
     starts = np.load(part / "face_starts.npy")
     for elements, file, attribute, key in (
         (mesh.vertices, "vertices", "position", "vector"),

@@ -1,6 +1,6 @@
 """Reading what the user sees, as the arrays that the backend's `mesh/look/scene.py` describes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from ..look import rigs, shape_keys
 from ..look.wardrobe import SCULPTING, Shape, Wardrobe, read_look, read_weights
 from ..scene.bulk import fetch, matrix_of, values_of
+from . import guides
 
 GEOMETRY_TYPES = {"MESH", "CURVE", "SURFACE", "FONT", "META"}
 
@@ -21,6 +22,7 @@ class Reading(NamedTuple):
     detail: str = ""  # a vertex group, whose weights are then the shape's "detail"
     at_basis: bool = False  # without its shape keys, which then go with the look
     rig: rigs.Rig | None = None  # without this rig's pose
+    guides: Set[str] = frozenset()  # the kinds of edge that are then the shape's "guides"
 
 
 def geometry_holder(obj: Any, context: Any) -> Any:
@@ -169,6 +171,8 @@ def _read_mesh(obj: Any, mesh: Any, reading: Reading) -> Shape:
     shape = read_geometry(mesh)
     if reading.wardrobe:
         shape |= read_look(obj, mesh, reading.wardrobe)
+    if reading.guides:
+        shape["guides"] = guides.read(mesh, reading.guides)
     if painted := obj.vertex_groups.get(reading.detail):
         vertices, groups, weights = read_weights(mesh)
         chosen = groups == painted.index

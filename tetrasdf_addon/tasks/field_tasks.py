@@ -44,7 +44,9 @@ def reextract(context: Any, values: dict[str, Any], from_panel: bool = False) ->
         request, session_uid = records.write_field(obj, part), obj.session_uid
         results.require_object_mode(obj)
         look = wardrobe if values["transfer"] or values["bake"] else None
-        has_source = _write_sources(obj, context, look, part)
+        has_source = _write_sources(
+            obj, context, part, sources.Reading(look, guides=values["guides"])
+        )
         is_orphan = values["transfer"] and not has_source and obj.data.polygons
         kept = ASPECTS if is_orphan else results.users_aspects(obj)
         carried = wardrobe if values["transfer"] else Wardrobe()
@@ -67,7 +69,7 @@ def measure(context: Any, holder_name: str, from_panel: bool = False) -> Task:
     with job_folder() as folder:
         part = folder / "0"
         request = records.write_field(holder, part) | {"task": "measure"}
-        _write_sources(holder, context, None, part)
+        _write_sources(holder, context, part, sources.Reading())
         request["placement"] = matrix_of(obj.matrix_world).tolist()
         mesh = sources.read_geometry(obj.data)
         faces = fetch(obj.data.loop_triangle_polygons, "value", np.int32)
@@ -141,12 +143,12 @@ def _field_holder(obj: Any, context: Any, name: str) -> Any:
     return holder or obj
 
 
-def _write_sources(result: Any, context: Any, look: Wardrobe | None, part: Path) -> bool:
+def _write_sources(result: Any, context: Any, part: Path, reading: sources.Reading) -> bool:
     """Each shape where it lay at the fit, and where it lies now. The backend takes what fits."""
     originals = results.sources_of(result)
     rig = rigs.rig_of(originals) if rigs.armatures_of(result) else None
     at_basis = records.origin_of(result).get("at_basis", False)
-    found = sources.read_objects(originals, context, sources.Reading(look, "", at_basis, rig))
+    found = sources.read_objects(originals, context, reading._replace(at_basis=at_basis, rig=rig))
     shapes = []
     for link in result.tetrasdf_sources:
         if each := found.get(link.source):

@@ -12,10 +12,10 @@ from .. import settings
 from ..client.process import Failure, Step, job_folder
 from ..client.runner import Task
 from ..look import baking
-from ..look.wardrobe import Wardrobe
-from ..objects import cutters, edits, results, sources
+from ..look.wardrobe import HIDDEN, Wardrobe
+from ..objects import cutters, edits, results, sources, undo
 from ..scene import records
-from ..scene.bulk import find_object, matrix_of
+from ..scene.bulk import face_values, fetch, find_object, matrix_of, values_of
 from . import jobs
 
 
@@ -27,8 +27,11 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
     session_uid, before, frame = obj.session_uid, edits.prints_of(obj), matrix_of(obj.matrix_world)
     chosen = _local_settings(values, frame)
     wardrobe.finds_creases = "quads" in chosen  # or one that was sculpted away would stay
+    wardrobe.keeps_hidden = True
     look = wardrobe if values["transfer"] or values["bake"] else None
-    shape = sources.read_own_mesh(obj, sources.Reading(look, values["detail"]))
+    shape = sources.read_own_mesh(
+        obj, sources.Reading(look, values["detail"], guides=values["guides"])
+    )
     if values["detail"] and "detail" not in shape:
         raise Failure(f"'{obj.name}' has no vertex group '{values['detail']}'. Clear Detail.")
     tools = cutters.read(context, values, [obj])
@@ -42,11 +45,13 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
             if edits.prints_of(obj) != before:
                 raise Failure(f"'{obj.name}' was changed during the job. Remesh it again.")
             if obj.mode == "SCULPT" and not bpy.app.background:
-                # Strokes are undone on the mesh that is there, so a whole copy must lie between.
-                bpy.ops.ed.undo_push(message="Before TetraSDF Remesh")
-            fresh = yield from results.build(obj.data.name, order, report, made, not from_panel)
+                undo.push_copy(obj)
+            fresh = yield from results.build(
+                obj.data.name, order, report, made, not from_panel, obj.data
+            )
             with _in_object_mode(obj):
                 report["notes"] += results.replace_mesh(obj, fresh, [], made) + tools.notes
+                _hide_with_faces(obj.data)
                 obj.tetrasdf_sources.clear()
                 report["seconds"] = time.monotonic() - started
                 records.store(obj, report, matrix_of(obj.matrix_world), order.folder)
@@ -71,7 +76,17 @@ def _local_settings(values: dict[str, Any], frame: np.ndarray) -> dict[str, Any]
     chosen = settings.for_backend(values)
     if not {"quads", "faces", "tolerance", "polygons"} & chosen.keys():
         chosen["quads"] = settings.USUAL_COUNT
-    return {name: v / stretch if isinstance(v, float) else v for name, v in chosen.items()}
+    return {name: v / stretch if settings.is_length(name) else v for name, v in chosen.items()}
+
+
+def _hide_with_faces(mesh: Any) -> None:
+    """The vertices and the edges that have only hidden faces."""
+    if not (hidden := face_values(mesh, HIDDEN, bool)).any():
+        return
+    is_shown = ~hidden.repeat(fetch(mesh.polygons, "loop_total", np.int32))
+    for elements, name in ((mesh.vertices, ".corner_vert"), (mesh.edges, ".corner_edge")):
+        shown = values_of(mesh.attributes[name])[is_shown]
+        elements.foreach_set("hide", np.bincount(shown, minlength=len(elements)) == 0)
 
 
 def _require_replaceable(obj: Any) -> None:

@@ -45,7 +45,7 @@ class Remesh(settings.Fitting, settings.Extracting, _WithSettings, Operator):
     @classmethod
     def description(cls, context: Any, properties: Any) -> str:
         if context.mode == "SCULPT":
-            return "Replace this mesh with even quads. Its mask, face sets and colors are kept"
+            return "Replace this mesh with quads. Its mask, face sets and colors are kept"
         if context.active_object and context.active_object.tetrasdf_sources:
             return "Make this result again from its source, unless you have edited it"
         return str(cls.__doc__)

@@ -34,7 +34,7 @@ class RemeshPanel(Sidebar, bpy.types.Panel):
     bl_idname, bl_label = "TETRASDF_PT_remesh", "TetraSDF"
 
     def draw(self, context: Any) -> None:
-        layout, values = self.layout, context.scene.tetrasdf
+        layout = self.layout
         if not setup.is_ready():
             if not (
                 widgets.progress(layout, context, status)
@@ -45,7 +45,7 @@ class RemeshPanel(Sidebar, bpy.types.Panel):
         column, is_sculpting = self.fields(), context.mode == "SCULPT"
         _draw_preset(column, context)
         _draw_output(column, context, is_sculpting)
-        widgets.labelled(column, "Symmetry", _NARROW).prop(values, "axes", text="", toggle=True)
+        _draw_symmetry(widgets.labelled(column, "Symmetry", _NARROW), context, is_sculpting)
         if len(context.selected_objects) > 1 and not is_sculpting:
             _setting(column, context, "join")
         if not widgets.progress(layout, context, status):
@@ -146,14 +146,32 @@ def _draw_output(column: Any, context: Any, is_sculpting: bool) -> None:
     if not is_sculpting:
         widgets.labelled(column, "Output", _NARROW).prop(values, "output", expand=True)
     if values.quads or is_sculpting:
-        widgets.labelled(column, "Quads", _NARROW).prop(
-            values, "quads" if values.quads else "last_quads", text=""
-        )
+        _draw_quads(column, values)
     elif values.output == "LIGHT":
         for name in ("faces", "tolerance"):
             widgets.number(column, values, name, settings.ZEROS[name], _NARROW)
     if values.output != "EXACT" and not is_sculpting:
         widgets.labelled(column, "Bake", _NARROW).prop(values, "bake_size", text="")
+
+
+def _draw_quads(column: Any, values: Any) -> None:
+    count = widgets.labelled(column, "Quads", _NARROW)
+    count.active = not values.quad_size
+    count.prop(values, "quads" if values.quads else "last_quads", text="")
+    widgets.number(column, values, "quad_size", settings.ZEROS["quad_size"], _NARROW)
+    widgets.labelled(column, "Adaptive", _NARROW).prop(values, "adaptive", text="")
+    guides = widgets.labelled(column, "Guides", _NARROW)
+    guides.grid_flow(row_major=True, columns=2, even_columns=True, align=True).prop(
+        values, "guides"
+    )
+
+
+def _draw_symmetry(row: Any, context: Any, is_sculpting: bool) -> None:
+    if not is_sculpting:
+        row.prop(context.scene.tetrasdf, "axes", text="", toggle=True)
+        return
+    for axis in "XYZ":
+        row.prop(context.active_object.data, f"use_mirror_{axis.lower()}", text=axis, toggle=True)
 
 
 def _offer_card(layout: Any, context: Any) -> None:

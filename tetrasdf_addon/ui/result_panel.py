@@ -43,9 +43,12 @@ class ResultPanel(Sidebar, bpy.types.Panel):
         buttons.enabled = status.task is None
         if obj.tetrasdf_sources:
             buttons.operator("tetrasdf.back_to_source")
-        buttons.operator("tetrasdf.measure")
+        may_change = obj.mode == "OBJECT" and not (obj.library or obj.data.library)
+        if may_change:
+            buttons.operator("tetrasdf.measure")
         if records.has_field(obj):
-            buttons.operator("tetrasdf.reextract")
+            if may_change:
+                buttons.operator("tetrasdf.reextract")
             buttons.operator("tetrasdf.export_field")
         for note in record["notes"] if record else ():
             if record and note not in record.get("warnings", ()):

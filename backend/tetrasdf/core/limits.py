@@ -15,6 +15,7 @@ MOST_MADE_FACES = 5_000_000  # for a crowded model, unless the preset's own shar
 # Face budgets below this share one fit and one order of collapses, so a smaller never gives more.
 SMALL_BUDGET = 1000
 LEAST_RESOLUTION, MOST_RESOLUTION = 8, 2048
+LEAST_QUADS, MOST_QUADS = 6, 2**31
 LEAST_BAKE, MOST_BAKE, MOST_PICTURE_SIDE = 64, 8192, 16384  # in pixels
 # Peak bytes, a little above what the benchmarks find.
 BYTES_A_FACE = 250  # to read it and thin it out

@@ -8,12 +8,19 @@ import math
 import re
 import reprlib
 from collections.abc import Callable, Iterable, Sequence, Sized
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from tetrasdf.core.errors import ONE_PAIR, InputError
-from tetrasdf.core.limits import LEAST_BAKE, LEAST_RESOLUTION, MOST_BAKE, MOST_RESOLUTION
+from tetrasdf.core.limits import (
+    LEAST_BAKE,
+    LEAST_QUADS,
+    LEAST_RESOLUTION,
+    MOST_BAKE,
+    MOST_QUADS,
+    MOST_RESOLUTION,
+)
 
 
 class Preset(NamedTuple):
@@ -78,6 +85,17 @@ def _are_weights(value: Any) -> bool:
         return False
 
 
+def _are_polylines(value: Any) -> bool:
+    try:
+        return iter(value) is not value and all(  # checking would use up an iterator
+            len(line) > 1
+            and all(len(point) == 3 and all(map(math.isfinite, point)) for point in line)
+            for line in value
+        )
+    except (TypeError, ValueError):
+        return False
+
+
 def _are_axes(value: Any) -> bool:
     return isinstance(value, str) and 0 < len(value) == len(set(value) & set("xyz"))
 
@@ -86,6 +104,14 @@ _DEVICES = re.compile(r"auto|cpu|cuda(:(0|[1-9][0-9]{0,2}))?")
 _LENGTH, _SIGNED_LENGTH = _length("positive", 0), _length("finite", -math.inf)
 _SWITCH = Kind(bool, lambda value: True, "")
 _WEIGHTS = Kind(tuple, _are_weights, "Give one number from 0 to 1 for each vertex.")
+_POLYLINES = Kind(
+    tuple, _are_polylines, "Give a list of polylines, each of two or more finite (x, y, z) points."
+)
+_SHARE = Kind(
+    float,
+    lambda value: isinstance(value, Real) and 0 <= float(value) <= 1,
+    "Use a number from 0 to 1.",
+)
 _AXES = Kind(str, _are_axes, "Use x, y, z, or several of them, such as xy.")
 _MESHES = Kind(list, lambda value: isinstance(value, list | tuple), "Give a list of meshes.")
 _DEVICE = Kind(
@@ -136,7 +162,24 @@ class Settings:
     )
     tolerance: float | None = _option(None, _LENGTH, [EXTRACT], "simplify within this distance")
     quads: int | None = _option(
-        None, _whole(6, 2**31), [EXTRACT], "an even mesh of about this many quads", "quad count"
+        None,
+        _whole(LEAST_QUADS, MOST_QUADS),
+        [EXTRACT],
+        "a mesh of about this many quads",
+        "quad count",
+    )
+    quad_size: float | None = _option(
+        None, _LENGTH, [], "their mean side, which then sets the count", "quad size"
+    )
+    adaptive: float = _option(
+        0.0,
+        _SHARE,
+        [EXTRACT],
+        "from 0, even quads, to 1: sized by curvature and thickness",
+        "adaptive share",
+    )
+    guides: Sequence[Any] | None = _option(
+        None, _POLYLINES, [], "polylines for the quads' loops to follow", "list of guides"
     )
     bake: int | None = _option(
         None,
@@ -164,6 +207,9 @@ class Settings:
                 "Quads are a mesh of their own. Leave out either quads, or faces, tolerance and "
                 "polygons."
             )
+        if not self.quads and (self.adaptive or self.guides):
+            name = "--adaptive" if self.adaptive else "A guide"
+            raise InputError(f"{name} is for quads. Add --quads, or leave it out.")
         if self.polygons and self.simplifies:
             raise InputError(
                 "Simplifying makes triangles. Leave out either polygons or simplifying."
@@ -185,6 +231,11 @@ class Settings:
     @property
     def cutters(self) -> list[Any]:
         return [*(self.subtract or ()), *(self.intersect or ())]
+
+    def for_exact_mesh(self) -> "Settings":
+        """Without all that is made from that."""
+        quads: dict[str, Any] = {"quads": None, "quad_size": None, "adaptive": 0.0, "guides": None}
+        return replace(self, faces=None, tolerance=None, bake=None, **quads)
 
     def given(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

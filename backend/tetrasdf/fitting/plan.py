@@ -88,6 +88,9 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     most_faces = _most_faces(budget)
+    # A light result's own errors are larger than any that the tighter bound would remove. But many
+    # quads would follow each nick in a rim.
+    is_coarse = light and not (settings.quads and light > FULL_FIT_FACES)
     dense = len(solid.mesh) > DENSE * area / cell**2
     return Plan(
         cell=cell,
@@ -101,8 +104,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
         useful_faces=_useful_faces(budget, light, solid) if light and not lift else np.inf,
         remedy="Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER,
-        # A light result's own errors are larger than any that the tighter bound would remove.
-        worst=cell * WORST_IN_CELLS[1] if light else _worst(cell, area),
+        worst=cell * WORST_IN_CELLS[1] if is_coarse else _worst(cell, area),
         skips_pleats=dense and solid.most_genus is not None and not lift,
     )
 

@@ -1,6 +1,9 @@
 """From the exact mesh to the one that was asked for."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
@@ -25,11 +28,20 @@ def as_asked(
 
 def _light(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
     if settings.quads:
-        from tetrasdf.mesh.quads import as_quads
-
-        return as_quads(exact, settings.quads, progress)
+        return _quads(exact, settings, progress)
     if settings.simplifies:
         from tetrasdf.mesh.simplify import simplify
 
         return simplify(exact, settings.faces, settings.tolerance, progress, settings.keep_topology)
     return exact
+
+
+def _quads(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:
+    from tetrasdf.mesh.quads import as_quads, count_for
+
+    size, guides = settings.quad_size, [np.array(line, float) for line in settings.guides or ()]
+    count = count_for(size, exact.vertices, exact.faces) if size else settings.quads
+    assert count
+    if settings.guides is not None and not guides:
+        exact = replace(exact, notes=(*exact.notes, "There were no guides to follow."))
+    return as_quads(exact, count, progress, settings.adaptive, guides, exact.offset)

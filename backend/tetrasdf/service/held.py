@@ -79,4 +79,4 @@ def _key(field: Field, settings: Settings) -> tuple[Any, ...]:
 
 def _unsimplified(settings: Settings) -> Settings:
     """An exact mesh always keeps its polygons, by which it is measured."""
-    return replace(settings, faces=None, tolerance=None, quads=None, bake=None, polygons=True)
+    return replace(settings.for_exact_mesh(), polygons=True)

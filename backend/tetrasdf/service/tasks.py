@@ -25,12 +25,14 @@ from tetrasdf.core.settings import Settings
 from tetrasdf.field.model import Place
 from tetrasdf.field.public import load_field
 from tetrasdf.mesh.look.scene import Shape, join_geometry
+from tetrasdf.mesh.quads import count_for
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.report import notes_and_warnings
 from tetrasdf.service import held
 from tetrasdf.service.baking import dressed, save_bake, source_folder
 from tetrasdf.service.delivery import Delivery, save
 from tetrasdf.service.figures import measured, rounding_of
+from tetrasdf.service.guides import guides_of
 from tetrasdf.service.placing import best_frame, best_placed, field_in_world, moved, near_origin
 from tetrasdf.source.arrays import as_arrays
 
@@ -47,7 +49,13 @@ def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
             option: [join_geometry(_shapes(part / f"{option}.{i}")) for i in range(len(names))]
             for option, names in request.get("cutters", {}).items()
         }
-        settings = Settings(**request["settings"], **cutters, detail=_detail(shapes))
+        settings = Settings(
+            **request["settings"], **cutters, detail=_detail(shapes), guides=guides_of(shapes)
+        )
+        if settings.quad_size:  # the fit is planned for about as many
+            settings = replace(
+                settings, quads=count_for(settings.quad_size, *as_arrays(join_geometry(shapes)))
+            )
         source = _dressed(part, settings)
         if (part / _FIELD).exists():
             mesh = held.extract(held.field_at(part / _FIELD), settings, steps, source)
@@ -67,13 +75,12 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     else:
         field = held.field_at(part / _FIELD)
         frame = best_frame(field, request)
-    settings = Settings(**request["settings"])
+    shapes = best_placed(_shapes(part), field, frame)
+    settings = Settings(**request["settings"], guides=guides_of(shapes))
     source = _dressed(part, settings, lambda shapes: best_placed(shapes, field, frame))
     mesh = held.extract(field, settings, progress, source)
     progress("Transferring the look", 0.0)
-    delivery = Delivery(
-        mesh, best_placed(_shapes(part), field, frame), request["settings"], request["transfer"]
-    )
+    delivery = Delivery(mesh, shapes, request["settings"], request["transfer"])
     return _deliver([delivery], folder, request, progress, frame)
 
 

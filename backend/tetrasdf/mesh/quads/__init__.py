@@ -1,11 +1,13 @@
-"""An even mesh of quads alone, from a closed and manifold mesh of triangles.
+"""A mesh of quads alone, from a closed and manifold mesh of triangles.
 
-    working → creases → fields → coarse → polygons → net → fit → apart → outward → sharp_edges
+    layout/ → fit → apart/ → fit, guarded → outward → sharp_edges
 
-The fields only *steer* edits, each of which keeps the mesh closed and manifold. So the result is
-both, however badly they do on a model. That no faces cross is not guaranteed.
+The layout's edits each keep the mesh closed and manifold, so the result is both, however badly
+they are steered on a model. No two quads cross: `apart` gives a net that has no crossing and keeps
+it so, or else `last_resort` makes one.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -13,21 +15,25 @@ from typing import TypeVar
 import numpy as np
 
 from tetrasdf.core.errors import InputError
-from tetrasdf.core.limits import MEMORY_VARIABLE, free_memory
-from tetrasdf.core.notes import WarningNote
+from tetrasdf.core.limits import LEAST_QUADS, MEMORY_VARIABLE, MOST_QUADS, free_memory
+from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.checks import crossing_warnings
 from tetrasdf.mesh.mirror import sides_of
 from tetrasdf.mesh.model import MeshData
-from tetrasdf.mesh.quads.apart import parted
+from tetrasdf.mesh.quads.apart import Parted, parted
+from tetrasdf.mesh.quads.apart.room import with_room
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.fit import BRISK, FINISHING, THOROUGH, Goal, fitted
-from tetrasdf.mesh.quads.layout.connections import laid_out
+from tetrasdf.mesh.quads.guides import Guides
+from tetrasdf.mesh.quads.last_resort import split_light_mesh
+from tetrasdf.mesh.quads.layout.connections import SLACK, laid_out
 from tetrasdf.mesh.quads.layout.edits import without_small_parts
+from tetrasdf.mesh.quads.layout.sizes import with_sizes
 from tetrasdf.mesh.quads.layout.table import Editable, table_of
-from tetrasdf.mesh.quads.net import Net, polygons_of, subdivided, triangles_of
+from tetrasdf.mesh.quads.net import QUADS_A_PART, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.quads.sharp_edges import creases_of
 from tetrasdf.mesh.quads.symmetry import made_whole
@@ -37,74 +43,113 @@ AnyMesh = TypeVar("AnyMesh", bound=MeshData)
 MOST_LAID_OUT = 60_000  # more quads come from subdividing
 FEW = 15_000  # up to here, each pole and each dent shows, and more time is spent on them
 STEP = 2.05  # the first try, in sides of a quad: 2, and a little for what creases take
-QUADS_A_PART = 24  # at least; a tetrahedron takes 12
-PAINTED_SIZE = 0.5  # of a quad's side, at the full weight
 BYTES_A_QUAD = 1800
+MISSED_GUIDES = 0.05  # a smaller share is only their loose ends and tightest corners
+MORE = "Ask for more."
 
 
-def as_quads(mesh: AnyMesh, count: int, progress: Progress) -> AnyMesh:
-    """About `count` quads. The mesh's field, if it has one, gives the mirrors and the painting."""
+def as_quads(
+    mesh: AnyMesh,
+    count: int,
+    progress: Progress,
+    adaptive: float = 0.0,
+    guides: Sequence[np.ndarray] = (),
+    offset: float = 0.0,
+) -> AnyMesh:
+    """About `count` quads. The mesh's field, if it has one, gives the mirrors and the painting.
+
+    The `guides` are polylines on a surface that lies `offset` from the mesh.
+    """
     if count * BYTES_A_QUAD > (free := free_memory()):
         raise InputError(
             f"{count:,} quads do not fit in the free memory. About {free // BYTES_A_QUAD:,} would. "
             f"To try anyway, set {MEMORY_VARIABLE}, or the add-on's Memory Limit."
         )
-    progress("Laying out quads", 0.0)
+    progress("Sizing quads", 0.0)
     mirrors = mesh.field.mirrors if mesh.field else np.empty((0, 4))
-    painted = painted_at(mesh.field, mesh.vertices) if mesh.field else None
-    weights = np.zeros(len(mesh.vertices)) if painted is None else painted.astype(np.float64)
     low, high = bounds_of(mesh.vertices)
     centre, size = (low + high) / 2, (high - low).max()
     planes = np.column_stack([mirrors[:, :3], (mirrors[:, 3] - mirrors[:, :3] @ centre) / size])
-    sides = sides_of(mesh.vertices, mesh.faces, mirrors)
-    exact = table_of((mesh.vertices - centre) / size, mesh.faces, PAINTED_SIZE**weights, sides)
+    levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
+    first = count / 4**levels
+    exact = table_of(
+        (mesh.vertices - centre) / size, mesh.faces, sides_of(mesh.vertices, mesh.faces, mirrors)
+    )
+    kept = _sized(exact, mesh, first, adaptive, progress)
+    surface = Facing(gather(kept.points, kept.faces), kept.sizes[kept.faces[:, 0]])
+    side = (surface.shares.sum() / first) ** 0.5
+    lines = Guides([(line - centre) / size for line in guides], surface, side, offset / size)
+    made = _net(kept, first, levels, side, Goal(surface, planes, lines), progress)
 
-    net, solid = _net(exact, count, planes, progress)
-    net = net._replace(points=net.points * size + centre)
-    vertices, quads = made_whole(net, mirrors)
-    points = (vertices - centre) / size
-    quads = turned_outward(points, quads)
-    crossings = crossing_warnings(vertices, triangles_of(quads), size, "quads")
+    notes: list[str] = []
+    if made:
+        vertices, quads = made_whole(
+            made.net._replace(points=made.net.points * size + centre), mirrors
+        )
+        quads = turned_outward((vertices - centre) / size, quads)
+        if len(made.cuts):
+            fault = "Features too fine for the quads would cross, and were cut out"
+            notes.append(warning(fault, MORE, made.cuts * size + centre, size))
+    else:
+        vertices, quads = split_light_mesh(mesh, count, progress)
+        fault = "Regular quads would cross on this shape, so it has three on each of its triangles."
+        notes.append(WarningNote(f"{fault} {MORE}"))
+        notes += crossing_warnings(vertices, triangles_of(quads), size, "quads")
+    missed = lines.missed(made.net, planes) if made else lines.samples
+    if len(missed) > MISSED_GUIDES * len(lines.samples):
+        fault = f"No edges follow {len(missed) / len(lines.samples):.0%} of the guides"
+        remedy = "They must lie on the surface, and about two quads apart."
+        notes.append(warning(fault, remedy, missed * size + centre, size))
     return replace(
         mesh,
         vertices=vertices,
         faces=triangles_of(quads),
         polygons=polygons_of(quads),
         quads=quads,
-        creases=creases_of(points, quads, solid),
+        creases=creases_of((vertices - centre) / size, quads, surface),
         exact=False,
-        notes=(*mesh.notes, *_notes(exact, quads, count), *crossings),
+        notes=(*mesh.notes, *_notes(exact, quads, count), *notes),
     )
+
+
+def count_for(side: float, vertices: np.ndarray, faces: np.ndarray) -> int:
+    """How many quads with that side cover the triangles."""
+    area = areas_and_normals(gather(vertices, faces))[0].sum()
+    return int(np.clip(area / side / side, LEAST_QUADS, MOST_QUADS))
+
+
+def _sized(
+    exact: Editable, mesh: MeshData, count: float, adaptive: float, progress: Progress
+) -> Editable:
+    """With the quads' sizes, and with no more parts than the count can hold."""
+    painted = painted_at(mesh.field, mesh.vertices) if mesh.field else None
+    weights = np.zeros(len(mesh.vertices)) if painted is None else painted.astype(np.float64)
+    exact = with_sizes(exact, weights, count, adaptive, partial(progress, "Sizing quads"))
+    surplus = exact.origins.max() + 1 - int(count) // QUADS_A_PART
+    return without_small_parts(exact, np.inf, surplus) if surplus > 0 else exact
 
 
 def _net(
-    exact: Editable, count: int, mirrors: np.ndarray, progress: Progress
-) -> tuple[Net, Facing]:
-    """With the surface that it was fitted to."""
-    levels = max(int(np.ceil(np.log(count / MOST_LAID_OUT) / np.log(4))), 0)
-    first, most_parts = count / 4**levels, count // 4**levels // QUADS_A_PART
-    if (surplus := exact.origins.max() + 1 - most_parts) > 0:
-        exact = without_small_parts(exact, np.inf, surplus)
-    triangles = gather(exact.points, exact.faces)
-    area = (areas_and_normals(triangles)[0] / exact.sizes[exact.faces[:, 0]] ** 2).sum()
-    layout = laid_out(
-        exact,
-        first / 2 ** len(mirrors),
-        STEP * (area / first) ** 0.5,
-        3 if count <= FEW else 1,
-        partial(progress, "Laying out quads"),
-    )
-    coarse = Facing(gather(layout.working.points, layout.working.faces))
-    goal = Goal(coarse, Facing(triangles), mirrors, partial(progress, "Fitting quads"))
-    side, crossed = layout.step / 2, np.ones(len(layout.net.quads), bool)
-    net = fitted(layout.net, goal, side, THOROUGH if count <= FEW else BRISK)
-    net, crossed = parted(net, goal, side, crossed)
-    goal = goal._replace(report=partial(progress, "Subdividing quads"))
-    for _ in range(levels):
-        side /= 2
-        net = fitted(subdivided(net), goal, side, FINISHING)
-        net, crossed = parted(net, goal, side, crossed.repeat(4))
-    return net, goal.surface
+    exact: Editable, count: float, levels: int, side: float, goal: Goal, progress: Progress
+) -> Parted | None:
+    """About `count` quads, which are then subdivided so many times."""
+    is_few, report = count * 4**levels <= FEW, partial(progress, "Laying out quads")
+    kept = count / 2 ** len(goal.mirrors)
+    layout = laid_out(exact, kept, STEP * side, 3 if is_few else 1, goal.guides.lines, report)
+    side, (loose, close) = layout.step / 2, THOROUGH if is_few else BRISK
+    roomy = with_room(layout.working, goal.surface, side)
+    net = fitted(layout.net, goal, side, loose, partial(progress, "Placing quads"), roomy)
+    cuts = np.zeros((0, 3))
+    for level in range(levels + 1):
+        if level:
+            net, side, close = subdivided(net), side / 2, FINISHING
+        report = partial(progress, "Subdividing quads" if level else "Fitting quads")
+        counts = (1 - SLACK) * kept * 4**level, (1 + SLACK) * kept * 4**level
+        made = parted(net, goal.surface, goal.mirrors, side, counts, partial(report, 0.0))
+        if made is None:
+            return None
+        net, cuts = fitted(made.net, goal, side, close, report), np.r_[cuts, made.cuts]
+    return Parted(net, cuts)
 
 
 def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:
@@ -113,9 +158,10 @@ def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:
     genus = parts - (len(exact.points) - len(exact.faces) // 2) // 2
     losses = {"part": parts - now.parts, "handle": genus - (now.genus or 0)}
     if lost := [f"{n:,} {name}{'s' * (n > 1)}" for name, n in losses.items() if n > 0]:
-        fault = f"Too small for the quads, and lost: {' and '.join(lost)}."
-        notes.append(WarningNote(f"{fault} Ask for more."))
+        notes.append(
+            WarningNote(f"Too small for the quads, and lost: {' and '.join(lost)}. {MORE}")
+        )
     if abs(len(quads) / count - 1) > 0.1:
         fault = f"{count:,} quads are too few to be met on this shape: it has {len(quads):,}."
-        notes.append(WarningNote(f"{fault} Ask for more."))
+        notes.append(WarningNote(f"{fault} {MORE}"))
     return notes

@@ -7,13 +7,17 @@ from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, nearest_leaf
 from tetrasdf.geometry.triangles import areas_and_normals
 from tetrasdf.geometry.vectors import closest_on_triangle, corners_of, dot, gap_squared, put, row
 
+REACH = 1.5  # in sides of a quad: how far from a quad its piece of the surface is looked for
+
 
 class Facing:
     """Triangles are numbered in the order of the tree's leaves."""
 
-    def __init__(self, triangles: np.ndarray) -> None:
+    def __init__(self, triangles: np.ndarray, sizes: np.ndarray | None = None) -> None:
         self.tree = TriangleTree(triangles)
-        self.areas, self.normals = areas_and_normals(self.tree.nodes.triangles)
+        areas, self.normals = areas_and_normals(self.tree.nodes.triangles)
+        # In proportion to the quads on each triangle, where those have the `sizes`.
+        self.shares = areas if sizes is None else areas / sizes[self.tree.order] ** 2
 
     def closest(
         self, points: np.ndarray, directions: np.ndarray, agreement: float, reach: float
@@ -29,6 +33,15 @@ class Facing:
             _closest(self.tree.nodes, self.normals, *asked, found[start:stop], feet[start:stop])
 
         in_chunks(work, len(points), 4096)
+        return found, feet
+
+    def closest_of_any(
+        self, points: np.ndarray, directions: np.ndarray, reach: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of those within `reach` that look that way at all, and where there is none, of all."""
+        found, feet = self.closest(points, directions, 0.0, reach)
+        lost = np.flatnonzero(found < 0)
+        found[lost], feet[lost] = self.closest(points[lost], directions[lost], -np.inf, np.inf)
         return found, feet
 
 

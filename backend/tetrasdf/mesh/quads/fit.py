@@ -11,14 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.geometry.triangles import areas_and_normals, dots, even_samples, gather, weights_at
-from tetrasdf.mesh.quads.facing import Facing
+from tetrasdf.mesh.quads.apart import guarded
+from tetrasdf.mesh.quads.facing import REACH, Facing
+from tetrasdf.mesh.quads.guides import Guides
 from tetrasdf.mesh.quads.net import Net, triangles_of
-from tetrasdf.mesh.quads.relax import Ties, relax
+from tetrasdf.mesh.quads.relax import Ties, relax, ties_of_vertices
 from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_edges, midline_vertices
+from tetrasdf.mesh.quads.tension import tensions_of
 
-REACH = 1.5  # of a tie, in sides of a quad
 SWEEPS = 6
-MIDLINE_STIFFNESS = 1e4
+MIDLINE_STIFFNESS, TIP_STIFFNESS = 1e4, 50.0
+TIP_SLACK = 0.05  # in sides of a quad: how far off the surface a vertex may lie unchecked
 # Where ties start on each of a quad's two triangles, as barycentric weights.
 ONE_SPOT = np.full((2, 1, 3), 1 / 3)
 TWO_SPOTS = np.array([[[0.6, 0.2, 0.2], [0.2, 0.6, 0.2]], [[0.2, 0.6, 0.2], [0.2, 0.2, 0.6]]])
@@ -26,51 +29,71 @@ TWO_SPOTS = np.array([[[0.6, 0.2, 0.2], [0.2, 0.6, 0.2]], [[0.2, 0.6, 0.2], [0.2
 
 class Round(NamedTuple):
     spring: float  # in sides of a quad: a shorter tie pulls less, as a spring does
-    exact: bool = False  # whether to the exact surface, or to the working mesh, which is quicker
     dense: bool = False  # whether with twice the ties
-    parts: bool = False  # whether each quad's diagonal is chosen first
+    tenses: bool = False  # whether each quad's diagonal and its edges' tensions are chosen first
 
 
+# The rounds before the quads are parted, and those after. Each first one must set the tensions.
 THOROUGH = (
-    *map(Round, (0.2, 0.15, 0.1, 0.07, 0.05)),
-    Round(0.03, exact=True, parts=True),
-    Round(0.02, exact=True, dense=True),
-    Round(0.01, exact=True, dense=True, parts=True),
-    Round(0.01, exact=True, dense=True),
+    (Round(0.2, tenses=True), Round(0.15), Round(0.1, tenses=True), Round(0.07), Round(0.05)),
+    (
+        Round(0.03, tenses=True),
+        Round(0.02, dense=True),
+        Round(0.01, dense=True, tenses=True),
+        Round(0.01, dense=True),
+    ),
 )
-BRISK = Round(0.2), Round(0.1), Round(0.04, exact=True), Round(0.02, exact=True, parts=True)
-FINISHING = (Round(0.02, exact=True),)
+FINISHING = (Round(0.02, tenses=True),)
+BRISK = (Round(0.2, tenses=True), Round(0.1)), (Round(0.04, tenses=True), *FINISHING)
 
 
 class Goal(NamedTuple):
-    coarse: Facing
     surface: Facing
     mirrors: np.ndarray
-    report: Callable[[float], None]
+    guides: Guides
 
 
-def fitted(net: Net, goal: Goal, side: float, rounds: tuple[Round, ...]) -> Net:
-    net, midlines = net._replace(points=net.points.copy()), midline_vertices(net)
+def fitted(
+    net: Net,
+    goal: Goal,
+    side: float,
+    rounds: tuple[Round, ...],
+    report: Callable[[float], None],
+    stand_in: Facing | None = None,
+) -> Net:
+    """The net must not cross, and never will. But it moves freely onto a `stand_in` for the goal's
+    surface, which is quicker to search."""
+    midlines, surface = midline_vertices(net), stand_in or goal.surface
     planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
-    for index, (spring, exact, dense, parts) in enumerate(rounds):
-        goal.report(index / len(rounds))
-        surface = goal.surface if exact else goal.coarse
-        if parts:
-            net = _with_best_diagonals(net, surface, midlines, side)
-        faces = triangles_of(net.quads)
-        triangles = gather(net.points, faces)
-        own = _ties_to(surface, faces, triangles, TWO_SPOTS if dense else ONE_SPOT, side)
-        goal.report((index + 0.4) / len(rounds))
-        # Other samples in each round, or the quads would be fitted to just those.
-        other = _ties_from(surface, faces, triangles, len(own.heights) + index, side)
-        goal.report((index + 0.8) / len(rounds))
-        ties = Ties(*map(np.concatenate, zip(own, other, strict=True)))
+    for index, (spring, dense, tenses) in enumerate(rounds):
+        report(index / len(rounds))
+        if tenses:
+            net = net if stand_in else _with_best_diagonals(net, surface, side)
+            tensions = tensions_of(net, goal.surface, side)
+        ties = _surface_ties(net, surface, side, dense, index)
+        report((index + 0.8) / len(rounds))
         ties.stiffness[:] = np.minimum(ties.stiffness, 1 / spring) * (1 if dense else 2)
-        if planes:
-            ties = Ties(*map(np.concatenate, zip(ties, *planes, strict=True)))
-        relax(net, net.creases | (midline_edges(net) > 0), ties, side, SWEEPS)
-        keep_to_planes(net, midlines, goal.mirrors, side)
+        tips = [] if stand_in else [_ties_of_tips(net, surface, side)]
+        ties = _joined(ties, *tips, *planes, *goal.guides.ties(net))
+        moved = net._replace(points=net.points.copy())
+        relax(moved, (net.creases | midline_edges(net)) > 0, tensions, ties, side, SWEEPS)
+        keep_to_planes(moved, midlines, goal.mirrors, side)
+        net = moved if stand_in else guarded(net, moved.points, side)
     return net
+
+
+def _joined(*ties: Ties) -> Ties:
+    return Ties(*map(np.concatenate, zip(*ties, strict=True)))
+
+
+def _surface_ties(net: Net, surface: Facing, side: float, dense: bool, index: int) -> Ties:
+    faces = triangles_of(net.quads)
+    triangles = gather(net.points, faces)
+    own = _ties_to(surface, faces, triangles, TWO_SPOTS if dense else ONE_SPOT, side)
+    # Other samples in each round, or the quads would be fitted to just those.
+    ties = _joined(own, _ties_from(surface, faces, triangles, len(own.heights) + index, side))
+    ties.stiffness[:] *= net.sizes[ties.vertices[:, 0]]
+    return ties
 
 
 def _ties_to(
@@ -79,9 +102,7 @@ def _ties_to(
     each, barycentric = spots.shape[1], np.tile(spots.reshape(-1, 3), (len(faces) // 2, 1))
     points = np.einsum("tsk,tka->tsa", barycentric.reshape(-1, each, 3), triangles).reshape(-1, 3)
     normals = areas_and_normals(triangles)[1].repeat(each, axis=0)
-    found, feet = surface.closest(points, normals, 0.0, REACH * side)
-    lost = np.flatnonzero(found < 0)
-    found[lost], feet[lost] = surface.closest(points[lost], normals[lost], -2.0, np.inf)
+    found, feet = surface.closest_of_any(points, normals, REACH * side)
     pulls = _pulls(points, feet, surface.normals[found], side)
     return Ties(faces.repeat(each, axis=0), barycentric, *pulls)
 
@@ -89,7 +110,7 @@ def _ties_to(
 def _ties_from(
     surface: Facing, faces: np.ndarray, triangles: np.ndarray, count: int, side: float
 ) -> Ties:
-    points, owners = even_samples(surface.tree.nodes.triangles, surface.areas, count)
+    points, owners = even_samples(surface.tree.nodes.triangles, surface.shares, count)
     quads = Facing(triangles)
     found, feet = quads.closest(points, surface.normals[owners], 0.0, REACH * side)
     points, feet, found = points[found >= 0], feet[found >= 0], found[found >= 0]
@@ -98,11 +119,18 @@ def _ties_from(
     return Ties(faces[quads.tree.order[found]], barycentric, *pulls)
 
 
+def _ties_of_tips(net: Net, surface: Facing, side: float) -> Ties:
+    """The other ties start within the quads, and would let a vertex jut out to serve them."""
+    near, slack = surface.tree.closest(net.points), TIP_SLACK * side * net.sizes
+    far = np.flatnonzero(near.distances > slack)
+    ways = (net.points[far] - near.points[far]) / near.distances[far, None]
+    return ties_of_vertices(far, ways, dots(ways, near.points[far]) + slack[far], TIP_STIFFNESS)
+
+
 def _ties_onto(plane: np.ndarray, chosen: np.ndarray) -> Ties:
-    vertices = np.flatnonzero(chosen)[:, None].repeat(3, axis=1)
-    each = np.ones(len(vertices))
-    barycentric, normals = np.full(vertices.shape, 1 / 3), np.outer(each, plane[:3])
-    return Ties(vertices, barycentric, normals, each * plane[3], each * MIDLINE_STIFFNESS)
+    vertices = np.flatnonzero(chosen)
+    planes = np.tile(plane, (len(vertices), 1))
+    return ties_of_vertices(vertices, planes[:, :3], planes[:, 3], MIDLINE_STIFFNESS)
 
 
 def _pulls(
@@ -116,7 +144,7 @@ def _pulls(
     return normals, dots(normals, goals), side / (lengths + 1e-6 * side)
 
 
-def _with_best_diagonals(net: Net, surface: Facing, midlines: np.ndarray, side: float) -> Net:
+def _with_best_diagonals(net: Net, surface: Facing, side: float) -> Net:
     """Each quad starts at an end of the diagonal that lies nearer to the surface."""
     a, b, c, d = net.points[net.quads.T]
     normals = np.cross(c - a, d - b)
@@ -124,9 +152,6 @@ def _with_best_diagonals(net: Net, surface: Facing, midlines: np.ndarray, side: 
     gaps = [np.abs(dots(feet - end, normals)) for end in (a, b)]
     first_pleats = dots(np.cross(b - a, c - a), np.cross(c - a, d - a)) <= 0
     second_pleats = dots(np.cross(c - b, d - b), np.cross(d - b, a - b)) <= 0
-    turn = np.where(first_pleats == second_pleats, gaps[1] < gaps[0], first_pleats)
-    # A diagonal in a mirror plane would be its own image.
-    a, b, c, d = midlines[net.quads.T]
-    turn = ((turn | (a & c > 0)) & (b & d == 0))[:, None]
+    turn = np.where(first_pleats == second_pleats, gaps[1] < gaps[0], first_pleats)[:, None]
     quads, creases = (np.where(turn, np.roll(x, 1, axis=1), x) for x in (net.quads, net.creases))
     return net._replace(quads=quads, creases=creases)

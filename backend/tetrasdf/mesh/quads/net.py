@@ -8,12 +8,14 @@ from tetrasdf.core.grouping import connect
 from tetrasdf.mesh.model import Polygons
 from tetrasdf.mesh.topology import next_corners, twins
 
+QUADS_A_PART = 24  # at least; a tetrahedron takes 12
+
 
 class Net(NamedTuple):
     points: np.ndarray
     sizes: np.ndarray  # (vertices,), as in `Editable`
     quads: np.ndarray  # (n, 4)
-    creases: np.ndarray  # (n, 4) bool: the edge from each corner to the next
+    creases: np.ndarray  # (n, 4), as in `Editable`: the edge from each corner to the next
     sides: np.ndarray  # (n,), as in `Editable`
 
 
@@ -24,6 +26,19 @@ def polygons_of(quads: np.ndarray) -> Polygons:
 def triangles_of(quads: np.ndarray) -> np.ndarray:
     """Two for each quad, parted from its first corner to its third as Blender parts them."""
     return np.ascontiguousarray(quads[:, [0, 1, 2, 0, 2, 3]]).reshape(-1, 3)
+
+
+def normals_of(points: np.ndarray, quads: np.ndarray) -> np.ndarray:
+    a, b, c, d = points[quads.T]
+    normals = np.cross(c - a, d - b)
+    return normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+
+
+def quads_at(net: Net, vertices: np.ndarray) -> np.ndarray:
+    """Marks the quads that have one of the vertices."""
+    marked = np.zeros(len(net.points), bool)
+    marked[vertices] = True
+    return marked[net.quads].view(np.uint32).ravel() != 0
 
 
 def subdivided(net: Net) -> Net:
@@ -54,6 +69,6 @@ def split_at_centres(
         centres = np.bincount(owners, at) / np.bincount(owners)
         return np.concatenate([values, (at + at[opposite])[first] / 2, centres])
 
-    plain = np.zeros(len(tails), bool)
+    plain = np.zeros(len(tails), np.uint8)
     halves = np.column_stack([creases, plain, plain, creases[previous]])
     return Net(np.column_stack([spread(x) for x in points.T]), spread(sizes), quads, halves, sides)

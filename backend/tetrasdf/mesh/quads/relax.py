@@ -9,7 +9,7 @@ from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step,
 from tetrasdf.mesh.quads.net import Net
 
 # Stiffnesses, where a tie as long as a quad's side has 1. Higher ones round off small features.
-SQUARENESS, EVENNESS, DAMPING = 3.0, 1.0, 0.5
+SQUARENESS, EVENNESS, DAMPING = 3.5, 0.7, 0.5
 NARROW = 3.0  # a narrow quad is skewed more easily, and resists up to this many times as much
 OVERSHOOT = 1.6  # under 2, each sweep still lowers the energy
 
@@ -24,11 +24,21 @@ class Ties(NamedTuple):
     stiffness: np.ndarray
 
 
-def relax(net: Net, held: np.ndarray, ties: Ties, side: float, sweeps: int) -> None:
+def ties_of_vertices(
+    vertices: np.ndarray, normals: np.ndarray, heights: np.ndarray, stiffness: float
+) -> Ties:
+    thrice = vertices[:, None].repeat(3, axis=1)
+    stiffnesses = np.full(len(vertices), stiffness)
+    return Ties(thrice, np.full(thrice.shape, 1 / 3), normals, heights, stiffnesses)
+
+
+def relax(
+    net: Net, held: np.ndarray, tensions: np.ndarray, ties: Ties, side: float, sweeps: int
+) -> None:
     """`held` marks the edges, as `net.creases` does, along which alone their vertices even out."""
     counts = np.bincount(net.quads[held], minlength=len(net.points))
     evens = (counts[net.quads] == 0) | (held & (counts[net.quads] == 2))
-    _relax(net, evens, ties, side, sweeps)
+    _relax(net, evens * tensions, ties, side, sweeps)
 
 
 @inlined_leaf
@@ -37,7 +47,7 @@ def _add(array: np.ndarray, index: int, by: float, a: Vector) -> None:
 
 
 @kernel
-def _relax(net: Net, evens: np.ndarray, ties: Ties, side: float, sweeps: int) -> None:
+def _relax(net: Net, tensions: np.ndarray, ties: Ties, side: float, sweeps: int) -> None:
     points, count = net.points, len(net.points)
     springs = np.zeros((3 * count, 3))  # a matrix for each vertex
     for tie in range(len(ties.heights)):
@@ -50,7 +60,7 @@ def _relax(net: Net, evens: np.ndarray, ties: Ties, side: float, sweeps: int) ->
         forces, plain = np.zeros((count, 3)), np.full(count, DAMPING)
         _pull_ties(points, ties, forces)
         _pull_square(net, side, forces, plain)
-        _pull_even(net, evens, forces, plain)
+        _pull_even(net, tensions, forces, plain)
         for v in range(count):
             x = step(row(springs, 3 * v), plain[v], (1.0, 0.0, 0.0))
             y = step(row(springs, 3 * v + 1), plain[v], (0.0, 1.0, 0.0))
@@ -99,7 +109,7 @@ def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray) -
 
 
 @kernel
-def _pull_even(net: Net, evens: np.ndarray, forces: np.ndarray, plain: np.ndarray) -> None:
+def _pull_even(net: Net, tensions: np.ndarray, forces: np.ndarray, plain: np.ndarray) -> None:
     """Toward the neighbours' middle, along the surface."""
     points, quads = net.points, net.quads
     pulls, normals = np.zeros(points.shape), np.zeros(points.shape)
@@ -112,8 +122,14 @@ def _pull_even(net: Net, evens: np.ndarray, forces: np.ndarray, plain: np.ndarra
             )
             edge = minus(row(points, ahead), row(points, v))
             _add(normals, v, 1.0, cross(edge, minus(row(points, behind), row(points, v))))
-            if evens[q, corner]:
-                weight = EVENNESS * 2 * net.sizes[v] / (net.sizes[v] + net.sizes[ahead])
+            if tensions[q, corner]:
+                weight = (
+                    EVENNESS
+                    * tensions[q, corner]
+                    * 2
+                    * net.sizes[v]
+                    / (net.sizes[v] + net.sizes[ahead])
+                )
                 _add(pulls, v, weight, edge)
                 plain[v] += 2 * weight
     for v in range(len(points)):

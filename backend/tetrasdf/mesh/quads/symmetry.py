@@ -29,13 +29,17 @@ def midline_vertices(net: Net) -> np.ndarray:
     return midlines
 
 
-def keep_to_planes(net: Net, midlines: np.ndarray, mirrors: np.ndarray, side: float) -> None:
+def keep_to_planes(
+    net: Net, midlines: np.ndarray, mirrors: np.ndarray, side: float, only: np.ndarray | None = None
+) -> None:
     """Put the midlines on their planes, and the rest of the kept side in front of them."""
-    kept = np.bincount(net.quads[net.sides == 0].ravel(), minlength=len(midlines)) > 0
     for bit, plane in enumerate(mirrors):
-        least = np.where(midlines >> bit & 1, 0.0, CLEARANCE * side)
-        moved = kept & ((least == 0) | (heights_above(net.points, plane) < least))
-        net.points[:] = onto(net.points, plane, moved, least)
+        chosen = (
+            np.flatnonzero(np.bincount(net.quads[net.sides == 0].ravel())) if only is None else only
+        )
+        least = np.where(midlines[chosen] >> bit & 1, 0.0, CLEARANCE * side * net.sizes[chosen])
+        moved = (least == 0) | (heights_above(net.points[chosen], plane) < least)
+        net.points[chosen] = onto(net.points[chosen], plane, moved, least)
 
 
 def made_whole(net: Net, mirrors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,7 +41,8 @@ def warm_up(progress: Progress) -> None:
     crumb = np.r_[corners / 100, corners / 20_000 + 0.01], np.r_[faces, faces + 8]  # short edges
     tetrasdf.remesh(crumb, resolution=12, faces=4000, keep_topology=True, engine="numba")
     progress("Compiling the quads", 0.75)
-    tetrasdf.remesh(box(), resolution=12, quads=100, engine="numba")
+    tetrasdf.remesh(box(), resolution=12, quads=100, adaptive=1, guides=[corners], engine="numba")
+    tetrasdf.remesh(_pierced_sheet(), resolution=12, holes="keep", quads=100, engine="numba")
     progress("Compiling the bake", 0.77)
     asset = tetrasdf.remesh(broken, resolution=12, faces=100, bake=64, engine="numba")
     mipmaps_of([(np.zeros((2, 2, 4), np.uint8), True)])  # which a bare source does not need

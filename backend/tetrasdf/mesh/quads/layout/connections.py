@@ -1,6 +1,6 @@
 """The quads' connections, in the number that was asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from tetrasdf.mesh.quads.layout.edits import (
 from tetrasdf.mesh.quads.layout.fields import cross_field, lattice_shifts
 from tetrasdf.mesh.quads.layout.polygons import quads_of
 from tetrasdf.mesh.quads.layout.table import Editable
+from tetrasdf.mesh.quads.layout.tracing import Line
 from tetrasdf.mesh.quads.layout.working import LEAST_PART, working_mesh
 from tetrasdf.mesh.quads.net import Net
 
@@ -40,7 +41,12 @@ class Layout(NamedTuple):
 
 
 def laid_out(
-    exact: Editable, count: float, step: float, tries: int, report: Callable[[float], None]
+    exact: Editable,
+    count: float,
+    step: float,
+    tries: int,
+    guides: Sequence[Line],
+    report: Callable[[float], None],
 ) -> Layout:
     """With about `count` kept quads: the most regular of at least `tries` lattices."""
     found: list[Layout] = []
@@ -49,7 +55,7 @@ def laid_out(
         if not made_for / WORKING_RANGE < step < made_for * WORKING_RANGE:
             finer, made_for = working if step > made_for else exact, step
             working = working_mesh(finer, step, lambda done: report(_done(len(found), done)))
-            mark_creases(working, step)
+            mark_creases(working, step, guides)
             crosses = cross_field(working, step)
         report(_done(index, 1.0))
         stretch = STRETCH if index >= PLAIN_TRIES else 0.0

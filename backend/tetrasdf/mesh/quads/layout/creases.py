@@ -4,18 +4,21 @@ A sharp edge counts if it belongs to a *stroke*, a run of sharp edges that does 
 length that the quads can show. That leaves out a scan's noise, lettering and small holes.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
-from tetrasdf.mesh.quads.layout.table import Editable, midlines_of
+from tetrasdf.mesh.quads.layout.table import SHARP, Editable, midlines_of
+from tetrasdf.mesh.quads.layout.tracing import Line, trace
 
 BENT = np.cos(np.radians(35))
 STRAIGHT = np.cos(np.radians(42))
-LEAST_STROKE = 1.5  # lattice steps
+LEAST_STROKE = 2.0  # lattice steps
 
 
-def mark_creases(table: Editable, step: float) -> None:
+def mark_creases(table: Editable, step: float, guides: Sequence[Line] = ()) -> None:
     """Fill in `creases` and `pinned` of a packed table."""
     tails, opposite = table.corners, table.opposite
     normals = areas_and_normals(gather(table.points, table.faces))[1]
@@ -25,10 +28,12 @@ def mark_creases(table: Editable, step: float) -> None:
     strokes = connect(np.r_[edges, one], np.r_[opposite[edges], other], len(tails))[0][edges]
     lengths = np.linalg.norm(_vectors(table, edges), axis=1) / table.sizes[tails[edges]]
     lengths *= np.minimum(1 - cosines[edges], 1)  # a blunt crease must be longer
-    table.creases[:] = False
-    table.creases[edges] = np.bincount(strokes, lengths / 2)[strokes] >= LEAST_STROKE * step
+    table.creases[:] = 0
+    table.creases[edges[np.bincount(strokes, lengths / 2)[strokes] >= LEAST_STROKE * step]] = SHARP
+    if guides:
+        trace(table, guides, step)
 
-    held = np.flatnonzero(table.creases | (midlines_of(table) > 0))
+    held = np.flatnonzero(table.creases | midlines_of(table))
     table.pinned[:] = np.bincount(tails[held], minlength=len(table.points)) >= 2
     table.pinned[tails[_continuing(table, held)[0]]] = False
 

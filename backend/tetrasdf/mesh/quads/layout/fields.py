@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
+from tetrasdf.mesh.quads.layout.curvature import bends_of, blurred, of_triangles
 from tetrasdf.mesh.quads.layout.phases import Graph, agreeing
 from tetrasdf.mesh.quads.layout.table import Editable, midlines_of
 
 HOLD = 30.0  # how hard a held edge pulls, where a neighbour pulls by about 1
 FOLLOW = 1.0  # how hard curvature pulls; more gives loops that follow it better, and more poles
+RIDGE = 2.0  # how hard a radian of bend pulls; on an even curve those pulls cancel
 BLURS = 8  # sweeps that average the curvature, over about a lattice step
 
 
@@ -29,6 +31,7 @@ class Crosses(NamedTuple):
     quarters: np.ndarray  # by how many right angles the neighbour's first arm is ahead
     weights: np.ndarray
     held: np.ndarray
+    ridges: np.ndarray  # how hard each half-edge draws a line of the lattice, as a bevel does
 
 
 def cross_field(table: Editable, step: float) -> Crosses:
@@ -42,19 +45,19 @@ def cross_field(table: Editable, step: float) -> Crosses:
     unfolding = -directions * directions[opposite].conj()
     both = areas.repeat(3) + areas[opposite // 3]
     weights = np.clip(lengths**2 / (both + 1e-300), 0.05, 10.0)
-    held = table.creases | (midlines_of(table) > 0)
+    held = (table.creases | midlines_of(table)) > 0
 
-    own, beyond = normals.repeat(3, axis=0), normals[opposite // 3]
-    sines = dots(np.cross(own, beyond), vectors.reshape(-1, 3)) / (lengths + 1e-300)
-    bends = np.where(held, 0.0, np.arctan2(sines, dots(own, beyond)))
-    curvature, weighed = _of_triangles(bends * lengths / 2 * directions**2), areas
-    carrying = np.where(held, 0.0, unfolding**2)
-    for _ in range(BLURS):
-        curvature = (curvature + _of_triangles(carrying * curvature[opposite // 3])) / 4
-        weighed = (weighed + _of_triangles(~held * weighed[opposite // 3])) / 4
-    turning = np.minimum(np.abs(curvature) / (weighed + 1e-300) * step, 2.0)
-    pulls = FOLLOW * turning**2 * areas / step**2 * np.exp(2j * np.angle(curvature))
-    pulls += HOLD * _of_triangles(held * lengths / step * directions**4)
+    bends = np.where(held, 0.0, bends_of(vectors.reshape(-1, 3), normals, opposite))
+    curvature = of_triangles(bends * lengths / 2 * directions**2)
+    curvature = blurred(curvature, opposite, BLURS, np.where(held, 0.0, unfolding**2))
+    bulges, weighed = (
+        blurred(x, opposite, BLURS, ~held) for x in (of_triangles(bends * lengths), areas)
+    )
+    steps = step * table.sizes[table.faces].mean(axis=1)
+    turning = np.minimum(np.abs(curvature) / (weighed + 1e-300) * steps, 2.0)
+    pulls = FOLLOW * turning**2 * areas / steps**2 * np.exp(2j * np.angle(curvature))
+    pulls += HOLD * of_triangles(held * lengths * directions**4) / steps
+    ridges = RIDGE * bends * (np.sign(bulges) * np.minimum(turning, 1) ** 2).repeat(3)
 
     starts = np.arange(len(areas) + 1) * 3
     crosses = agreeing(Graph(starts, opposite // 3 * 2, weights * unfolding**4, pulls))
@@ -64,7 +67,7 @@ def cross_field(table: Editable, step: float) -> Crosses:
     edges = (edges * back).reshape(-1, 3)
     middles = (np.roll(edges, 1, axis=1) - np.roll(edges, -1, axis=1)) / 6
     arms = np.stack([arms.real, arms.imag], axis=1)
-    return Crosses(arms, edges.ravel(), middles.ravel(), quarters, weights, held)
+    return Crosses(arms, edges.ravel(), middles.ravel(), quarters, weights, held, ridges)
 
 
 def lattice_shifts(table: Editable, crosses: Crosses, step: float, stretch: float) -> np.ndarray:
@@ -84,14 +87,17 @@ def lattice_shifts(table: Editable, crosses: Crosses, step: float, stretch: floa
     lengthwise = np.abs(crosses.edges.real) > np.abs(crosses.edges.imag)
     across = held[:, None] & np.column_stack([~lengthwise, lengthwise])
     turns[across | across[opposite[:, None], arm % 2]] = 0
-    pulls = HOLD * across * np.abs(crosses.edges)[:, None] / steps * advances.conj()
+    lengths = np.abs(crosses.edges)[:, None]
+    squares = np.column_stack([crosses.edges.imag, crosses.edges.real]) ** 2
+    pulls = HOLD * across * lengths + crosses.ridges[:, None] * squares / (lengths + 1e-300)
+    pulls = pulls / steps * advances.conj()
     targets = (opposite[:, None] // 3 * 2 + arm % 2) * 2 + backwards
 
     def by_node(array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, 3, 2).swapaxes(1, 2).ravel()
 
     starts = np.arange(2 * len(table.faces) + 1) * 3
-    graph = Graph(starts, by_node(targets), by_node(turns), _of_triangles(by_node(pulls)))
+    graph = Graph(starts, by_node(targets), by_node(turns), of_triangles(by_node(pulls)))
     phases = np.angle(agreeing(graph)).reshape(-1, 2) / (2 * np.pi)
 
     spokes = table.leaving.copy()
@@ -102,7 +108,3 @@ def lattice_shifts(table: Editable, crosses: Crosses, step: float, stretch: floa
     lines = table.points[table.corners[opposite[spokes]]] - table.points
     slides = lines * (dots(shifts, lines) / (dots(lines, lines) + 1e-300))[:, None]
     return np.where(held[spokes, None], slides, shifts)
-
-
-def _of_triangles(values: np.ndarray) -> np.ndarray:
-    return values[::3] + values[1::3] + values[2::3]

@@ -52,7 +52,7 @@ def quads_of(table: Editable, lattice_step: float) -> Net:
         tails,
         following,
         table.opposite,
-        table.creases | (midlines > 0),
+        (table.creases | midlines) > 0,
         fans,
         np.bincount(fans, images[tails]).astype(np.int64),
     )

@@ -1,7 +1,8 @@
 """A closed, manifold triangle mesh under four edits, none of which can open or pinch it.
 
 It is a half-edge mesh that carries the sizes, the creases and the mirrors' sides along. A *midline*
-edge lies between two sides of a mirror, and a *held* edge is that or a crease.
+edge lies between two sides of a mirror, and a *held* edge is that or a crease. A guide is a crease
+of another kind.
 """
 
 from typing import NamedTuple
@@ -24,17 +25,18 @@ from tetrasdf.mesh.half_edges import (
 from tetrasdf.mesh.topology import after, before, twins
 
 VERTICES, TRIANGLES = 0, 1
+SHARP, GUIDE = 1, 2  # the kinds of crease
 
 
 class Editable(NamedTuple):
     points: np.ndarray
-    sizes: np.ndarray  # (vertices,): the quads' side there, over that where nothing is painted
+    sizes: np.ndarray  # (vertices,): the quads' side there, over that of even quads
     origins: np.ndarray  # (vertices,): the part that each belonged to at first
     pinned: np.ndarray  # (vertices,) bool: where a crease turns a corner
     leaving: np.ndarray  # (vertices,): a half-edge from each, or GONE
     corners: np.ndarray  # GONE in removed triangles
     opposite: np.ndarray
-    creases: np.ndarray  # (half-edges,) bool
+    creases: np.ndarray  # (half-edges,) uint8: the bits of their kinds, or 0
     sides: np.ndarray  # (triangles,) uint8: bit i is set behind mirror plane i
     used: np.ndarray  # how many VERTICES and TRIANGLES; the rest of the arrays is room for more
 
@@ -43,14 +45,12 @@ class Editable(NamedTuple):
         return self.corners.reshape(-1, 3)
 
 
-def table_of(
-    points: np.ndarray, faces: np.ndarray, sizes: np.ndarray, sides: np.ndarray
-) -> Editable:
+def table_of(points: np.ndarray, faces: np.ndarray, sides: np.ndarray) -> Editable:
     corners, leaving = faces.astype(np.int64).ravel(), np.full(len(points), GONE)
     leaving[corners] = np.arange(len(corners))
-    pinned, creases = np.zeros(len(points), bool), np.zeros(len(corners), bool)
+    pinned, creases = np.zeros(len(points), bool), np.zeros(len(corners), np.uint8)
     used, opposite = np.array([len(points), len(faces)]), twins(faces)
-    origins = connect(corners, corners[opposite], len(points))[0]
+    sizes, origins = np.ones(len(points)), connect(corners, corners[opposite], len(points))[0]
     return Editable(
         points, sizes, origins, pinned, leaving, corners, opposite, creases, sides, used
     )
@@ -120,11 +120,11 @@ def is_midline(table: Editable, h: int) -> bool:
 
 @inlined_leaf
 def is_held(table: Editable, h: int) -> bool:
-    return table.creases[h] or is_midline(table, h)
+    return table.creases[h] != 0 or is_midline(table, h)
 
 
 @inlined_leaf
-def _join(table: Editable, one: int, other: int, crease: bool) -> None:
+def _join(table: Editable, one: int, other: int, crease: int) -> None:
     make_twins(table, one, other)
     table.creases[one] = table.creases[other] = crease
 
@@ -188,7 +188,7 @@ def collapse(table: Editable, h: int) -> None:
     _rename(table, h, head(table, h))
     for side in (h, opposite[h]):
         one, other = remove_triangle(table, side)
-        table.creases[one] = table.creases[other] = table.creases[one] or table.creases[other]
+        table.creases[one] = table.creases[other] = table.creases[one] | table.creases[other]
         table.leaving[corners[one]], table.leaving[corners[other]] = one, other
 
 
@@ -198,7 +198,7 @@ def flip(table: Editable, h: int) -> None:
     ad, bc, dc, cd = flip_diagonal(table, h)
     for outer in (ad, bc):
         table.creases[outer] = table.creases[table.opposite[outer]]
-    table.creases[dc] = table.creases[cd] = False
+    table.creases[dc] = table.creases[cd] = 0
     for edge in (ad, bc, dc, cd):
         table.leaving[table.corners[edge]] = edge
 
@@ -226,7 +226,7 @@ def split(table: Editable, h: int) -> None:
         corners[new + 2], corners[after(old)] = corners[before(old)], middle
         table.sides[new // 3] = table.sides[old // 3]
         _join(table, new + 1, outer, table.creases[outer])
-        _join(table, new + 2, after(old), False)
+        _join(table, new + 2, after(old), 0)
         table.leaving[middle], table.leaving[corners[new + 1]] = new, new + 1
     _join(table, h, first + 3, crease)
     _join(table, twin, first, crease)
@@ -248,7 +248,7 @@ def sever(table: Editable, loop: tuple[int, int, int]) -> None:
         table.sides[cap // 3] = a & b | a & c | b & c  # the majority's: the midlines stay loops
         for index in range(3):
             corners[cap + 2 - index] = head(table, border[index])
-            _join(table, cap + 2 - index, border[index], False)
+            _join(table, cap + 2 - index, border[index], 0)
     for index in range(3):
         table.leaving[corners[loop[index]]] = loop[index]
         copy = _new_vertex(table, backwards[index], 0.0)
