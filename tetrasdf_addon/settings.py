@@ -76,7 +76,7 @@ COLORS = [
 PANEL_COLORS = [item for item in COLORS if item[0] != "OFF"]
 USUAL_COUNT = 5000  # of light triangles, or of quads
 _QUADS = "A mesh of about this many quads"
-_ADAPTIVE = "At 0 the quads are even. At 1 they are small where the shape curves or is thin, and large where it is hidden"
+_ADAPTIVE = "From even quads, at 0, to small ones where the shape curves or is thin, at 1"
 _GUIDES = [
     ("MATERIALS", "Materials", "Loops follow the borders between materials", 1),
     ("FACE_SETS", "Face Sets", "Loops follow the borders between face sets", 2),
@@ -326,7 +326,7 @@ def in_panel_words(note: str, cutters: dict[str, list[str]] | None = None) -> st
 
 
 def for_backend(values: dict[str, Any]) -> dict[str, Any]:
-    """As the backend's `Settings`. Cutters, guides and `detail`'s weights travel with the source."""
+    """As the backend's `Settings`. Cutters, guides and painted detail travel with the source."""
     given = {name: values[name] for name in NAMES if values.get(name) and values[name] != "NONE"}
     return {
         name: value.lower().replace("_", "-") if isinstance(value, str) else value

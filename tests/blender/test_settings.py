@@ -21,6 +21,7 @@ print(json.dumps([options, paper]))
 """
 TYPES = {"ENUM": "str", "INT": "int", "FLOAT": "float", "BOOLEAN": "bool", "STRING": "name"}
 NAMED = {"detail", "subtract", "intersect"}  # arrays, which a group or a collection stands for
+WITHOUT_A_FLAG = {"guides", "quad_size"}  # and so without a stage
 BLENDERS_OWN = {"join", "hide_source", "transfer", "colors"}
 
 
@@ -42,10 +43,12 @@ def test_every_option_is_a_property_of_its_type_and_stage(addon, defaults):
         operator.get_rna_type().properties
         for operator in (bpy.ops.tetrasdf.remesh, bpy.ops.tetrasdf.reextract)
     )
-    sent = addon.settings.for_backend(defaults)
+    # The panel alone starts with adaptive quads.
+    sent = addon.settings.for_backend(defaults | {"adaptive": remesh["adaptive"].default})
     for name, (kind, choices, stages, default) in options.items():
-        assert TYPES[remesh[name].type] == ("name" if name in NAMED else kind), name
-        assert (name in reextract) == ("extract" in stages), name
+        expected = "name" if name in NAMED else "str" if name == "guides" else kind
+        assert TYPES[remesh[name].type] == expected, name
+        assert (name in reextract) == ("extract" in stages or name in WITHOUT_A_FLAG), name
         assert (sent.get(name, default) or None) == (default or None), name
         if choices:
             items = [defaults | {name: item.identifier} for item in remesh[name].enum_items]
@@ -62,16 +65,16 @@ def test_notes_name_options_as_the_panel_does(addon):
 
 def test_every_property_reaches_the_backend_with_values_that_it_takes(addon, defaults):
     properties, sent = bpy.ops.tetrasdf.remesh.get_rna_type().properties, []
-    for name in set(defaults) - BLENDERS_OWN - NAMED:
+    for name in set(defaults) - BLENDERS_OWN - NAMED - {"guides"}:
         about = properties[name]
         if about.type == "ENUM":
             tried = [item.identifier for item in about.enum_items if item.identifier != "NONE"]
         else:
             tried = [True] if about.type == "BOOLEAN" else [about.hard_max]
-        needs = {}
+        needs = {"quads": 100} if name == "adaptive" else {}
         if name == "bake":  # a larger one is refused, and not clamped
             tried, needs = [about.soft_max], {"faces": 100}
         for value in tried:
-            sent.append(addon.settings.for_backend(defaults | needs | {name: value}))
+            sent.append(addon.settings.for_backend(defaults | {"adaptive": 0} | needs | {name: value}))
             assert name in sent[-1]
     declaration(sent)

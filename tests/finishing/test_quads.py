@@ -1,67 +1,27 @@
 """Quads: the guarantee on any solid, and the look on plain shapes."""
 
 import json
+from itertools import product
 
+import igl
 import numpy as np
 import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from manifold3d import Manifold, OpType
+from manifold3d import CrossSection, Manifold, OpType
 from scipy.spatial import KDTree
 from trimesh.creation import box, cylinder, icosphere
 
 import tetrasdf
 from support.commands import tetrasdf_command
+from support.quads import checked, crossings, edges_of, mesh_of, quads_of, random_solid, sound
 from support.shapes import rotated_box, volume
 from tetrasdf.core.progress import silent
 from tetrasdf.field.mirrors import reflected
-from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.quads import as_quads
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.topology import topology
-from tetrasdf.mesh.untangle import touching_pairs
-
-
-def mesh_of(shape):
-    if isinstance(shape, Manifold):
-        made = shape.to_mesh64()
-        return MeshData(np.array(made.vert_properties), np.array(made.tri_verts, np.int64))
-    return MeshData(np.array(shape.vertices), np.array(shape.faces))
-
-
-def quads_of(shape, count):
-    return checked(as_quads(mesh_of(shape), count, silent), count)
-
-
-def checked(mesh, count):
-    assert mesh.quads.shape[1] == 4 and abs(len(mesh.quads) / count - 1) <= 0.1
-    assert (mesh.faces.reshape(-1, 6) == mesh.quads[:, [0, 1, 2, 0, 2, 3]]).all()
-    assert topology(mesh.polygons).manifold and topology(mesh.faces).manifold
-    assert len(np.unique(mesh.quads)) == len(mesh.vertices)
-    assert volume(mesh) > 0 and not mesh.exact
-    return mesh
-
-
-def edges_of(mesh):
-    return mesh.vertices[np.roll(mesh.quads, -1, axis=1)] - mesh.vertices[mesh.quads]
-
-
-def crossings(vertices, faces):
-    return len(touching_pairs(vertices, faces, np.arange(len(faces)), 0.0))
-
-
-def random_solid(seed, thinnest, pieces):
-    """Boxes, rods and balls, of which every third is cut out if they may be thin."""
-    rng, solid = np.random.default_rng(seed), Manifold()
-    for index in range(pieces):
-        sizes = thinnest ** rng.random(3)
-        sizes[0] = 1
-        kinds = Manifold.cube(center=True), Manifold.cylinder(1, 0.5, 0.5, 24, True)
-        piece = (*kinds, Manifold.sphere(0.5, 24))[rng.integers(3)].scale(rng.permutation(sizes))
-        piece = piece.rotate(rng.uniform(0, 360, 3)).translate(rng.uniform(-0.3, 0.3, 3))
-        solid = solid - piece if index % 3 == 2 and thinnest < 0.1 else solid + piece
-    return solid
 
 
 @settings(max_examples=6)
@@ -101,13 +61,13 @@ def test_a_ball_is_even_and_can_be_displaced():
     assert (np.bincount(mesh.quads.ravel()) != 4).mean() < 0.04
     normals = trimesh.Trimesh(mesh.vertices, mesh.faces, process=False).vertex_normals
     heights = np.random.default_rng(0).uniform(-0.06, 0.06, (len(normals), 1))
-    assert crossings(mesh.vertices + heights * normals, mesh.faces) == 0
+    assert crossings(mesh.vertices + heights * normals, mesh.quads) == 0
 
 
 def test_the_sides_of_a_thin_wall_stay_apart():
     bowl = (Manifold.sphere(1, 96) - Manifold.sphere(0.995, 96)).trim_by_plane((0, 0, 1), 0)
     mesh = quads_of(bowl, 2000)
-    assert crossings(mesh.vertices, mesh.faces) == 0
+    assert crossings(mesh.vertices, mesh.quads) == 0
     assert volume(mesh) == pytest.approx(bowl.volume(), rel=0.25)
 
 
@@ -119,29 +79,28 @@ def test_small_holes_and_parts_are_lost_with_a_note_and_large_ones_stay():
     assert "lost: 1 part and 1 handle" in mesh.notes[-1]
 
 
-@pytest.mark.parametrize("kind", ["grains", "lattice", "wire"])
+@pytest.mark.parametrize("kind", ["grains", "wire"])
 def test_the_count_is_met_where_the_shape_asks_for_far_more(kind):
     places = list(np.ndindex(6, 6, 6))
-    bars = [Manifold.cube(np.roll((1.1, 0.1, 0.1), axis)) for axis in range(3)]
     pieces = {
         "grains": [Manifold.cube((0.5,) * 3).translate(place) for place in places],
-        "lattice": [bar.translate(place) for place in places for bar in bars],
         "wire": [Manifold.cylinder(1, 0.0005, 0.0005, 6)],
     }
     quads_of(Manifold.batch_boolean(pieces[kind], OpType.Add), 300)
+
+
+def test_a_lattice_that_the_count_cannot_hold_exceeds_it_with_a_warning():
+    bars = [Manifold.cube(np.roll((1.1, 0.1, 0.1), axis)) for axis in range(3)]
+    pieces = [bar.translate(place) for place in np.ndindex(6, 6, 6) for bar in bars]
+    mesh = sound(as_quads(mesh_of(Manifold.batch_boolean(pieces, OpType.Add)), 300, silent))
+    assert len(mesh.quads) > 330 and any("too few" in note for note in mesh.notes)
+    assert np.ptp(mesh.vertices, axis=0).min() > 5
 
 
 def test_too_few_quads_give_the_fewest_with_a_note():
     mesh = as_quads(mesh_of(icosphere(2)), 6, silent)
     assert len(mesh.quads) == 12 and topology(mesh.faces).manifold
     assert "too few" in mesh.notes[-1]
-
-
-def test_quads_that_still_cross_get_a_note():
-    ball = mesh_of(icosphere(2))
-    pair = np.r_[ball.vertices, ball.vertices + 0.7], np.r_[ball.faces, ball.faces + 162]
-    assert "Some quads cross" in quads_of(MeshData(*pair), 200).notes[-1]
-    assert len(quads_of(ball, 200).notes) == 1
 
 
 def test_too_many_quads_are_refused():
@@ -255,3 +214,32 @@ def test_a_cylinder_is_creased_at_its_rims():
 def test_a_round_wire_has_no_crease_however_few_quads_go_round_it(radius):
     mesh = quads_of(trimesh.creation.torus(1, radius, 256, 48), 300)
     assert mesh.creases.shape == (0, 2)
+
+
+def farthest(mesh, source):
+    """Both ways, over the size."""
+    pair = [trimesh.Trimesh(each.vertices, each.faces, process=False) for each in (mesh, source)]
+    squares = [
+        igl.point_mesh_squared_distance(
+            np.r_[a.vertices, trimesh.sample.sample_surface(a, 20_000, seed=0)[0]],
+            b.vertices,
+            b.faces,
+        )[0]
+        for a, b in (pair, pair[::-1])
+    ]
+    return np.concatenate(squares).max() ** 0.5 / pair[1].extents.max()
+
+
+def test_a_bevel_narrower_than_a_quad_gets_its_own_loops():
+    corners = product((-0.9, 0.9), (-0.5, 0.5), (-0.3, 0.3))
+    block = Manifold.batch_hull([Manifold.sphere(0.03, 12).translate(at) for at in corners])
+    mesh = quads_of(block, 3000)
+    assert farthest(mesh, mesh_of(block)) < 0.0025
+    assert (np.bincount(mesh.quads.ravel()) != 4).mean() < 0.015
+
+
+def test_the_rims_of_cups_with_a_narrow_play_are_not_notched():
+    cup = CrossSection([[(0, 0), (30, 0), (40, 80), (38.8, 80), (29.05, 2), (0, 2)]]).revolve(128)
+    cups = mesh_of(cup + cup.translate((0, 0, 12)))
+    mesh = checked(tetrasdf.remesh((cups.vertices, cups.faces), quads=14_000), 14_000)
+    assert farthest(mesh, cups) < 0.0025

@@ -13,7 +13,7 @@ _LABELS = {"MATERIALS": "material_index", "FACE_SETS": ".sculpt_face_set"}
 
 def read(mesh: Any, kinds: Set[str]) -> np.ndarray:
     """(k, 2) vertices."""
-    ends, chosen = values_of(mesh.attributes[".edge_verts"]), np.zeros(len(mesh.edges), bool)
+    ends, chosen = fetch(mesh.edges, "vertices", np.int32, 2), np.zeros(len(mesh.edges), bool)
     for kind in kinds & _MARKS.keys():
         chosen |= fetch(mesh.edges, _MARKS[kind], bool)
     for kind in kinds & _LABELS.keys():

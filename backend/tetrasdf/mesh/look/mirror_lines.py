@@ -13,6 +13,7 @@ from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, centres_of, dots, gather
 from tetrasdf.mesh.look.uvs import SAME_UV
 from tetrasdf.mesh.model import MeshData
+from tetrasdf.mesh.quads.apart import moved_without_crossing
 from tetrasdf.mesh.quads.net import polygons_of
 from tetrasdf.mesh.shading import welded
 from tetrasdf.mesh.topology import as_polygons, next_corners, twins
@@ -93,6 +94,7 @@ def along_lines(mesh: AnyMesh, source: TriangleTree, lines: np.ndarray) -> AnyMe
     if mesh.quads is None:
         return replace(mesh, vertices=points, faces=faces)
     quads = np.c_[faces[::2], faces[1::2, 2]]
+    points = moved_without_crossing(mesh.vertices, points, quads)  # by their other diagonals too
     return replace(mesh, vertices=points, faces=faces, quads=quads, polygons=polygons_of(quads))
 
 

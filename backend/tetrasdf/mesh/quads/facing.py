@@ -20,19 +20,24 @@ class Facing:
         self.shares = areas if sizes is None else areas / sizes[self.tree.order] ** 2
 
     def closest(
-        self, points: np.ndarray, directions: np.ndarray, agreement: float, reach: float
+        self,
+        points: np.ndarray,
+        directions: np.ndarray,
+        agreement: float,
+        reach: float | np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Triangles and points on them; -1 and the point itself where none is within `reach`.
 
         Only triangles count whose normal makes a cosine above `agreement` with the direction.
         """
         found, feet = np.empty(len(points), np.int64), np.empty((len(points), 3))
+        reaches = np.full(len(points), reach, np.float64)
 
         def work(start: int, stop: int) -> None:
-            asked = points[start:stop], directions[start:stop], agreement, reach
+            asked = points[start:stop], directions[start:stop], agreement, reaches[start:stop]
             _closest(self.tree.nodes, self.normals, *asked, found[start:stop], feet[start:stop])
 
-        in_chunks(work, len(points), 4096)
+        in_chunks(work, len(points), 1024)
         return found, feet
 
     def closest_of_any(
@@ -52,14 +57,14 @@ def _closest(
     points: np.ndarray,
     directions: np.ndarray,
     agreement: float,
-    reach: float,
+    reaches: np.ndarray,
     found: np.ndarray,
     feet: np.ndarray,
 ) -> None:
     waiting, gaps = np.empty(DEPTH, np.int64), np.empty(DEPTH)
     for index in range(len(points)):
         p, direction = row(points, index), row(directions, index)
-        least, best, foot = reach * reach, -1, p
+        least, best, foot = reaches[index] ** 2, -1, p
         waiting[0], gaps[0], top = 0, 0.0, 1
         while top:
             start, stop, top = nearest_leaf(nodes, p, least, waiting, gaps, top)

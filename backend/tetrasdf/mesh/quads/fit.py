@@ -21,6 +21,7 @@ from tetrasdf.mesh.quads.tension import tensions_of
 
 SWEEPS = 6
 MIDLINE_STIFFNESS, TIP_STIFFNESS = 1e4, 50.0
+CORNER_STIFFNESS = 30.0
 TIP_SLACK = 0.05  # in sides of a quad: how far off the surface a vertex may lie unchecked
 # Where ties start on each of a quad's two triangles, as barycentric weights.
 ONE_SPOT = np.full((2, 1, 3), 1 / 3)
@@ -65,6 +66,7 @@ def fitted(
     surface, which is quicker to search."""
     midlines, surface = midline_vertices(net), stand_in or goal.surface
     planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
+    planes.append(_ties_of_corners(net))
     for index, (spring, dense, tenses) in enumerate(rounds):
         report(index / len(rounds))
         if tenses:
@@ -125,6 +127,13 @@ def _ties_of_tips(net: Net, surface: Facing, side: float) -> Ties:
     far = np.flatnonzero(near.distances > slack)
     ways = (net.points[far] - near.points[far]) / near.distances[far, None]
     return ties_of_vertices(far, ways, dots(ways, near.points[far]) + slack[far], TIP_STIFFNESS)
+
+
+def _ties_of_corners(net: Net) -> Ties:
+    """Where three creases meet, a vertex stays, though its quads would be squarer without that."""
+    corners = np.flatnonzero(np.bincount(net.quads[net.creases > 0]) > 2)
+    axes = np.tile(np.eye(3), (len(corners), 1))
+    return ties_of_vertices(corners.repeat(3), axes, net.points[corners].ravel(), CORNER_STIFFNESS)
 
 
 def _ties_onto(plane: np.ndarray, chosen: np.ndarray) -> Ties:

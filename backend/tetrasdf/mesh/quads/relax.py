@@ -9,7 +9,7 @@ from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step,
 from tetrasdf.mesh.quads.net import Net
 
 # Stiffnesses, where a tie as long as a quad's side has 1. Higher ones round off small features.
-SQUARENESS, EVENNESS, DAMPING = 3.5, 0.7, 0.5
+SQUARENESS, EVENNESS, DAMPING = 5.0, 0.7, 0.5
 NARROW = 3.0  # a narrow quad is skewed more easily, and resists up to this many times as much
 OVERSHOOT = 1.6  # under 2, each sweep still lowers the energy
 

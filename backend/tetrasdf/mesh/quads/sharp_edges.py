@@ -34,8 +34,7 @@ def creases_of(points: np.ndarray, quads: np.ndarray, solid: Facing) -> np.ndarr
     lengths = np.linalg.norm(along, axis=1) + 1e-300
     scale = 1 / np.cos(angles[bent] / 6)[:, None]  # so that one bound on the cosine serves all
     (one, first), (other, second) = (
-        solid.closest(middles, normals[side] * scale, 1.0, float(lengths.max(initial=0)))
-        for side in sides
+        solid.closest(middles, normals[side] * scale, 1.0, lengths / 2) for side in sides
     )
     apart = np.linalg.norm(first - second, axis=1)
     widths = np.minimum(areas[sides[0]], areas[sides[1]]) / lengths

@@ -57,4 +57,6 @@ def _cheap_parts(
     probes = np.empty((count, 3))
     probes[labels] = stage.points
     walls = TriangleTree(gather(stage.points, stage.faces[dropped[owners]]))
-    return dropped | (windings(walls, probes, around(np.zeros((count, 3)), 1.0), 0.0)[0] != 0)
+    enclosed = windings(walls, probes, around(np.zeros((count, 3)), 1.0), 0.0)[0] != 0
+    enclosed[spans.argmax()] = False  # where parts cross, or none would be left
+    return dropped | enclosed

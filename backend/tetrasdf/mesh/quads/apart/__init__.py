@@ -21,7 +21,8 @@ from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.net import Net, quads_at
 from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_vertices
 
-PUSHES, SEARCHES, CUTS = 30, 16, 12
+PATIENCE, GAIN = 5, 0.9  # moving goes on while so many rounds leave under this share of crossings
+CUTS = 12  # every third is a ring of quads wider
 LEAST_AREA = 0.7  # of the net; with less, the cuts have taken more than a few features
 HALVINGS = 3  # of a move that crosses, before it is not made at all
 
@@ -63,7 +64,7 @@ def parted(
 
 def _area(net: Net) -> float:
     a, b, c, d = net.points[net.quads[net.sides == 0].T]
-    return float(np.linalg.norm(np.cross(c - a, d - b), axis=1).sum())
+    return float(np.linalg.norm(np.cross(c - a, d - b), axis=1).sum()) / 2
 
 
 def guarded(start: Net, goal: np.ndarray, side: float) -> Net:
@@ -83,6 +84,14 @@ def guarded(start: Net, goal: np.ndarray, side: float) -> Net:
     return net
 
 
+def moved_without_crossing(points: np.ndarray, goal: np.ndarray, quads: np.ndarray) -> np.ndarray:
+    """`guarded`, for finished quads."""
+    plain = np.zeros(quads.shape, np.uint8)
+    net = Net(points, np.ones(len(points)), quads, plain, plain[:, 0])
+    # They lie a margin apart already, so a narrower one holds only those that came nearer.
+    return guarded(net, goal, (_area(net) / len(quads)) ** 0.5 / 4).points
+
+
 def _loosened(
     net: Net, surface: Facing, mirrors: np.ndarray, side: float, report: Callable[[], None]
 ) -> np.ndarray:
@@ -90,16 +99,17 @@ def _loosened(
     midlines, rounds_crossed = midline_vertices(net), np.zeros(len(net.points))
     keep_to_planes(net, midlines, mirrors, side)
     pairs = crossings_of(net, midlines, np.ones(len(net.quads), bool), side)
-    for index in range(PUSHES + SEARCHES):
-        if len(pairs) == 0:
-            break
-        report()
-        moving = np.unique(net.quads[pairs])
-        rounds_crossed[moving] += 1
-        if index < PUSHES:
-            push(net, pairs, rounds_crossed, surface, side)
-        else:
-            search(net, moving, rounds_crossed, midlines, mirrors, side, index)
-        keep_to_planes(net, midlines, mirrors, side, moving)
-        pairs = crossings_of(net, midlines, quads_at(net, moving), side)
+    for is_search in (False, True):
+        counts = [np.inf] * PATIENCE + [len(pairs)]
+        while 0 < counts[-1] < GAIN * counts[-1 - PATIENCE]:  # so the counts fall, and it ends
+            report()
+            moving = np.unique(net.quads[pairs])
+            rounds_crossed[moving] += 1
+            if is_search:
+                search(net, moving, rounds_crossed, midlines, mirrors, side, len(counts))
+            else:
+                push(net, pairs, rounds_crossed, surface, side)
+            keep_to_planes(net, midlines, mirrors, side, moving)
+            pairs = crossings_of(net, midlines, quads_at(net, moving), side)
+            counts.append(len(pairs))
     return pairs

@@ -34,7 +34,7 @@ def crossing_pairs(
     def work(start: int, stop: int) -> np.ndarray:
         return _pairs(points, quads, tree.nodes, tree.order, chosen[start:stop], suspects, margin)
 
-    return np.concatenate(in_chunks(work, len(chosen), 2048))
+    return np.concatenate(in_chunks(work, len(chosen), 512))
 
 
 def tree_of(points: np.ndarray, quads: np.ndarray, margin: float) -> TriangleTree:

@@ -26,6 +26,7 @@ class Rims(NamedTuple):
 def cut_out(net: Net, chosen: np.ndarray) -> Net | None:
     """Without the chosen quads and the scraps that they held on. None if nothing would be left."""
     opposite, colours = twins(polygons_of(net.quads)), _colours(net)
+    assert (colours[net.quads] != colours[np.roll(net.quads, 1, axis=1)]).all()
     while True:  # each round chooses more quads
         chosen = chosen | _scraps(net, opposite, chosen)
         if not (net.sides[~chosen] == 0).any():

@@ -1,4 +1,7 @@
-"""More quads with no more poles: loop cuts, each through a whole ring of edges."""
+"""More quads with no more poles: loop cuts, each through a whole ring of edges.
+
+They come in pairs. A single one round a handle would spoil the two colours that `cut.py` needs.
+"""
 
 import numpy as np
 
@@ -16,29 +19,34 @@ def with_loop_cuts(net: Net, least: float, most: float) -> Net:
         rings = connect(np.r_[edges, edges], np.r_[opposite, edges ^ 2], len(tails))[0]
         lengths = np.linalg.norm(net.points[tails] - net.points[tails[opposite]], axis=1)
         kept = net.sides.repeat(4) == 0
-        gains = np.bincount(rings, kept) / 2
+        gains = np.bincount(rings, kept)
         means = np.bincount(rings, kept * lengths / net.sizes[tails]) / np.maximum(gains, 1)
         means[count + gains > most] = 0
         means[rings[rings == rings[edges ^ 1]]] = 0  # it crosses itself
         if means.max() == 0:
             break
-        net = _cut(net, opposite, rings == means.argmax())
+        net = _in_thirds(net, opposite, np.flatnonzero(rings == means.argmax()))
     return net
 
 
-def _cut(net: Net, opposite: np.ndarray, ring: np.ndarray) -> Net:
-    tails, halved = net.quads.ravel(), ring.reshape(-1, 4).any(axis=1)
-    edges, middles = np.flatnonzero(ring & (tails < tails[opposite])), np.empty_like(opposite)
-    middles[edges] = middles[opposite[edges]] = len(net.points) + np.arange(len(edges))
+def _in_thirds(net: Net, opposite: np.ndarray, ring: np.ndarray) -> Net:
+    """Each half-edge of the ring gets a vertex near its tail, and gives the third at its head."""
+    tails, near = net.quads.ravel(), np.empty_like(opposite)
+    near[ring] = len(net.points) + np.arange(len(ring))
     points, sizes = (
-        np.r_[values, (values[tails[edges]] + values[tails[opposite[edges]]]) / 2]
+        np.r_[values, (2 * values[tails[ring]] + values[tails[opposite[ring]]]) / 3]
         for values in (net.points, net.sizes)
     )
-    # A half for each half-edge of the ring: from its middle on, to the middle of the one across.
-    first = np.flatnonzero(ring)
-    second = first & ~3 | first + 1 & 3
-    halves = np.c_[middles[first], tails[second], tails[first ^ 2], middles[first ^ 2]]
-    creases = np.zeros(halves.shape, np.uint8)
-    creases[:, :3] = net.creases.ravel()[np.c_[first, second, first ^ 2]]
-    quads, creases = np.r_[net.quads[~halved], halves], np.r_[net.creases[~halved], creases]
-    return Net(points, sizes, quads, creases, np.r_[net.sides[~halved], net.sides[first // 4]])
+    ahead, across = ring & ~3 | (ring + 1) & 3, ring ^ 2
+    outer = np.c_[near[opposite[ring]], tails[ahead], tails[across], near[across]]
+    inner = np.c_[near[ring], near[opposite[ring]], near[across], near[opposite[across]]]
+    creases = np.zeros(outer.shape, np.uint8)
+    creases[:, :3] = net.creases.ravel()[np.c_[ring, ahead, across]]
+    whole, once = ~np.isin(np.arange(len(net.quads)), ring // 4), ring < across
+    return Net(
+        points,
+        sizes,
+        np.r_[net.quads[whole], outer, inner[once]],
+        np.r_[net.creases[whole], creases, creases[once] * np.array([1, 0, 1, 0], np.uint8)],
+        np.r_[net.sides[whole], net.sides[ring // 4], net.sides[ring[once] // 4]],
+    )

@@ -6,9 +6,9 @@ from tetrasdf.geometry.triangles import OPPOSED, dots
 from tetrasdf.mesh.quads.facing import REACH, Facing
 from tetrasdf.mesh.quads.net import Net, normals_of, quads_at
 
-PUSH = 0.01  # in sides of a quad; more drives a sheet into the next one beyond
+PUSH = 0.02  # in sides of a quad; more drives a sheet into the next one beyond
 SMOOTHING = 0.25  # of a pleat: the share of the way to the neighbours' middle
-WEAR = 0.01  # the same for any vertex, for each round in which it has crossed
+WEAR = 0.04  # any other vertex gets this much of that for each round in which it has crossed
 
 
 def push(
@@ -29,7 +29,7 @@ def push(
 
     adjacent = (corners[:, 0, :, None] == corners[:, 1, None]).any(axis=(1, 2))
     pleated = np.bincount(numbers[adjacent | ~opposed].ravel(), minlength=len(moving)) > 0
-    shares = np.maximum(SMOOTHING * pleated, WEAR * rounds_crossed[moving])
+    shares = np.maximum(pleated, WEAR * rounds_crossed[moving]).clip(max=1) * SMOOTHING
     net.points[moving] += shares[:, None] * _inward(net, moving)
 
 

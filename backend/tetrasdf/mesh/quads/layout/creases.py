@@ -15,7 +15,9 @@ from tetrasdf.mesh.quads.layout.tracing import Line, trace
 
 BENT = np.cos(np.radians(35))
 STRAIGHT = np.cos(np.radians(42))
-LEAST_STROKE = 2.0  # lattice steps
+# The least stroke is this share of the model's size, but between so many lattice steps. Shorter
+# ones cost poles, and the fields' pull toward bends serves them nearly as well.
+LEAST_STROKE, STROKE_STEPS = 0.2, np.array([1.5, 2.5])
 
 
 def mark_creases(table: Editable, step: float, guides: Sequence[Line] = ()) -> None:
@@ -28,8 +30,9 @@ def mark_creases(table: Editable, step: float, guides: Sequence[Line] = ()) -> N
     strokes = connect(np.r_[edges, one], np.r_[opposite[edges], other], len(tails))[0][edges]
     lengths = np.linalg.norm(_vectors(table, edges), axis=1) / table.sizes[tails[edges]]
     lengths *= np.minimum(1 - cosines[edges], 1)  # a blunt crease must be longer
+    least = np.clip(LEAST_STROKE, *STROKE_STEPS * step)
     table.creases[:] = 0
-    table.creases[edges[np.bincount(strokes, lengths / 2)[strokes] >= LEAST_STROKE * step]] = SHARP
+    table.creases[edges[np.bincount(strokes, lengths / 2)[strokes] >= least]] = SHARP
     if guides:
         trace(table, guides, step)
 

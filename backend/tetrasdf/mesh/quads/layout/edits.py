@@ -20,6 +20,7 @@ from tetrasdf.mesh.quads.layout.table import (
     keeps_midlines,
     length_of,
     may_collapse,
+    midlines_of,
     neck_at,
     packed,
     sever,
@@ -60,6 +61,20 @@ def split_long_edges(table: Editable, longest: float, most: int = 1 << 60) -> Ed
     table = packed(table, len(edges))
     _split_pass(table, edges, longest)
     return packed(table)
+
+
+def without_ears(table: Editable) -> Editable:
+    """A packed table in which a vertex of a midline has another edge on each side. With none, it
+    would have a quad whose diagonal lies in the plane, and which meets its image there."""
+    for _ in range(2):  # one split may renumber the edge of another
+        midlines = midlines_of(table).reshape(-1, 3)
+        ears = (np.roll(midlines, 1, axis=1) & np.roll(midlines, -1, axis=1)).ravel() > 0
+        edges = np.unique(np.minimum(np.flatnonzero(ears), table.opposite[ears]))
+        if len(edges):
+            table = packed(table, len(edges))
+            _split_pass(table, edges, 0.0)
+            table = packed(table)
+    return table
 
 
 def collapse_short_edges(

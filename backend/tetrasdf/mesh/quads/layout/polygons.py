@@ -13,6 +13,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step
 from tetrasdf.mesh.half_edges import GONE
+from tetrasdf.mesh.quads.layout.edits import without_ears
 from tetrasdf.mesh.quads.layout.table import Editable, edge_lengths, midlines_of
 from tetrasdf.mesh.quads.net import Net, split_at_centres
 
@@ -21,7 +22,6 @@ MOST_SIDES = 6
 # its polygon's plane, and of moving the surface by a cubic step.
 SKEW, WARP, SHIFT = 0.15, 8.0, 8.0
 STRETCH, STRETCHED = 0.5, 1.2  # likewise for each step by which an edge is longer than the second
-DOUBLET = 8.0  # and for a vertex of a midline that has no other edge
 # In each sweep, how much worse a move may be, on average. More sweeps gain little.
 HEATS = np.r_[0.0, 0.0, np.linspace(0.6, 0, 24), 0.0]
 NO_CHORD = -1
@@ -41,6 +41,7 @@ class Outline(NamedTuple):
 
 def quads_of(table: Editable, lattice_step: float) -> Net:
     """The quads of a packed table's polygons."""
+    table = without_ears(table)
     tails, midlines, sides = table.corners.copy(), midlines_of(table), table.sides.repeat(3)
     images = np.clip(np.bincount(tails, midlines > 0), 1, 4).astype(np.int64)
     fans = 8 * tails + sides
@@ -98,10 +99,10 @@ def _pole_cost(count: int) -> float:
 
 @inlined_leaf
 def _vertex_cost(outline: Outline, h: int, more: int) -> float:
-    """With that many more edges at the tail of h. Only a midline may have a vertex with two."""
+    """With that many more edges at the tail of h. No vertex may have just two."""
     images = outline.images[outline.tails[h]]
     valence = outline.valences[outline.fans[h]] + more * images
-    return _pole_cost(valence) if valence > 2 else DOUBLET if images > 1 else 1e9
+    return _pole_cost(valence) if valence > 2 else 1e9
 
 
 @leaf

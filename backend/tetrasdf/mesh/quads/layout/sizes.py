@@ -17,8 +17,8 @@ from tetrasdf.mesh.quads.layout.curvature import bends_of, blurred, of_triangles
 from tetrasdf.mesh.quads.layout.table import Editable
 from tetrasdf.mesh.quads.layout.working import working_mesh
 
-RANGE = 8.0  # of the sizes: from the shape, and again from the painting
-EVEN_PAINTED_RANGE = 2.0
+SHAPES_RANGE = 16.0  # of the sizes, before they are graded
+EVEN_PAINTED_RANGE, PAINTED_RANGE = 2.0, 8.0
 PROBE_STEP = 2.8  # in sides of an even quad; a finer one gives more poles, and takes longer
 # The size falls with the square root of curvature, as a chord's error asks. That sets in where an
 # even quad turns by this many radians. Less spends poles on the flats of machined parts.
@@ -27,7 +27,9 @@ CREASE = 0.15  # of a crease's angle counts, since an edge will lie on it
 # A wall or a gap counts as this much of the curvature of a ball with that radius, down to a
 # thickness in sides. Below that, a shell would take all the quads and gain nothing.
 THIN, THINNEST = 0.2, 0.3
-HIDDEN, HIDDEN_POWER = 0.02, 0.3  # what no ray leaves gets quads 3.3 times as large
+WIRE = 0.45  # a finger or a wire gets quads this share of its thickness; less costs poles
+# The shares of the rays that get away, at which the quads are least and largest: by 2.7 times.
+SEEN, HIDDEN, HIDDEN_POWER = 0.5, 0.02, 0.3
 RAYS = 2
 SHAPE_BLURS, SIGHT_BLURS = 4, 12
 GROWTH = 0.3  # from one quad to the next; each change of size costs poles
@@ -56,7 +58,7 @@ def with_sizes(
     shown = _sizes_by_shape(probe, surface, side) ** adaptive
     painted = np.zeros(len(shown))
     np.maximum.at(painted, owners, weights)
-    shown *= (EVEN_PAINTED_RANGE ** (1 - adaptive) * RANGE**adaptive) ** -painted
+    shown *= (EVEN_PAINTED_RANGE ** (1 - adaptive) * PAINTED_RANGE**adaptive) ** -painted
     return exact._replace(sizes=_graded(probe, shown, side)[probe.faces].mean(axis=1)[owners])
 
 
@@ -76,14 +78,19 @@ def _sizes_by_shape(probe: Editable, surface: Facing, side: float) -> np.ndarray
     curvatures = np.linalg.norm(per_area(tensors, SHAPE_BLURS), axis=1)
 
     wall, gap = (first_hits(tree, centres, way, 1e-9)[0] for way in (-normals, normals))
+    walls = np.exp(per_area(areas * np.log(wall.clip(side / 16, 1)), SHAPE_BLURS))
+    wires = np.minimum(
+        curvatures, 1 / walls
+    )  # a shell is only thin, and a sharp detail only curved
     thickness = np.maximum(np.minimum(wall, gap), THINNEST * side)
     curvatures += THIN * per_area(areas / thickness, SHAPE_BLURS)
 
     rays = around(normals.repeat(RAYS, axis=0), 0.99)
     free = first_hits(tree, centres.repeat(RAYS, axis=0), rays, 1e-7)[1] < 0
     seen = per_area(areas * free.reshape(-1, RAYS).mean(axis=1), SIGHT_BLURS)
-    sizes = np.maximum((1 + side * curvatures / GENTLE) ** -0.5, 1 / RANGE)
-    return sizes * (seen + HIDDEN) ** -HIDDEN_POWER
+    densities = 1 + side * curvatures / GENTLE + (side * wires / WIRE) ** 2
+    sizes = np.maximum(densities**-0.5, 1 / SHAPES_RANGE)
+    return sizes * (np.minimum(seen, SEEN) + HIDDEN) ** -HIDDEN_POWER
 
 
 def _graded(probe: Editable, sizes: np.ndarray, side: float) -> np.ndarray:
