@@ -7,6 +7,7 @@ them and the new one. Python cannot hide that step from the history, so it is st
 from typing import Any, NamedTuple
 
 import bpy
+import numpy as np
 
 from ..look.wardrobe import HIDDEN, SCULPTING
 from ..scene.bulk import values_of
@@ -29,9 +30,10 @@ def push_copy(obj: Any) -> None:
 
 
 def _checksum(mesh: Any) -> int:
-    """Of all that a stroke can change."""
+    """Of all that a stroke can change. Rounded, since redoing one changes the last bits."""
     names = "position", HIDDEN, *SCULPTING, *mesh.color_attributes.keys()
-    return edits.checksum(values_of(mesh.attributes[n]) for n in names if n in mesh.attributes)
+    layers = (values_of(mesh.attributes[name]) for name in names if name in mesh.attributes)
+    return edits.checksum(np.rint(1e4 * layer).astype(np.int64) for layer in layers)
 
 
 def _active() -> _Active:
