@@ -142,13 +142,14 @@ def _net(
     cuts = np.zeros((0, 3))
     for level in range(levels + 1):
         if level:
-            net, side, close = subdivided(net), side / 2, FINISHING
+            net, side = subdivided(net), side / 2
         report = partial(progress, "Subdividing quads" if level else "Fitting quads")
         counts = (1 - SLACK) * kept * 4**level, (1 + SLACK) * kept * 4**level
         made = parted(net, goal.surface, goal.mirrors, side, counts, partial(report, 0.0))
         if made is None:
             return None
-        net, cuts = fitted(made.net, goal, side, close, report), np.r_[cuts, made.cuts]
+        net = fitted(made.net, goal, side, FINISHING if level else close, report)
+        cuts = np.r_[cuts, made.cuts]
     return Parted(net, cuts)
 
 

@@ -44,7 +44,7 @@ THOROUGH = (
         Round(0.01, dense=True),
     ),
 )
-FINISHING = (Round(0.02, tenses=True),)
+FINISHING: tuple[Round, ...] = (Round(0.02, tenses=True),)
 BRISK = (Round(0.2, tenses=True), Round(0.1)), (Round(0.04, tenses=True), *FINISHING)
 
 
