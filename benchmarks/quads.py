@@ -1,10 +1,12 @@
 """Quads beside Voxel Remesh with QuadriFlow: figures on many models, or their wireframes."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import trimesh
+from igl.copyleft.cgal import remesh_self_intersections
 from PIL import Image, ImageDraw, ImageFont
 
 import tetrasdf
@@ -17,14 +19,24 @@ from tetrasdf.mesh.topology import topology
 from tetrasdf.source.arrays import as_arrays
 
 PEER = "Voxel Remesh, then QuadriFlow"
+OURS = {"TetraSDF, even": 0, "TetraSDF, adaptive 1": 1}
 FLOORS = {"changed": 0.25, "moved": 20.0, "seconds": 0.5}  # less makes no difference to a user
 EYE, PIXELS, TITLE_HEIGHT = trimesh.unitize((0.5, 0.45, 1)), 560, 30
 Result = tuple[float, np.ndarray, np.ndarray]  # seconds, vertices and quads
 
 
-def results(source: Arrays, count: int, bpy: str) -> tuple[Result | None, Result]:
-    seconds, mesh = timed(lambda: tetrasdf.remesh(source, quads=count))
-    return quadriflow(bpy, source, count), (seconds, mesh.vertices, mesh.quads)
+def results(source: Arrays, count: int, bpy: str) -> dict[str, Result | None]:
+    made = {PEER: quadriflow(bpy, source, count)}
+    for name, adaptive in OURS.items():
+        seconds, mesh = timed(partial(tetrasdf.remesh, source, quads=count, adaptive=adaptive))
+        made[name] = seconds, mesh.vertices, mesh.quads
+    return made
+
+
+def crosses(vertices: np.ndarray, quads: np.ndarray) -> bool:
+    """With either diagonal, by CGAL's exact predicates."""
+    splits = (triangles_of(np.roll(quads, turn, axis=1)).astype(np.int64) for turn in (0, 1))
+    return any(len(remesh_self_intersections(vertices, f, detect_only=True)[2]) for f in splits)
 
 
 def figures(source: Arrays, result: Result) -> dict[str, float]:
@@ -34,35 +46,38 @@ def figures(source: Arrays, result: Result) -> dict[str, float]:
     cosines = (edges * np.roll(edges, 1, axis=1)).sum(axis=2).clip(-1, 1)
     return differences(Subject(source, stage), Subject((vertices, faces), stage)) | {
         "seconds": seconds,
-        "sound": topology(faces).manifold,
+        "sound": (is_sound := topology(faces).manifold),
+        "apart": is_sound and not crosses(vertices, quads),
         "irregular": float(100 * (np.unique(quads, return_counts=True)[1] != 4).mean()),
         "skew": float(np.degrees(np.abs(np.arcsin(cosines))).mean()),
     }
 
 
 def survey(models: list[Path], count: int, bpy: str) -> str:
-    peers, ours, ratios = [], [], []
+    rows: dict[str, list[dict[str, float]]] = {name: [] for name in (*OURS, PEER)}
     for source in map(as_arrays, models):
-        peer, own = results(source, count, bpy)
-        ours.append(figures(source, own))
-        if peer:
-            peers.append(figures(source, peer))
-            ratios.append(
-                {k: max(ours[-1][k], v) / max(peers[-1][k], v) for k, v in FLOORS.items()}
-            )
+        made = results(source, count, bpy)
+        found = {name: figures(source, result) for name, result in made.items() if result}
+        for name, row in found.items():
+            if name != PEER and PEER in found:
+                row |= {
+                    f"{key}, ÷ the peer's": max(row[key], floor) / max(found[PEER][key], floor)
+                    for key, floor in FLOORS.items()
+                }
+            rows[name].append(row)
 
-    def line(title: str, rows: list[dict[str, float]], key: str) -> list[str]:
-        values = [row[key] for row in rows] or [np.nan]
-        return [title, f"{np.median(values):.2f}", f"{np.max(values):.2f}"]
-
-    lines = [line(f"{key}, ÷ the peer's", ratios, key) for key in FLOORS]
-    for key in ("irregular", "skew"):
+    def cell(name: str, key: str) -> str:
         # A broken result of the peer's may have no figure. One of ours must show as NaN.
-        measured = [row for row in peers if np.isfinite(row[key])]
-        lines += [line(key, ours, key), line(f"{key}, the peer's", measured, key)]
-    sound = [sum(row["sound"] for row in rows) for rows in (ours, peers)]
-    summary = f"Closed and manifold, of {len(models)}: ours {sound[0]}, the peer's {sound[1]}."
-    return table(["", "Median", "Worst"], lines) + summary
+        values = [row[key] for row in rows[name] if key in row]
+        values = [value for value in values if name != PEER or np.isfinite(value)]
+        return f"{np.median(values):.2f} / {np.max(values):.2f}" if values else ""
+
+    keys = (*(f"{key}, ÷ the peer's" for key in FLOORS), "irregular", "skew")
+    lines = [[key, *(cell(name, key) for name in rows)] for key in keys]
+    for key, title in (("sound", "closed and manifold"), ("apart", "with no crossing")):
+        counts = (sum(row[key] for row in each) for each in rows.values())
+        lines.append([f"{title}, of {len(models)}", *map(str, counts)])
+    return table(["Median / worst", *rows], lines)
 
 
 def large(model: str, count: int) -> tuple[float, float]:
@@ -94,11 +109,11 @@ def wireframe(result: Result, stage: Stage) -> Image.Image:
 
 def picture(models: list[Path], count: int, bpy: str, path: Path) -> None:
     """A column for each model, the peer above ours."""
-    sheet = Image.new("L", (PIXELS * len(models), 2 * (PIXELS + TITLE_HEIGHT)), "white")
+    sheet = Image.new("L", (PIXELS * len(models), 3 * (PIXELS + TITLE_HEIGHT)), "white")
     for column, source in enumerate(map(as_arrays, models)):
-        for row, result in enumerate(results(source, count, bpy)):
+        for row, (title, result) in enumerate(results(source, count, bpy).items()):
             top = row * (PIXELS + TITLE_HEIGHT)
-            title, font = (PEER, "TetraSDF")[row], ImageFont.load_default(20)
+            font = ImageFont.load_default(20)
             ImageDraw.Draw(sheet).text((sheet.width / 2, top + 6), title, "black", font, "mt")
             if result:
                 tile = wireframe(result, stage_of(source))
@@ -114,7 +129,9 @@ if __name__ == "__main__":
     parser.add_argument("--large", action="store_true", help="up to a million, on the first model")
     parser.add_argument("--bpy", default=BPY, help="a Python that has bpy")
     given = parser.parse_args()
-    tetrasdf.remesh(given.models[0], "draft", quads=100)  # so that no timed job loads kernels
+    tetrasdf.remesh(
+        given.models[0], "draft", quads=100, adaptive=1
+    )  # so that no timed job loads kernels
     if given.picture:
         picture(given.models, given.quads, given.bpy, given.picture)
     elif given.large:

@@ -24,6 +24,9 @@ FACES_A_CELL, FACES_A_SMALL_CELL = 24, 10
 # follows a cell's area, as a chord's error does, between these shares of its side.
 # Less costs rough scans many faces.
 WORST, WORST_IN_CELLS = 1.5e-3, (1 / 16, 1 / 4)
+# Many quads would follow each nick in a rim. So they get that bound, and this share of it on a
+# solid of few faces, where that costs little.
+QUADS_WORST = 0.5
 # How far the triangles of an offset may lie off it: a share of the offset, and at most of a cell.
 # Less makes many triangles of each round edge; more loses thicker walls beside those.
 ROUNDING, ROUNDING_IN_CELLS = 1 / 400, 1 / 50
@@ -88,9 +91,11 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
     most_faces = _most_faces(budget)
-    # A light result's own errors are larger than any that the tighter bound would remove. But many
-    # quads would follow each nick in a rim.
-    is_coarse = light and not (settings.quads and light > FULL_FIT_FACES)
+    # A light result's own errors are larger than any that the tighter bound would remove.
+    worst = cell * WORST_IN_CELLS[1] if light else _worst(cell, area)
+    if settings.quads and 2 * settings.quads > FULL_FIT_FACES:
+        is_plain = len(solid.mesh) < area / cell**2
+        worst = _worst(cell, area) * (QUADS_WORST if is_plain else 1)
     dense = len(solid.mesh) > DENSE * area / cell**2
     return Plan(
         cell=cell,
@@ -104,7 +109,7 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
         useful_faces=_useful_faces(budget, light, solid) if light and not lift else np.inf,
         remedy="Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER,
-        worst=cell * WORST_IN_CELLS[1] if is_coarse else _worst(cell, area),
+        worst=worst,
         skips_pleats=dense and solid.most_genus is not None and not lift,
     )
 

@@ -69,6 +69,11 @@ def tree_of_points(points: np.ndarray) -> TriangleTree:
     return TriangleTree(np.repeat(points[:, None], 3, axis=1))
 
 
+def tree_of_segments(starts: np.ndarray, ends: np.ndarray) -> TriangleTree:
+    """Each is a triangle of no width."""
+    return TriangleTree(np.stack([starts, ends, ends], axis=1))
+
+
 def spatial_order(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order of (n, corners, 3) shapes along a Morton curve, and their ascending codes."""
     low, high = bounds_of(triangles)

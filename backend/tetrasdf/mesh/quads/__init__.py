@@ -30,6 +30,7 @@ from tetrasdf.mesh.quads.fit import BRISK, FINISHING, THOROUGH, Goal, fitted
 from tetrasdf.mesh.quads.guides import Guides
 from tetrasdf.mesh.quads.last_resort import split_light_mesh
 from tetrasdf.mesh.quads.layout.connections import SLACK, laid_out
+from tetrasdf.mesh.quads.layout.creases import tree_of_creases
 from tetrasdf.mesh.quads.layout.edits import without_small_parts
 from tetrasdf.mesh.quads.layout.sizes import with_sizes
 from tetrasdf.mesh.quads.layout.table import Editable, table_of
@@ -137,6 +138,7 @@ def _net(
     kept = count / 2 ** len(goal.mirrors)
     layout = laid_out(exact, kept, STEP * side, 3 if is_few else 1, goal.guides.lines, report)
     side, (loose, close) = layout.step / 2, THOROUGH if is_few else BRISK
+    goal = goal._replace(creases=tree_of_creases(layout.working))
     roomy = with_room(layout.working, goal.surface, side)
     net = fitted(layout.net, goal, side, loose, partial(progress, "Placing quads"), roomy)
     cuts = np.zeros((0, 3))

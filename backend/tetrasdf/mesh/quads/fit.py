@@ -10,19 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, dots, even_samples, gather, weights_at
 from tetrasdf.mesh.quads.apart import guarded
 from tetrasdf.mesh.quads.facing import REACH, Facing
 from tetrasdf.mesh.quads.guides import Guides
+from tetrasdf.mesh.quads.layout.table import SHARP
 from tetrasdf.mesh.quads.net import Net, triangles_of
 from tetrasdf.mesh.quads.relax import Ties, relax, ties_of_vertices
 from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_edges, midline_vertices
 from tetrasdf.mesh.quads.tension import tensions_of
 
 SWEEPS = 6
-MIDLINE_STIFFNESS, TIP_STIFFNESS = 1e4, 50.0
+MIDLINE_STIFFNESS, LEASH_STIFFNESS = 1e4, 50.0
 CORNER_STIFFNESS = 30.0
-TIP_SLACK = 0.05  # in sides of a quad: how far off the surface a vertex may lie unchecked
+# In sides of a quad: how far a vertex may stray unchecked. Less skews the quads at poles.
+OFF_SURFACE, OFF_CREASE = 0.05, 0.1
 # Where ties start on each of a quad's two triangles, as barycentric weights.
 ONE_SPOT = np.full((2, 1, 3), 1 / 3)
 TWO_SPOTS = np.array([[[0.6, 0.2, 0.2], [0.2, 0.6, 0.2]], [[0.2, 0.6, 0.2], [0.2, 0.2, 0.6]]])
@@ -45,13 +48,14 @@ THOROUGH = (
     ),
 )
 FINISHING: tuple[Round, ...] = (Round(0.02, tenses=True),)
-BRISK = (Round(0.2, tenses=True), Round(0.1)), (Round(0.04, tenses=True), *FINISHING)
+BRISK = (Round(0.2, tenses=True), Round(0.1)), (Round(0.04, tenses=True), Round(0.02), *FINISHING)
 
 
 class Goal(NamedTuple):
     surface: Facing
     mirrors: np.ndarray
     guides: Guides
+    creases: TriangleTree | None = None  # of the sharp edges that the layout has held
 
 
 def fitted(
@@ -67,6 +71,7 @@ def fitted(
     midlines, surface = midline_vertices(net), stand_in or goal.surface
     planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
     planes.append(_ties_of_corners(net))
+    creased = np.unique(net.quads[net.creases & SHARP > 0])
     for index, (spring, dense, tenses) in enumerate(rounds):
         report(index / len(rounds))
         if tenses:
@@ -75,8 +80,13 @@ def fitted(
         ties = _surface_ties(net, surface, side, dense, index)
         report((index + 0.8) / len(rounds))
         ties.stiffness[:] = np.minimum(ties.stiffness, 1 / spring) * (1 if dense else 2)
-        tips = [] if stand_in else [_ties_of_tips(net, surface, side)]
-        ties = _joined(ties, *tips, *planes, *goal.guides.ties(net))
+        leashes = [_leashes(net, creased, goal.creases, OFF_CREASE * side)] if goal.creases else []
+        leashes += (
+            []
+            if stand_in
+            else [_leashes(net, np.arange(len(net.points)), surface.tree, OFF_SURFACE * side)]
+        )
+        ties = _joined(ties, *leashes, *planes, *goal.guides.ties(net))
         moved = net._replace(points=net.points.copy())
         relax(moved, (net.creases | midline_edges(net)) > 0, tensions, ties, side, SWEEPS)
         keep_to_planes(moved, midlines, goal.mirrors, side)
@@ -121,12 +131,13 @@ def _ties_from(
     return Ties(faces[quads.tree.order[found]], barycentric, *pulls)
 
 
-def _ties_of_tips(net: Net, surface: Facing, side: float) -> Ties:
-    """The other ties start within the quads, and would let a vertex jut out to serve them."""
-    near, slack = surface.tree.closest(net.points), TIP_SLACK * side * net.sizes
-    far = np.flatnonzero(near.distances > slack)
-    ways = (net.points[far] - near.points[far]) / near.distances[far, None]
-    return ties_of_vertices(far, ways, dots(ways, near.points[far]) + slack[far], TIP_STIFFNESS)
+def _leashes(net: Net, vertices: np.ndarray, posts: TriangleTree, length: float) -> Ties:
+    """The other ties start within the quads, and would let a vertex stray to serve them."""
+    near, slack = posts.closest(net.points[vertices]), length * net.sizes[vertices]
+    far = np.flatnonzero((near.distances > slack) & (near.faces >= 0))
+    ways = (net.points[vertices[far]] - near.points[far]) / near.distances[far, None]
+    heights = dots(ways, near.points[far]) + slack[far]
+    return ties_of_vertices(vertices[far], ways, heights, LEASH_STIFFNESS)
 
 
 def _ties_of_corners(net: Net) -> Ties:

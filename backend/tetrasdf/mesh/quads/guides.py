@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tetrasdf.field.mirrors import on_kept_side
-from tetrasdf.geometry.tree import TriangleTree
+from tetrasdf.geometry.tree import tree_of_segments
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.layout.table import GUIDE
@@ -44,7 +44,7 @@ class Guides:
             ends = np.concatenate([line.points[1:] for line in self.lines])
             across = np.cross(ends - starts, np.concatenate([x.normals[1:] for x in self.lines]))
             self._across = across / (np.linalg.norm(across, axis=1, keepdims=True) + 1e-300)
-            self._tree = _tree_of_segments(starts, ends)
+            self._tree = tree_of_segments(starts, ends)
 
     def ties(self, net: Net) -> list[Ties]:
         """Each vertex of a guided edge wants to lie on the upright plane through its guide."""
@@ -61,13 +61,9 @@ class Guides:
         starts, ends = net.quads[guided], np.roll(net.quads, -1, axis=1)[guided]
         if len(starts) == 0:
             return self.samples
-        edges = _tree_of_segments(net.points[starts], net.points[ends])
+        edges = tree_of_segments(net.points[starts], net.points[ends])
         near = edges.closest(on_kept_side(self.samples, mirrors))
         return self.samples[near.distances > FOLLOWED * self._side * net.sizes[starts[near.faces]]]
-
-
-def _tree_of_segments(starts: np.ndarray, ends: np.ndarray) -> TriangleTree:
-    return TriangleTree(np.stack([starts, ends, ends], axis=1))
 
 
 def _resampled(polyline: np.ndarray, spacing: float) -> np.ndarray:

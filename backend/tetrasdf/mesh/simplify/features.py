@@ -48,7 +48,11 @@ def _cheap_parts(
     costs = weights * (spans / 2) ** 2 + np.bincount(labels, stage.quadrics[:, CONSTANT])
     sizes = np.bincount(owners)
     order = np.argsort(costs / sizes)
-    cheap = (costs < cost_level * sizes / 2)[order] & (order != spans.argmax())
+    # One part always stays. Behind a mirror it would be replaced by the image of nothing.
+    planes = stage.midlines.planes
+    is_ahead = (stage.points @ planes[:, :3].T > planes[:, 3]).all(axis=1)
+    largest = (spans * (np.bincount(labels, is_ahead) > 0)).argmax()
+    cheap = (costs < cost_level * sizes / 2)[order] & (order != largest)
     cheap &= np.cumsum(sizes[order] * cheap) - sizes[order] < surplus
     dropped = np.zeros(count, bool)
     dropped[order[cheap]] = True
@@ -58,5 +62,5 @@ def _cheap_parts(
     probes[labels] = stage.points
     walls = TriangleTree(gather(stage.points, stage.faces[dropped[owners]]))
     enclosed = windings(walls, probes, around(np.zeros((count, 3)), 1.0), 0.0)[0] != 0
-    enclosed[spans.argmax()] = False  # where parts cross, or none would be left
+    enclosed[largest] = False
     return dropped | enclosed

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tetrasdf.core.grouping import connect
+from tetrasdf.geometry.tree import TriangleTree, tree_of_segments
 from tetrasdf.geometry.triangles import areas_and_normals, dots, gather
 from tetrasdf.mesh.quads.layout.table import SHARP, Editable, midlines_of
 from tetrasdf.mesh.quads.layout.tracing import Line, trace
@@ -39,6 +40,13 @@ def mark_creases(table: Editable, step: float, guides: Sequence[Line] = ()) -> N
     held = np.flatnonzero(table.creases | midlines_of(table))
     table.pinned[:] = np.bincount(tails[held], minlength=len(table.points)) >= 2
     table.pinned[tails[_continuing(table, held)[0]]] = False
+
+
+def tree_of_creases(table: Editable) -> TriangleTree | None:
+    """Of the sharp ones, if there are any."""
+    edges = np.flatnonzero(table.creases & SHARP)
+    starts = table.points[table.corners[edges]]
+    return tree_of_segments(starts, starts + _vectors(table, edges)) if len(edges) else None
 
 
 def _vectors(table: Editable, edges: np.ndarray) -> np.ndarray:

@@ -22,14 +22,14 @@ EVEN_PAINTED_RANGE, PAINTED_RANGE = 2.0, 8.0
 PROBE_STEP = 2.8  # in sides of an even quad; a finer one gives more poles, and takes longer
 # The size falls with the square root of curvature, as a chord's error asks. That sets in where an
 # even quad turns by this many radians. Less spends poles on the flats of machined parts.
-GENTLE = 0.25
+GENTLE = 0.33
 CREASE = 0.15  # of a crease's angle counts, since an edge will lie on it
 # A wall or a gap counts as this much of the curvature of a ball with that radius, down to a
 # thickness in sides. Below that, a shell would take all the quads and gain nothing.
 THIN, THINNEST = 0.2, 0.3
-WIRE = 0.45  # a finger or a wire gets quads this share of its thickness; less costs poles
-# The shares of the rays that get away, at which the quads are least and largest: by 2.7 times.
-SEEN, HIDDEN, HIDDEN_POWER = 0.5, 0.02, 0.3
+WIRE = 0.4  # a finger or a wire gets quads this share of its thickness; less costs poles
+# The shares of the rays that get away, at which the quads are least and largest: by 2.5 times.
+SEEN, HIDDEN, HIDDEN_POWER = 0.25, 0.02, 0.35
 RAYS = 2
 SHAPE_BLURS, SIGHT_BLURS = 4, 12
 GROWTH = 0.3  # from one quad to the next; each change of size costs poles
