@@ -18,13 +18,24 @@ def centres_of(mesh):
     return mesh.vertices[mesh.quads].mean(axis=1)
 
 
+def ball_with_pin(radius):
+    return Manifold.sphere(1, 96) + Manifold.cylinder(1.4, radius, radius, 24).refine_to_length(
+        0.02
+    )
+
+
 def test_sizes_range_from_one_to_eight_and_change_gently():
-    pin = Manifold.sphere(1, 96) + Manifold.cylinder(1.4, 0.005, 0.005, 24).refine_to_length(0.02)
-    mesh = quads_of(pin, 3000, adaptive=1)
-    sides, heights = sides_of(mesh), centres_of(mesh)[:, 2]
-    assert np.median(sides[heights < 0]) > 8 * np.median(sides[heights > 1.05])
+    mesh = quads_of(ball_with_pin(0.005) - Manifold.sphere(0.7, 48), 3000, adaptive=1)
+    sides, radii = sides_of(mesh), np.linalg.norm(centres_of(mesh), axis=1)
+    hidden, ball, pin = (np.median(sides[np.digitize(radii, (0.8, 1.05)) == k]) for k in range(3))
+    assert hidden > 8 * pin and ball > 6 * pin
     assert mesh.vertices[:, 2].max() == pytest.approx(1.4, abs=0.005)
     assert np.percentile(sides.repeat(4) / sides[twins(mesh.polygons) // 4], 97) < 1.6
+
+
+def test_a_pin_that_is_too_thin_for_any_size_is_lost_with_a_warning():
+    (lost,) = warnings_in(quads_of(ball_with_pin(0.002), 1000, adaptive=1).notes)
+    assert "too fine" in lost and lost.balls[:, 2].min() > 1
 
 
 def test_a_thin_plate_gets_smaller_quads_than_a_block_beside_it():

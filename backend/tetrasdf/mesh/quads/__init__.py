@@ -16,9 +16,10 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import LEAST_QUADS, MEMORY_VARIABLE, MOST_QUADS, free_memory
-from tetrasdf.core.notes import WarningNote, warning
+from tetrasdf.core.notes import WarningNote, warning, warnings_in
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
+from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.checks import crossing_warnings
 from tetrasdf.mesh.mirror import sides_of
@@ -46,6 +47,7 @@ FEW = 15_000  # up to here, each pole and each dent shows, and more time is spen
 STEP = 2.05  # the first try, in sides of a quad: 2, and a little for what creases take
 BYTES_A_QUAD = 1800
 MISSED_GUIDES = 0.05  # a smaller share is only their loose ends and tightest corners
+PROBES = 30_000
 MORE = "Ask for more."
 
 
@@ -96,6 +98,12 @@ def as_quads(
         fault = "Regular quads would cross on this shape, so it has three on each of its triangles."
         notes.append(WarningNote(f"{fault} {MORE}"))
         notes += crossing_warnings(vertices, triangles_of(quads), size, "quads")
+    notes = _notes(exact, quads, count) + notes
+    if not warnings_in(notes) and len(
+        lost := _left_out(kept, (vertices - centre) / size, quads, side)
+    ):
+        fault = "Features too fine for the quads were lost"
+        notes.append(warning(fault, MORE, lost * size + centre, size))
     missed = lines.missed(made.net, planes) if made else lines.samples
     if len(missed) > MISSED_GUIDES * len(lines.samples):
         fault = f"No edges follow {len(missed) / len(lines.samples):.0%} of the guides"
@@ -109,7 +117,7 @@ def as_quads(
         quads=quads,
         creases=creases_of((vertices - centre) / size, quads, surface),
         exact=False,
-        notes=(*mesh.notes, *_notes(exact, quads, count), *notes),
+        notes=(*mesh.notes, *notes),
     )
 
 
@@ -153,6 +161,14 @@ def _net(
         net = fitted(made.net, goal, side, FINISHING if level else close, report)
         cuts = np.r_[cuts, made.cuts]
     return Parted(net, cuts)
+
+
+def _left_out(exact: Editable, points: np.ndarray, quads: np.ndarray, side: float) -> np.ndarray:
+    """Points of the exact mesh that lie over a quad's `side` from them, as a lost pin's do. That is
+    the side before any subdividing, which decides what is kept."""
+    probes = slice(None, None, len(exact.points) // PROBES + 1)
+    gaps = TriangleTree(gather(points, triangles_of(quads))).closest(exact.points[probes]).distances
+    return exact.points[probes][gaps > side * np.maximum(exact.sizes[probes], 1)]
 
 
 def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:

@@ -21,7 +21,7 @@ from tetrasdf.mesh.quads.relax import Ties, relax, ties_of_vertices
 from tetrasdf.mesh.quads.symmetry import keep_to_planes, midline_edges, midline_vertices
 from tetrasdf.mesh.quads.tension import tensions_of
 
-SWEEPS = 6
+SWEEPS = 12
 MIDLINE_STIFFNESS, LEASH_STIFFNESS = 1e4, 50.0
 CORNER_STIFFNESS = 30.0
 # In sides of a quad: how far a vertex may stray unchecked. Less skews the quads at poles.

@@ -23,7 +23,7 @@ PROBE_STEP = 2.8  # in sides of an even quad; a finer one gives more poles, and 
 # The size falls with the square root of curvature, as a chord's error asks. That sets in where an
 # even quad turns by this many radians. Less spends poles on the flats of machined parts.
 GENTLE = 0.33
-CREASE = 0.15  # of a crease's angle counts, since an edge will lie on it
+CREASE = 0.3  # of a crease's angle counts, since an edge will lie on it
 # A wall or a gap counts as this much of the curvature of a ball with that radius, down to a
 # thickness in sides. Below that, a shell would take all the quads and gain nothing.
 THIN, THINNEST = 0.2, 0.3
