@@ -98,3 +98,11 @@ def test_the_last_resort_warns_of_a_mesh_that_crossed_from_the_start(monkeypatch
 
 def test_a_plain_shape_has_no_warning(ring):
     assert len(ring.notes) == 1
+
+
+def test_a_light_mesh_keeps_a_part_ahead_of_its_mirrors():
+    solid = mesh_of(random_solid(1079, 0.002, 12))
+    options = {"quads": 300, "symmetry": "xyz", "adaptive": 1}
+    sound(tetrasdf.remesh((solid.vertices, solid.faces), "draft", **options))
+    light = tetrasdf.remesh((solid.vertices, solid.faces), "draft", faces=100, symmetry="xyz")
+    assert topology(light.faces).manifold

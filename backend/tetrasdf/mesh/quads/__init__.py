@@ -16,10 +16,9 @@ import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import LEAST_QUADS, MEMORY_VARIABLE, MOST_QUADS, free_memory
-from tetrasdf.core.notes import WarningNote, warning, warnings_in
+from tetrasdf.core.notes import WarningNote, warning
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.painted import painted_at
-from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, bounds_of, gather
 from tetrasdf.mesh.checks import crossing_warnings
 from tetrasdf.mesh.mirror import sides_of
@@ -35,6 +34,7 @@ from tetrasdf.mesh.quads.layout.creases import tree_of_creases
 from tetrasdf.mesh.quads.layout.edits import without_small_parts
 from tetrasdf.mesh.quads.layout.sizes import with_sizes
 from tetrasdf.mesh.quads.layout.table import Editable, table_of
+from tetrasdf.mesh.quads.losses import MORE, counted_losses, left_out
 from tetrasdf.mesh.quads.net import QUADS_A_PART, polygons_of, subdivided, triangles_of
 from tetrasdf.mesh.quads.outward import turned_outward
 from tetrasdf.mesh.quads.sharp_edges import creases_of
@@ -47,8 +47,6 @@ FEW = 15_000  # up to here, each pole and each dent shows, and more time is spen
 STEP = 2.05  # the first try, in sides of a quad: 2, and a little for what creases take
 BYTES_A_QUAD = 1800
 MISSED_GUIDES = 0.05  # a smaller share is only their loose ends and tightest corners
-PROBES = 30_000
-MORE = "Ask for more."
 
 
 def as_quads(
@@ -84,7 +82,7 @@ def as_quads(
     lines = Guides([(line - centre) / size for line in guides], surface, side, offset / size)
     made = _net(kept, first, levels, side, Goal(surface, planes, lines), progress)
 
-    notes: list[str] = []
+    notes: list[WarningNote] = []
     if made:
         vertices, quads = made_whole(
             made.net._replace(points=made.net.points * size + centre), mirrors
@@ -98,10 +96,8 @@ def as_quads(
         fault = "Regular quads would cross on this shape, so it has three on each of its triangles."
         notes.append(WarningNote(f"{fault} {MORE}"))
         notes += crossing_warnings(vertices, triangles_of(quads), size, "quads")
-    notes = _notes(exact, quads, count) + notes
-    if not warnings_in(notes) and len(
-        lost := _left_out(kept, (vertices - centre) / size, quads, side)
-    ):
+    notes, points = [*counted_losses(exact, quads, count), *notes], (vertices - centre) / size
+    if not notes and len(lost := left_out(kept, points, quads, side)):
         fault = "Features too fine for the quads were lost"
         notes.append(warning(fault, MORE, lost * size + centre, size))
     missed = lines.missed(made.net, planes) if made else lines.samples
@@ -109,15 +105,16 @@ def as_quads(
         fault = f"No edges follow {len(missed) / len(lines.samples):.0%} of the guides"
         remedy = "They must lie on the surface, and about two quads apart."
         notes.append(warning(fault, remedy, missed * size + centre, size))
+    how = f"Made into quads from {len(mesh.faces):,} faces, so the mesh is no longer exact."
     return replace(
         mesh,
         vertices=vertices,
         faces=triangles_of(quads),
         polygons=polygons_of(quads),
         quads=quads,
-        creases=creases_of((vertices - centre) / size, quads, surface),
+        creases=creases_of(points, quads, surface),
         exact=False,
-        notes=(*mesh.notes, *notes),
+        notes=(*mesh.notes, how, *notes),
     )
 
 
@@ -160,27 +157,7 @@ def _net(
             return None
         net = fitted(made.net, goal, side, FINISHING if level else close, report)
         cuts = np.r_[cuts, made.cuts]
+    # A cap whose rim passes a mirror more than twice would touch its image in a point.
+    if len(cuts) and not topology(polygons_of(made_whole(net, goal.mirrors)[1])).manifold:
+        return None
     return Parted(net, cuts)
-
-
-def _left_out(exact: Editable, points: np.ndarray, quads: np.ndarray, side: float) -> np.ndarray:
-    """Points of the exact mesh that lie over a quad's `side` from them, as a lost pin's do. That is
-    the side before any subdividing, which decides what is kept."""
-    probes = slice(None, None, len(exact.points) // PROBES + 1)
-    gaps = TriangleTree(gather(points, triangles_of(quads))).closest(exact.points[probes]).distances
-    return exact.points[probes][gaps > side * np.maximum(exact.sizes[probes], 1)]
-
-
-def _notes(exact: Editable, quads: np.ndarray, count: int) -> list[str]:
-    notes = [f"Made into quads from {len(exact.faces):,} faces, so the mesh is no longer exact."]
-    parts, now = int(exact.origins.max()) + 1, topology(polygons_of(quads))
-    genus = parts - (len(exact.points) - len(exact.faces) // 2) // 2
-    losses = {"part": parts - now.parts, "handle": genus - (now.genus or 0)}
-    if lost := [f"{n:,} {name}{'s' * (n > 1)}" for name, n in losses.items() if n > 0]:
-        notes.append(
-            WarningNote(f"Too small for the quads, and lost: {' and '.join(lost)}. {MORE}")
-        )
-    if abs(len(quads) / count - 1) > 0.1:
-        fault = f"{count:,} quads are too few to be met on this shape: it has {len(quads):,}."
-        notes.append(WarningNote(f"{fault} {MORE}"))
-    return notes

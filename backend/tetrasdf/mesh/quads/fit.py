@@ -69,8 +69,8 @@ def fitted(
     """The net must not cross, and never will. But it moves freely onto a `stand_in` for the goal's
     surface, which is quicker to search."""
     midlines, surface = midline_vertices(net), stand_in or goal.surface
-    planes = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
-    planes.append(_ties_of_corners(net))
+    anchors = [_ties_onto(plane, midlines >> bit & 1) for bit, plane in enumerate(goal.mirrors)]
+    anchors.append(_ties_of_corners(net))
     creased = np.unique(net.quads[net.creases & SHARP > 0])
     for index, (spring, dense, tenses) in enumerate(rounds):
         report(index / len(rounds))
@@ -81,12 +81,10 @@ def fitted(
         report((index + 0.8) / len(rounds))
         ties.stiffness[:] = np.minimum(ties.stiffness, 1 / spring) * (1 if dense else 2)
         leashes = [_leashes(net, creased, goal.creases, OFF_CREASE * side)] if goal.creases else []
-        leashes += (
-            []
-            if stand_in
-            else [_leashes(net, np.arange(len(net.points)), surface.tree, OFF_SURFACE * side)]
-        )
-        ties = _joined(ties, *leashes, *planes, *goal.guides.ties(net))
+        if not stand_in:
+            every = np.arange(len(net.points))
+            leashes.append(_leashes(net, every, surface.tree, OFF_SURFACE * side))
+        ties = _joined(ties, *leashes, *anchors, *goal.guides.ties(net))
         moved = net._replace(points=net.points.copy())
         relax(moved, (net.creases | midline_edges(net)) > 0, tensions, ties, side, SWEEPS)
         keep_to_planes(moved, midlines, goal.mirrors, side)

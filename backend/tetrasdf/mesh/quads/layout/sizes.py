@@ -27,7 +27,7 @@ CREASE = 0.3  # of a crease's angle counts, since an edge will lie on it
 # A wall or a gap counts as this much of the curvature of a ball with that radius, down to a
 # thickness in sides. Below that, a shell would take all the quads and gain nothing.
 THIN, THINNEST = 0.2, 0.3
-WIRE = 0.4  # a finger or a wire gets quads this share of its thickness; less costs poles
+WIRE = 0.4  # a finger or a wire asks for quads of this share of its thickness; less costs poles
 # The shares of the rays that get away, at which the quads are least and largest: by 2.5 times.
 SEEN, HIDDEN, HIDDEN_POWER = 0.25, 0.02, 0.35
 RAYS = 2
