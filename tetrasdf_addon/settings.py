@@ -328,6 +328,8 @@ def in_panel_words(note: str, cutters: dict[str, list[str]] | None = None) -> st
 def for_backend(values: dict[str, Any]) -> dict[str, Any]:
     """As the backend's `Settings`. Cutters, guides and painted detail travel with the source."""
     given = {name: values[name] for name in NAMES if values.get(name) and values[name] != "NONE"}
+    if "quads" not in given:
+        given.pop("adaptive", None)  # the panel has a value for it whatever the output
     return {
         name: value.lower().replace("_", "-") if isinstance(value, str) else value
         for name, value in given.items()

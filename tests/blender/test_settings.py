@@ -43,8 +43,7 @@ def test_every_option_is_a_property_of_its_type_and_stage(addon, defaults):
         operator.get_rna_type().properties
         for operator in (bpy.ops.tetrasdf.remesh, bpy.ops.tetrasdf.reextract)
     )
-    # The panel alone starts with adaptive quads.
-    sent = addon.settings.for_backend(defaults | {"adaptive": remesh["adaptive"].default})
+    sent = addon.settings.for_backend(defaults)
     for name, (kind, choices, stages, default) in options.items():
         expected = "name" if name in NAMED else "str" if name == "guides" else kind
         assert TYPES[remesh[name].type] == expected, name

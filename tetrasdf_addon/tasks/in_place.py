@@ -75,7 +75,7 @@ def _local_settings(values: dict[str, Any], frame: np.ndarray) -> dict[str, Any]
     stretch = float(np.cbrt(abs(np.linalg.det(frame))))
     chosen = settings.for_backend(values)
     if not {"quads", "faces", "tolerance", "polygons"} & chosen.keys():
-        chosen["quads"] = settings.USUAL_COUNT
+        chosen = settings.for_backend(values | {"quads": settings.USUAL_COUNT})
     return {name: v / stretch if settings.is_length(name) else v for name, v in chosen.items()}
 
 
