@@ -74,8 +74,6 @@ def test_every_property_reaches_the_backend_with_values_that_it_takes(addon, def
         if name == "bake":  # a larger one is refused, and not clamped
             tried, needs = [about.soft_max], {"faces": 100}
         for value in tried:
-            sent.append(
-                addon.settings.for_backend(defaults | {"adaptive": 0} | needs | {name: value})
-            )
+            sent.append(addon.settings.for_backend(defaults | needs | {name: value}))
             assert name in sent[-1]
     declaration(sent)

@@ -12,7 +12,7 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.quads.net import split_at_centres, subdivided
 from tetrasdf.mesh.simplify import simplify
-from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.topology import as_polygons, next_corners, twins
 
 
 def split_light_mesh(
@@ -26,7 +26,7 @@ def split_light_mesh(
         replace(mesh, notes=()), max(round(faces), 4), None, progress, keep_topology=False
     )
     tails = light.faces.astype(np.int64).ravel()
-    following = np.roll(np.arange(len(tails)).reshape(-1, 3), -1, axis=1).ravel()
+    following = next_corners(as_polygons(light.faces))
     links, plain = (tails, following, twins(light.faces)), np.zeros(len(tails), np.uint8)
     net = split_at_centres(light.vertices, np.ones(len(light.vertices)), links, plain, plain)
     while 2 * len(net.quads) < count:

@@ -33,10 +33,12 @@ def keep_to_planes(
     net: Net, midlines: np.ndarray, mirrors: np.ndarray, side: float, only: np.ndarray | None = None
 ) -> None:
     """Put the midlines on their planes, and the rest of the kept side in front of them."""
+    if len(mirrors) == 0:
+        return
+    chosen = (
+        np.flatnonzero(np.bincount(net.quads[net.sides == 0].ravel())) if only is None else only
+    )
     for bit, plane in enumerate(mirrors):
-        chosen = (
-            np.flatnonzero(np.bincount(net.quads[net.sides == 0].ravel())) if only is None else only
-        )
         least = np.where(midlines[chosen] >> bit & 1, 0.0, CLEARANCE * side * net.sizes[chosen])
         moved = (least == 0) | (heights_above(net.points[chosen], plane) < least)
         net.points[chosen] = onto(net.points[chosen], plane, moved, least)

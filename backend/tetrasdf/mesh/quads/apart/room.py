@@ -13,17 +13,12 @@ ROOM = 0.3  # in sides of a quad; the guarded rounds of the fit then take back w
 def with_room(working: Editable, surface: Facing, side: float) -> Facing:
     """Each triangle moves along its normal by half of what the exact surface lacks there."""
     triangles = gather(working.points, working.faces)
-    normals, room = (
-        areas_and_normals(triangles)[1],
-        ROOM * side * working.sizes[working.faces[:, 0]],
-    )
+    normals, sizes = areas_and_normals(triangles)[1], working.sizes[working.faces[:, 0]]
+    room = ROOM * side * sizes
     found, feet = surface.closest(centres_of(triangles), normals, 0.3, side)
     normals = np.where(found[:, None] < 0, normals, surface.normals[found])
     wall, gap = (
         np.minimum(first_hits(surface.tree, feet, way, 1e-9, room.max())[0], room)
         for way in (-normals, normals)
     )
-    return Facing(
-        triangles + (normals * (gap - wall)[:, None] / 2)[:, None],
-        working.sizes[working.faces[:, 0]],
-    )
+    return Facing(triangles + (normals * (gap - wall)[:, None] / 2)[:, None], sizes)
