@@ -4,45 +4,38 @@
 2. `refine`: the preset's accuracy is met, and every cell passes the test, so the field has the
    solid's parts and handles. Near a shell or a hairline, at least no wall is torn.
 3. `remove_specks`, `without_pinholes`: no speck or small handle is left in cells that do not pass.
-4. `regress`, `pins_for`: each crossing gets its place on its edge, which changes no topology.
-5. `margins_for`: under smooth shading, faces look smooth up to their creases. Nothing moves.
+4. `regress`, `assemble`: each crossing gets its place on its edge, which changes no topology.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from tetrasdf.core.compiled import together
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.lengths import SHELL_THICKNESS, THINNEST
 from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.engines.choice import Engine
-from tetrasdf.field.model import Folds, Layer, Level
-from tetrasdf.field.public import Field
+from tetrasdf.fitting.assembly import Folded, assemble
 from tetrasdf.fitting.checks import changed_handles, changed_parts, promised_parts
 from tetrasdf.fitting.flaws.pinholes import without_pinholes
 from tetrasdf.fitting.flaws.specks import remove_specks
-from tetrasdf.fitting.lattice.band import Band, as_rows, measure_band, nested_frame
-from tetrasdf.fitting.lattice.frame import Frame, place_field
+from tetrasdf.fitting.lattice.band import measure_band, nested_frame
 from tetrasdf.fitting.plan import PAINTED_WEIGHT, Plan, plan_for
 from tetrasdf.fitting.refine import refine, section_on_level
-from tetrasdf.fitting.shortcut import NO_PIN, Fitted, surface_of
-from tetrasdf.fitting.subdivision.folding import Folding, off_zero
+from tetrasdf.fitting.shortcut import Fitted, surface_of
+from tetrasdf.fitting.subdivision.folding import Folding
 from tetrasdf.fitting.subdivision.target import groups_of
 from tetrasdf.fitting.surface.levels import held_near, on_level, out_of_cracks
-from tetrasdf.fitting.surface.margins import Margins, margins_for
-from tetrasdf.fitting.surface.pins import Pins, clear_of_ends, pin_order, pins_for
-from tetrasdf.fitting.surface.regress import regress
+from tetrasdf.fitting.surface.regress import over_triangles, regress
 from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
-from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.painting import Painting
 from tetrasdf.source.solid import Solid
 from tetrasdf.source.surface import LOOSE, Faces
 from tetrasdf.source.uniting.pleats import on_shells
 
-MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
 PLEATED_ATTEMPTS = 10  # about one in two has the right handles; if none has, the last warns
 EXACT = 1e-9  # of the size: the most that the field should be at its own surface's vertices
 
@@ -119,7 +112,7 @@ def fit_plan(
 ) -> Fitted | None:
     """None if nothing lies below the plan's level."""
     clearance = max(plan.lift, 0) + 1.5 * plan.reach  # so that no offset meets the border
-    frame = nested_frame(solid, plan.cell, clearance, plan.seed)
+    frame = nested_frame(solid.corners, plan.cell, clearance, plan.seed)
     band = measure_band(solid, frame, plan.lift, progress)
     paint = painting and painting.at(solid.centre + band.points * solid.size)
     weights = None if paint is None else PAINTED_WEIGHT**paint
@@ -134,60 +127,10 @@ def fit_plan(
     section = without_pinholes(folding, section, solid, plan.plugs_shells)
     section = on_level(folding, section) if plan.lift else out_of_cracks(folding, section)
 
-    values, pins, margins = _placed(folding, section, plan, engine, progress)
-    # The pins and the margins are the last folds. This is the vertex of each, by its crossing.
-    on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)
-    on_surface[pins.crossings] = len(values) + np.arange(len(pins.ends))
-    on_surface[len(section.ends) :] = len(values) + len(pins.ends) + np.arange(len(margins.ends))
-    fold_ends, fold_parameters = folding.folds
-    ends = np.concatenate([fold_ends, pins.ends, on_surface[margins.ends]])
-    parameters = np.concatenate([fold_parameters, pins.parameters, margins.parameters])
-    values = np.r_[values, np.zeros(len(pins.ends) + len(margins.ends))] + plan.lift
-    field, outputs = _as_field(solid, frame, band, values, ends, parameters)
-    return Fitted(field, section, band.keys, outputs, ends, on_surface, margins.ends)
-
-
-def _placed(
-    folding: Folding, section: Section, plan: Plan, engine: Engine, progress: Progress
-) -> tuple[np.ndarray, Pins, Margins]:
-    """The vertices' last values, which away from the surface are distances; and the last folds."""
-    vertices, ends, turns = folding.vertices, section.ends, pin_order(section)
-    lengths = edge_lengths(vertices.points, ends)
-
-    def slid_parameters() -> np.ndarray:
-        target = folding.target
-        slid = regress(target, vertices, section, lengths, turns, plan.cell, engine, progress)
+    def slide(lengths: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        measure, vertices = partial(over_triangles, folding.target, section), folding.vertices
+        slid = regress(measure, vertices, section, lengths, turns, plan.cell, engine, progress)
         return held_near(folding, section, slid, plan.worst / 4)
 
-    most = int(MOST_WITH_MARGINS * plan.budget - folding.faces) // 2  # a fold adds two faces
-    # Crossings slide too little to change where margins are needed, so those need not wait.
-    parameters, margins = together(
-        slid_parameters, lambda: margins_for(section, turns, plan.margin, most)
-    )
-    values = np.copysign(off_zero(vertices.distances), vertices.values)
-    values[ends] = vertices.values[ends]
-    parameters = clear_of_ends(ends, lengths, parameters, len(values))
-    return values, pins_for(ends, values, parameters, turns, margins.held), margins
-
-
-def _as_field(
-    solid: Solid,
-    frame: Frame,
-    band: Band,
-    values: np.ndarray,
-    ends: np.ndarray,
-    parameters: np.ndarray,
-) -> tuple[Field, np.ndarray]:
-    """The levels sum to the band's values, and each fold adds what its vertex still lacks. With
-    that sum, in the field's unit."""
-    count = len(band.keys)
-    rest, values = as_rows(values[:count] - band.inherited, frame), values / frame.unit
-    levels = (*band.coarse, Level(frame.resolution, rest, "sparse", band.keys))
-    layer = Layer(np.ones((1, len(levels)), np.float32), np.zeros(1, np.float32))
-    names = np.r_[band.keys, (frame.resolution + 1) ** 3 + np.arange(len(ends))]
-    values[:count] = band.inherited / frame.unit + rest[:, 0]
-    tails, heads = values.take(ends).T
-    # In float64, so that a pin's value is the level's to rounding.
-    rises = values[count:] - (tails + parameters * (heads - tails))
-    field = place_field(solid, frame, (levels, (layer,)), frame.unit, 0.0, 0.0)
-    return replace(field, folds=Folds(names.take(ends), parameters, rises)), values[:count]
+    folded = Folded(frame, band, folding.vertices, *folding.folds, folding.faces)
+    return assemble(solid, folded, section, plan, slide)

@@ -74,7 +74,7 @@ def paper_frame(
 ) -> Frame:
     """The lattice sized to the transformed solid, or the shear would waste most of it."""
     matrix = preconditioner(stretch)
-    centre, side = extent_under(matrix, solid, max(lift, 0.0) + MARGIN)
+    centre, side = extent_under(matrix, solid.corners, max(lift, 0.0) + MARGIN)
     return Frame(matrix * resolution / side, np.linalg.solve(matrix, centre - side / 2), resolution)
 
 

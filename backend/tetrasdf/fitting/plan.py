@@ -75,18 +75,9 @@ class Plan(NamedTuple):
 def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
     preset, lift = PRESETS[settings.preset], (settings.offset or 0.0) / solid.size
     area, light = _area_at(solid, lift), _light_faces(settings, solid)
-    if settings.resolution:
-        cell = 1 / settings.resolution
-        # Someone who asks for small cells expects faces in proportion to those.
-        cells = area / cell**2
-        budget = max(FACES_A_CELL * min(cells, preset.cells), FACES_A_SMALL_CELL * cells)
-        reach = 3 * cell
-    else:
-        cells = _cells_that_show(preset.cells, light, solid)
-        cell, budget = cell_for(area, cells), FACES_A_CELL * cells
-        reach = max(3 * cell, preset.reach)
-    for_creases = TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
-    budget *= 1 + PAINTED_FACES * painted + for_creases
+    cells = preset.cells if settings.resolution else _cells_that_show(preset.cells, light, solid)
+    cell, budget, reach = _sizes(area, cells, settings)
+    budget *= 1 + PAINTED_FACES * painted + _for_creases(settings)
     if not settings.simplifies:
         budget *= 1 + SHELL_FACES * solid.mesh.areas[solid.kinds == LOOSE].sum() / solid.area
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, len(solid.mesh))
@@ -112,6 +103,34 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         worst=worst,
         skips_pleats=dense and solid.most_genus is not None and not lift,
     )
+
+
+def implicit_plan(area: float, finest: float, settings: Settings) -> Plan:
+    """For a function or a volume, whose surface has about this area. It strays by at most
+    `finest`."""
+    cell, budget, reach = _sizes(area, PRESETS[settings.preset].cells, settings)
+    budget *= 1 + _for_creases(settings)
+    check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, 0)
+    return Plan(cell, budget, _most_faces(budget), 0.0, reach, settings.seed)._replace(
+        crease_weight=LIGHT_CREASE_WEIGHT if settings.simplifies else FLAT_CREASE_WEIGHT,
+        margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
+        worst=min(_worst(cell, area), finest),
+    )
+
+
+def _sizes(area: float, cells: int, settings: Settings) -> tuple[float, float, float]:
+    """The cell, the budget and the reach, for so many cells unless a resolution is given."""
+    if not settings.resolution:
+        cell = cell_for(area, cells)
+        return cell, FACES_A_CELL * cells, max(3 * cell, PRESETS[settings.preset].reach)
+    # Someone who asks for small cells expects faces in proportion to those.
+    cell = 1 / settings.resolution
+    asked = area / cell**2
+    return cell, max(FACES_A_CELL * min(asked, cells), FACES_A_SMALL_CELL * asked), 3 * cell
+
+
+def _for_creases(settings: Settings) -> float:
+    return TOLERANCE_FACES if settings.tolerance else CREASE_FACES * settings.simplifies
 
 
 def _light_faces(settings: Settings, solid: Solid) -> int | None:

@@ -10,6 +10,7 @@ from tetrasdf.fitting.cells import ROUGH
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.subdivision.blocks import TOO_DEEP
 from tetrasdf.fitting.subdivision.folding import Folding
+from tetrasdf.fitting.subdivision.rounds import Subdivision
 from tetrasdf.fitting.surface.levels import off_level, on_level
 from tetrasdf.fitting.surface.section import Section, section_of
 from tetrasdf.geometry.rays import around, first_hits
@@ -71,16 +72,19 @@ def _lessen_errors(folding: Folding, plan: Plan, progress: Progress) -> None:
     for done in range(ROUNDS):
         progress("Folding", done / (ROUNDS + 4))
         _exempt_costly_shells(folding, plan)
-        faces = _faces_to_come(folding)
-        ranked = np.sort(folding.errors_above(_least_error(faces, plan)))[::-1]
-        spent = faces + FACES_A_FOLD * np.arange(len(ranked))
-        count = int(
-            ((ranked > _least_error(spent, plan)) & (spent < _most_for_accuracy(plan))).sum()
-        )
-        if (count == 0 and not folding.tangled) or faces > _limit(plan):
+        if not fold_worst(folding, plan):
             return
-        if folding.fold(0.999 * ranked[count - 1] if count else np.inf) == 0:
-            return
+
+
+def fold_worst(folding: Subdivision, plan: Plan) -> bool:
+    """One round, of the tangled cells and of those that the budget allows. Were there any?"""
+    faces = _faces_to_come(folding)
+    ranked = np.sort(folding.errors_above(_least_error(faces, plan)))[::-1]
+    spent = faces + FACES_A_FOLD * np.arange(len(ranked))
+    count = int(((ranked > _least_error(spent, plan)) & (spent < _most_for_accuracy(plan))).sum())
+    if (count == 0 and not folding.tangled) or faces > _limit(plan):
+        return False
+    return folding.fold(0.999 * ranked[count - 1] if count else np.inf) > 0
 
 
 def _least_error(spent: float | np.ndarray, plan: Plan) -> Any:
@@ -120,7 +124,7 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
     lost: dict[int, list[np.ndarray]] = {_AT_BUDGET: [], _AT_LIMIT: [], _IN_ROUNDING: []}
     done, escalation, deep_rounds = 0, _Escalation(), DEEP_ROUNDS
     limit, given_up, just_gave_up = plan.most_faces, [_hidden, _every], False
-    while (deep := deep_rounds and _may_deepen(folding, plan)) or folding.tangled:
+    while (deep := deep_rounds and may_deepen(folding, plan)) or folding.tangled:
         deep_rounds -= deep
         progress("Folding", (ROUNDS + 4 * done / (done + 10)) / (ROUNDS + 4))
         _exempt_costly_shells(folding, plan)
@@ -144,7 +148,7 @@ def _untangle(folding: Folding, solid: Solid, plan: Plan, progress: Progress) ->
         _note_losses(solid, plan, cause, np.concatenate([np.zeros((0, 3)), *places]))
 
 
-def _may_deepen(folding: Folding, plan: Plan) -> bool:
+def may_deepen(folding: Subdivision, plan: Plan) -> bool:
     return _faces_to_come(folding) < _most_for_accuracy(plan) and len(folding.beyond_bound()[1]) > 0
 
 
@@ -226,5 +230,5 @@ def _limit(plan: Plan) -> float:
     return min(plan.most_faces, plan.useful_faces)
 
 
-def _faces_to_come(folding: Folding) -> float:
+def _faces_to_come(folding: Subdivision) -> float:
     return folding.faces + FACES_A_FOLD / 2 * folding.tangled

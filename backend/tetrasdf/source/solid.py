@@ -63,6 +63,10 @@ class Solid:
         return self.mesh.tree
 
     @property
+    def corners(self) -> np.ndarray:
+        return self.mesh.triangles.reshape(-1, 3)
+
+    @property
     def centre(self) -> np.ndarray:
         return self.log.centre
 

@@ -40,9 +40,10 @@ class Band(NamedTuple):
     inherited: np.ndarray  # what the coarser levels sum to
 
 
-def nested_frame(solid: Solid, cell: float, margin: float, seed: int) -> Frame:
+def nested_frame(points: np.ndarray, cell: float, margin: float, seed: int) -> Frame:
+    """Round these points."""
     matrix = preconditioner(BCC_STRETCH) / cell
-    centre, side = extent_under(matrix, solid, margin + 2 * cell)
+    centre, side = extent_under(matrix, points, margin + 2 * cell)
     doublings = max(int(np.log2((side + 1) / COARSEST)), 1)
     resolution = int(np.ceil((side + 1) / 2**doublings)) << doublings
     # The random shift keeps flat faces off the lattice's vertices.

@@ -39,9 +39,9 @@ def transform(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.einsum("nk,ak->na", points, matrix)
 
 
-def extent_under(matrix: np.ndarray, solid: Solid, margin: float) -> tuple[np.ndarray, float]:
-    """The centre and the side of the least cube around the transformed solid and its margin."""
-    low, high = bounds_of(transform(matrix, solid.surface.triangles.reshape(-1, 3)))
+def extent_under(matrix: np.ndarray, points: np.ndarray, margin: float) -> tuple[np.ndarray, float]:
+    """The centre and the side of the least cube around the transformed points and their margin."""
+    low, high = bounds_of(transform(matrix, points))
     sides = high - low + 2 * margin * np.linalg.norm(matrix, axis=1)
     return (low + high) / 2, float(sides.max())
 

@@ -74,6 +74,12 @@ class Block:
             self.faces -= faces
             self._add(parts, listed, inspect, values)
 
+    def extend(self, parts: Candidates, inspect: Inspect, values: np.ndarray) -> None:
+        """With cells that lie in its slab. The newest ones stay among the newest."""
+        tangled = self.tangled
+        self._add(parts, _listed(parts.spans), inspect, values)
+        self._first_new, self.tangled = 0, self.tangled + tangled
+
     def _add(self, parts: Candidates, listed: int, inspect: Inspect, values: np.ndarray) -> None:
         count, (cells, triangles) = len(parts.corners), self._used
         if cells + count > len(self._room.corners) or triangles + listed > len(

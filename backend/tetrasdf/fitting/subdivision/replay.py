@@ -57,7 +57,7 @@ def cells_near(band: Band, frame: Frame, ends: np.ndarray, points: np.ndarray) -
     roots, vertices = roots[whole], len(band.keys) + len(ends)
     starts, listed = list_edges(ends, vertices)
     folds = Round(np.arange(vertices, dtype=np.int32), starts, listed, len(band.keys))
-    return np.concatenate(in_chunks(lambda a, b: _leaves(roots[a:b], folds), len(roots), 512))
+    return np.concatenate(in_chunks(lambda a, b: leaves_of(roots[a:b], folds), len(roots), 512))
 
 
 def missing_from(held: list[np.ndarray], cells: np.ndarray, vertices: int) -> np.ndarray:
@@ -94,7 +94,7 @@ def _strike(held: np.ndarray, used: np.ndarray, slots: np.ndarray, missing: np.n
 
 
 @kernel
-def _leaves(roots: np.ndarray, folds: Round) -> np.ndarray:
+def leaves_of(roots: np.ndarray, folds: Round) -> np.ndarray:
     """What the folds leave of these tetrahedra."""
     cells, done, count, numbers = roots, np.int64(0), len(roots), np.empty(4, np.int32)
     while done < count:

@@ -54,7 +54,7 @@ class Piece(NamedTuple):
 
 def piece_of(held: Cells, vertices: Vertices, target: Target) -> Piece:
     cells = _with_both_signs(held, vertices.values)
-    polygons, ends, owners, rings = _number_crossings(cells.corners, vertices.values)
+    polygons, ends, owners, rings = number_crossings(cells.corners, vertices.values)
     parts, part_count = connect_corners(polygons, len(ends))
     crossings = empty_crossings(ends, parts)
     _place(target, vertices, cells, owners, crossings)
@@ -81,7 +81,7 @@ def _with_both_signs(cells: Cells, values: np.ndarray) -> Candidates:
 
 
 @kernel
-def _number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+def number_crossings(corners: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     """The polygons; and for each crossing its ends, a cell at it, and its ring."""
     room = 4 * len(corners)
     polygons, ends = np.empty_like(corners), np.empty((room, 2), np.int64)

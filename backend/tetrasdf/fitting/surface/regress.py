@@ -4,6 +4,7 @@ True crossings put a curved surface's chords all on one side of it, and can tilt
 centres the chords and levels the slivers. The crossings of a flat cell stay where they are.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ TILT_WEIGHT = 1e-3
 DAMPING = 1e-4
 STEPS = 10
 MOST_SLIDE = 0.8  # of the way to an edge's end
+MIDDLES = ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5))
 
 
 class Sliding(NamedTuple):
@@ -44,11 +46,29 @@ class Sliding(NamedTuple):
 
     points: np.ndarray
     directions: np.ndarray  # outward along its edge, or zero if it stays
-    turns: np.ndarray  # see `pin_order`
+
+
+class Halves(NamedTuple):
+    """The triangles of some polygons."""
+
+    faces: np.ndarray  # (n, 3) crossings
+    slots: np.ndarray  # (n, 3) their places in the polygon
+    owners: np.ndarray  # which of those polygons
+
+
+class Heights(NamedTuple):
+    """For the MIDDLES of each triangle's sides."""
+
+    heights: np.ndarray  # (n, 3) above the true surface; NaN where that is not known
+    normals: np.ndarray  # (n, 3, 3) of the true surface
+
+
+# From (n, 3) crossings, and the cell of each such triangle. Threads call it.
+Measure = Callable[[np.ndarray, np.ndarray], Heights]
 
 
 def regress(
-    target: Target,
+    measure: Measure,
     vertices: Vertices,
     section: Section,
     lengths: np.ndarray,
@@ -60,12 +80,14 @@ def regress(
     """The new parameters along the edges, which have these `lengths`. No crossing leaves its edge,
     so the topology stays."""
     parameters = section.parameters
-    sliding, chosen, damping = _sliding(vertices.points, section, lengths, turns, cell)
+    sliding, chosen, damping = _sliding(vertices.points, section, lengths, cell)
     matrices, pulls = np.zeros((len(chosen), 4, 4), np.float32), np.zeros((len(chosen), 4))
 
     def work(start: int, stop: int) -> None:
         part = slice(start, stop)
-        _assemble(target, section, sliding, cell, chosen[part], matrices[part], pulls[part])
+        halves = _halves(section.polygons, turns, chosen[part])
+        found = measure(halves.faces, chosen[part][halves.owners])
+        _assemble(halves, found, sliding, cell, matrices[part], pulls[part])
 
     in_chunks(work, len(chosen), 4096)
     corners = section.polygons.take(chosen, axis=0)
@@ -78,7 +100,7 @@ def regress(
 
 @kernel
 def _sliding(
-    points: np.ndarray, section: Section, lengths: np.ndarray, turns: np.ndarray, cell: float
+    points: np.ndarray, section: Section, lengths: np.ndarray, cell: float
 ) -> tuple[Sliding, np.ndarray, np.ndarray]:
     """With the cells in which a crossing may move, and each crossing's damping."""
     polygons, ends, free = section.polygons, section.ends, np.ones(len(lengths), np.bool_)
@@ -96,7 +118,7 @@ def _sliding(
         put(directions, crossing, times(along, free[crossing] / lengths[crossing]))
         room = min(parameter, 1 - parameter) * lengths[crossing] + 1e-12
         damping[crossing] = DAMPING * (cell / room) ** 2
-    return Sliding(section.points, directions, turns), chosen[:count], damping
+    return Sliding(section.points, directions), chosen[:count], damping
 
 
 @kernel
@@ -114,45 +136,88 @@ def _sums(
     return totals, diagonal
 
 
+@kernel
+def _halves(polygons: np.ndarray, turns: np.ndarray, chosen: np.ndarray) -> Halves:
+    halves = Halves(
+        np.empty((2 * len(chosen), 3), np.int32),
+        np.empty((2 * len(chosen), 3), np.int64),
+        np.empty(2 * len(chosen), np.int64),
+    )
+    count = 0
+    for index, t in enumerate(chosen):
+        polygon = polygons[t]
+        quad = polygon[2] != polygon[3]
+        first = first_diagonal(turns, polygon) if quad else 0
+        for half in range(1 + quad):
+            slots = first, first + half + 1, (first + half + 2) & 3
+            put(halves.slots, count, slots)
+            put(halves.faces, count, (polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]))
+            halves.owners[count], count = index, count + 1
+    return Halves(halves.faces[:count], halves.slots[:count], halves.owners[:count])
+
+
 @leaf
 def _assemble(
-    target: Target,
-    section: Section,
+    halves: Halves,
+    found: Heights,
     sliding: Sliding,
     cell: float,
-    chosen: np.ndarray,
     matrices: np.ndarray,
     pulls: np.ndarray,
 ) -> None:
-    points, directions, turns = sliding
-    for index, t in enumerate(chosen):
-        polygon, span = section.polygons[t], section.cells.spans[t]
-        near, quad = section.cells.triangles[span[0] : span[1]], polygon[2] != polygon[3]
-        first = first_diagonal(turns, polygon) if quad else 0
-        for half in range(1 + quad if len(near) else 0):
-            slots = first, first + half + 1, (first + half + 2) & 3
-            face = polygon[slots[0]], polygon[slots[1]], polygon[slots[2]]
-            a, b, c = row(points, face[0]), row(points, face[1]), row(points, face[2])
-            u, v, w = row(directions, face[0]), row(directions, face[1]), row(directions, face[2])
-            own, facing = cross(minus(b, a), minus(c, a)), (0.0, 0.0, 0.0)
-            size = np.sqrt(dot(own, own)) + 1e-300
-            weight = size / 6 / cell**2
-            for x, y, z in ((0.5, 0.5, 0.0), (0.0, 0.5, 0.5), (0.5, 0.0, 0.5)):
-                height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
-                rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
-                _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
-                facing = step(facing, 1 / 3, normal)
-            # Across a crease there is no right normal, so the face is held to its own.
-            if dot(facing, facing) < 0.9:
-                facing = own
-            facing = unit(facing)
-            tilt = _across(own, facing)
-            i, j = _across(cross(u, minus(b, c)), facing), _across(cross(v, minus(c, a)), facing)
-            m = _across(cross(w, minus(a, b)), facing)
-            weight = TILT_WEIGHT * cell**2 / (max(dot(own, facing), size / 10) ** 2 + 1e-30)
-            for axis in range(3):
-                rises = i[axis], j[axis], m[axis]
-                _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)
+    points, directions = sliding
+    for half, index in enumerate(halves.owners):
+        if np.isnan(found.heights[half, 0]):
+            continue
+        face, slots = halves.faces[half], row(halves.slots, half)
+        a, b, c = row(points, face[0]), row(points, face[1]), row(points, face[2])
+        u, v, w = row(directions, face[0]), row(directions, face[1]), row(directions, face[2])
+        own, facing = cross(minus(b, a), minus(c, a)), (0.0, 0.0, 0.0)
+        size = np.sqrt(dot(own, own)) + 1e-300
+        weight = size / 6 / cell**2
+        for side, (x, y, z) in enumerate(MIDDLES):
+            height, normal = found.heights[half, side], row(found.normals[half], side)
+            rises = x * dot(u, normal), y * dot(v, normal), z * dot(w, normal)
+            _add_row(matrices[index], pulls[index], slots, rises, -height, weight)
+            facing = step(facing, 1 / 3, normal)
+        # Across a crease there is no right normal, so the face is held to its own.
+        if dot(facing, facing) < 0.9:
+            facing = own
+        facing = unit(facing)
+        tilt = _across(own, facing)
+        i, j = _across(cross(u, minus(b, c)), facing), _across(cross(v, minus(c, a)), facing)
+        m = _across(cross(w, minus(a, b)), facing)
+        weight = TILT_WEIGHT * cell**2 / (max(dot(own, facing), size / 10) ** 2 + 1e-30)
+        for axis in range(3):
+            rises = i[axis], j[axis], m[axis]
+            _add_row(matrices[index], pulls[index], slots, rises, -tilt[axis], weight)
+
+
+@kernel
+def over_triangles(
+    target: Target, section: Section, faces: np.ndarray, cells: np.ndarray
+) -> Heights:
+    """The `Measure` of a solid's triangles."""
+    found = Heights(np.full((len(faces), 3), np.nan), np.empty((len(faces), 3, 3)))
+    _over_triangles(target, section, faces, cells, found)
+    return found
+
+
+@leaf
+def _over_triangles(
+    target: Target, section: Section, faces: np.ndarray, cells: np.ndarray, found: Heights
+) -> None:
+    points = section.points
+    for half, t in enumerate(cells):
+        face, span = faces[half], section.cells.spans[t]
+        near = section.cells.triangles[span[0] : span[1]]
+        if len(near) == 0:
+            continue
+        a, b, c = row(points, face[0]), row(points, face[1]), row(points, face[2])
+        for side, (x, y, z) in enumerate(MIDDLES):
+            height, normal = _height_over(target, near, step(step(times(a, x), y, b), z, c))
+            found.heights[half, side] = height
+            put(found.normals[half], side, normal)
 
 
 @inlined_leaf
