@@ -11,33 +11,40 @@ from typing import TYPE_CHECKING, Any
 from tetrasdf.core.errors import InputError
 
 if TYPE_CHECKING:
-    from tetrasdf.api import extract, fit, remesh
+    from tetrasdf.api import extract, fit, remesh, signed_distance
     from tetrasdf.field.public import Field, load_field
     from tetrasdf.results.measurement import Measurement, measure
     from tetrasdf.results.mesh import Mesh
+    from tetrasdf.source.implicit.public import Implicit, Volume
 
 __version__ = "0.4.0"
 __all__ = [
     "Field",
+    "Implicit",
     "InputError",
     "Measurement",
     "Mesh",
+    "Volume",
     "extract",
     "fit",
     "load_field",
     "measure",
     "remesh",
+    "signed_distance",
 ]
 
 _HOMES = {
     "Field": "field.public",
+    "Implicit": "source.implicit.public",
     "Measurement": "results.measurement",
     "Mesh": "results.mesh",
+    "Volume": "source.implicit.public",
     "extract": "api",
     "fit": "api",
     "load_field": "field.public",
     "measure": "results.measurement",
     "remesh": "api",
+    "signed_distance": "api",
 }
 
 

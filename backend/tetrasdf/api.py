@@ -4,12 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tetrasdf import pipeline
+from tetrasdf.core.extensions import is_volume
 from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import Settings
-from tetrasdf.field.public import Field, check_field
+from tetrasdf.field.public import Field, as_points, check_field
 from tetrasdf.files.read import read_as_fitted
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.source.arrays import MeshLike, as_model, as_several
@@ -36,7 +38,8 @@ def fit(
     device: str = "auto",
     progress: Progress | None = None,
 ) -> Field:
-    """Fit a field to the solid of a path, a Trimesh, a Scene or (vertices, faces)."""
+    """Fit a field to the solid of a path, a Trimesh, a Scene, (vertices, faces), an
+    `Implicit` or a `Volume`."""
     subtract, intersect = as_several(subtract), as_several(intersect)
     settings, model = Settings.among(locals()), as_model(source)
     field = pipeline.fit(model, settings, progress or silent)[0]
@@ -68,7 +71,7 @@ def extract(
     settings = Settings.among(locals())
     model = None
     if bake and source is not None:
-        is_path = isinstance(source, str | os.PathLike)
+        is_path = isinstance(source, str | os.PathLike) and not is_volume(source)
         model = read_as_fitted(source, True, field) if is_path else as_model(source, True)
     mesh = pipeline.extract(field, settings, progress or silent, model)
     return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes)) if model else mesh
@@ -108,3 +111,18 @@ def remesh(
     settings, model = Settings.among(locals()), as_model(source, bool(bake))
     mesh = pipeline.remesh(model, settings, progress or silent)
     return replace(mesh, unit=model.unit, notes=(*mesh.notes, *model.notes))
+
+
+def signed_distance(
+    source: MeshLike,
+    points: ArrayLike,
+    *,
+    thickness: float | None = None,
+    holes: str = "auto",
+    cavities: str = "keep",
+) -> np.ndarray:
+    """True distances from points of shape (..., 3) to the repaired solid, negative inside."""
+    settings, array = Settings.among(locals()), as_points(points)
+    return pipeline.signed_distance(source, array.reshape(-1, 3), settings).reshape(
+        array.shape[:-1]
+    )

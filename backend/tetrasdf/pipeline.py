@@ -1,18 +1,26 @@
 """source → repair → fit → field → extract → polygons → finish → bake."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.notes import WarningNote
-from tetrasdf.core.progress import Progress
+from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
+from tetrasdf.fitting.implicit.options import (
+    check_options_for,
+    reshapes,
+    surface_of,
+    with_cutters_meshed,
+)
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
-from tetrasdf.source.arrays import MeshLike, as_arrays
+from tetrasdf.source.arrays import MeshLike, as_model
 
 if TYPE_CHECKING:
     from tetrasdf.baking.source import Dressed
@@ -49,6 +57,25 @@ def remesh(
     return as_asked(mesh, settings, progress, dressed)
 
 
+def signed_distance(source: MeshLike, points: np.ndarray, settings: Settings) -> np.ndarray:
+    """At (n, 3) points, to the solid that a fit would get with all of the source's faces."""
+    from tetrasdf.geometry.signed import confirmed, signed_distances
+    from tetrasdf.geometry.tree import spatial_order
+    from tetrasdf.source.repair import repair
+
+    mesh: Any = as_model(source)
+    if mesh.implicit:
+        check_options_for(mesh.implicit, settings)
+        mesh = surface_of(mesh.implicit, settings, choose_engine(settings), silent)[0]
+    solid = repair(mesh.vertices, mesh.faces, settings, silent, whole=True)
+    points = (points - solid.centre) / solid.size
+    order = spatial_order(points[:, None])[0]  # neighbours in succession are found sooner
+    points, distances = points[order], np.empty(len(points))
+    found = signed_distances(solid.surface, points)
+    distances[order] = confirmed(solid.surface, points, found, np.arange(len(points))).distances
+    return solid.size * distances
+
+
 def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
     """First of all, so that a picture is refused before any work is spent. A bake's `source` is a
     `Model` that was read with its look."""
@@ -56,6 +83,8 @@ def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
         return None
     if source is None:
         raise InputError("A bake goes by the mesh that was fitted. Give that as the source.")
+    if source.implicit:
+        check_options_for(source.implicit, settings)
     from tetrasdf.baking.source import dressed
 
     return dressed(source, settings.bake)
@@ -65,7 +94,25 @@ def _fit(
     engine: Engine, source: MeshLike, settings: Settings, progress: Progress
 ) -> tuple[Field, "Fitted | MeshData"]:
     """With what the fit knows of the field's surface."""
-    vertices, faces = as_arrays(source)
+    model = as_model(source)
+    if model.implicit is None:
+        return _fit_mesh(engine, model.vertices, model.faces, settings, progress)
+    source = model.implicit
+    check_options_for(source, settings)
+    progress("Loading kernels", 0.0)
+    from tetrasdf.fitting.implicit.recipe import fit_implicit
+
+    if not reshapes(settings):
+        fitted = fit_implicit(source, settings, engine, progress)
+        return fitted.field, fitted
+    surface, notes = surface_of(source, settings, engine, progress)
+    field, second = _fit_mesh(engine, surface.vertices, surface.faces, settings, progress)
+    return replace(field, notes=(*notes, *field.notes)), second
+
+
+def _fit_mesh(
+    engine: Engine, vertices: np.ndarray, faces: np.ndarray, settings: Settings, progress: Progress
+) -> tuple[Field, "Fitted | MeshData"]:
     progress("Loading kernels", 0.0)
     from tetrasdf.field.painted import painted_level
     from tetrasdf.fitting.nested import fit_nested
@@ -79,8 +126,9 @@ def _fit(
     from tetrasdf.source.surface import Faces
     from tetrasdf.source.symmetry import symmetrized
 
+    settings, doubts = with_cutters_meshed(settings, engine, progress)
     painting = painting_of(vertices, faces, settings)
-    mesh, mirrors, notes = symmetrized(Faces(vertices, faces), settings)
+    mesh, mirrors, symmetry_notes = symmetrized(Faces(vertices, faces), settings)
     cutters = cutters_of(settings, progress)
     solid = repair(mesh.vertices, mesh.faces, settings, progress)
     solid = cut(reshape(solid, settings, engine, progress), cutters, settings, progress)
@@ -94,7 +142,8 @@ def _fit(
         fitted = fit_nested(solid, settings, painting, engine, progress)
         field = fitted.field
     painted = painted_level(field, painting.at) if painting else None
-    return replace(field, mirrors=mirrors, painting=painted, notes=(*notes, *field.notes)), fitted
+    notes = (*symmetry_notes, *doubts, *field.notes)
+    return replace(field, mirrors=mirrors, painting=painted, notes=notes), fitted
 
 
 def _exact(

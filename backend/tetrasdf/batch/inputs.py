@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tetrasdf.core.errors import unreadable
-from tetrasdf.core.extensions import FOREIGN, READ
+from tetrasdf.core.extensions import FOREIGN, READ, is_volume
 from tetrasdf.files.parsing.text import CODE_PAGES
 
 _UNICODE = ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
@@ -68,7 +68,7 @@ class Inputs:
                 continue
             if path.name.startswith("."):
                 self._others.update(["hidden"] * (kind in READ))
-            elif kind in READ:
+            elif kind in READ or is_volume(path):
                 self.meshes.setdefault(Path(os.path.abspath(path)), path.relative_to(root))
             elif kind in FOREIGN:
                 self.foreign[Path(os.path.abspath(path))] = None

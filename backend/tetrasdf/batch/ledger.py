@@ -139,7 +139,8 @@ class Ledger:
         in_the_way = obstacles(record["stem"]) if record["stem"] else []
         if record["stem"] and not in_the_way:
             return record["stem"]
-        base = wish.with_suffix("").as_posix()
+        bare = wish.with_suffix("")
+        base = (bare.with_suffix("") if wish.suffix.lower() == ".gz" else bare).as_posix()
         stems = (f"{base}-{n}" if n > 1 else base for n in count(1))
         stem = next(s for s in stems if s.casefold() not in self._stems and not obstacles(s))
         self._stems.add(stem.casefold())

@@ -11,11 +11,13 @@ import numpy as np
 
 import tetrasdf
 from tetrasdf.core.errors import InputError, unreadable
+from tetrasdf.core.extensions import is_volume
+from tetrasdf.core.limits import check_volume_fits
 from tetrasdf.core.settings import Settings
 from tetrasdf.files.parsing.companions import Packed
 from tetrasdf.files.read import find_companions
 from tetrasdf.results.report import Delivery
-from tetrasdf.source.arrays import as_arrays
+from tetrasdf.source.arrays import Side, as_arrays
 
 
 class Order(NamedTuple):
@@ -25,6 +27,7 @@ class Order(NamedTuple):
     extension: str
     fields: bool
     delivery: Delivery
+    side: Side = Side()  # of the volumes among them
 
     @property
     def needs_look(self) -> bool:
@@ -66,6 +69,8 @@ def pack(source: Path, order: Order) -> Parcel:
     if not os.path.isfile(source):
         raise InputError(f"Cannot read {source}: there is no such file. Check the path.")
     try:
+        if is_volume(source):  # its bytes are held here, and again by the worker
+            check_volume_fits(f"Cannot read {source}: it", 2 * source.stat().st_size, "Crop it.")
         companions = find_companions(source, order.needs_look).pack()
         return Parcel(source.name, source.read_bytes(), companions, order, tetrasdf.__version__)
     except OSError as error:

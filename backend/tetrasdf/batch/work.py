@@ -11,9 +11,11 @@ import tetrasdf
 from tetrasdf import pipeline
 from tetrasdf.batch.plan import Parcel
 from tetrasdf.core.errors import InputError, explain
+from tetrasdf.core.extensions import is_volume
 from tetrasdf.core.progress import silent
 from tetrasdf.files.read import read_model
 from tetrasdf.results.report import write_and_report
+from tetrasdf.source.arrays import volume_model
 
 DONE, BAD_INPUT, FAILED, SKIPPED = "done", "bad input", "failed", "skipped"
 STEM = "tetrasdf-result"  # a result's name, until the ledger gives it its own
@@ -49,10 +51,11 @@ def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
     started, order = time.perf_counter(), parcel.order
     (folder / "in").mkdir()
-    (folder / "in" / parcel.name).write_bytes(parcel.content)
-    source = read_model(
-        folder / "in" / parcel.name, order.needs_look, parcel.companions, bool(order.settings.bake)
-    )
+    (given := folder / "in" / parcel.name).write_bytes(parcel.content)
+    if is_volume(given):
+        source = volume_model(given, order.side, order.delivery.look)
+    else:
+        source = read_model(given, order.needs_look, parcel.companions, bool(order.settings.bake))
     mesh = pipeline.remesh(source, order.settings, silent, keeps_field=order.fields)
     path = folder / f"{STEM}{order.extension}"
     report = write_and_report(mesh, path, source, order.delivery, silent, order.settings)

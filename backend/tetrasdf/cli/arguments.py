@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import tetrasdf
 from tetrasdf.core.errors import InputError
-from tetrasdf.core.extensions import READ_NAMES, WRITTEN, WRITTEN_NAMES
-from tetrasdf.core.settings import EXTRACT, FIT, OPTIONS, as_word
+from tetrasdf.core.extensions import READ_NAMES, VOLUME_NAMES, WRITTEN, WRITTEN_NAMES
+from tetrasdf.core.settings import EXTRACT, FIT, INSIDES, OPTIONS, as_word
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +40,9 @@ def build_parser() -> argparse.ArgumentParser:
     doctor.add_argument("--benchmark", action="store_true", help="time the engines side by side")
 
     for each in (remesh, fit):
-        each.add_argument("source", metavar="SOURCE", help=READ_NAMES)
+        each.add_argument(
+            "source", metavar="SOURCE", help=f"{READ_NAMES}; or a volume, {VOLUME_NAMES}"
+        )
     extract.add_argument("field", metavar="FIELD")
     measure.add_argument("mesh", metavar="MESH")
     batch.add_argument("inputs", nargs="+", metavar="INPUT", help="meshes, folders or .txt lists")
@@ -70,6 +72,11 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (remesh, extract, batch):
         each.add_argument("--look", action="store_true", help="carry over colours, UVs, materials")
         each.add_argument("--upright", action="store_true", help="turn it to the format's up axis")
+    for each in (remesh, fit, extract, measure, batch):
+        each.add_argument(
+            "--level", type=_length, metavar="V", help="a volume's value at its surface"
+        )
+        each.add_argument("--inside", type=as_word, choices=INSIDES, help="which side of the level")
     measure.add_argument("--upright", action="store_true", help="the mesh was written with it")
     for each in (demo, remesh, measure, batch):
         each.add_argument("--chamfer", action="store_true", help="measure Chamfer distance (slow)")

@@ -11,12 +11,14 @@ from tetrasdf.cli.display import progress_display, summary
 from tetrasdf.cli.paths import check_paths
 from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.extensions import VOLUME_NAMES, is_volume
 from tetrasdf.core.settings import Settings
 from tetrasdf.files.conventions import turned
 from tetrasdf.files.read import Model, read_as_fitted, read_model
 from tetrasdf.files.write import check_format
 from tetrasdf.geometry.shapes import knot_on_a_plinth
 from tetrasdf.results.report import Delivery, notes_and_warnings, up_of, write_and_report
+from tetrasdf.source.arrays import Side, volume_model
 
 
 def demo(arguments: Namespace) -> int:
@@ -35,7 +37,8 @@ def remesh(arguments: Namespace) -> int:
         source = (
             Model(*knot_on_a_plinth())
             if arguments.source is None
-            else read_model(arguments.source, delivery.look or bakes, at_rest=bakes)
+            else _volume(arguments)
+            or read_model(arguments.source, delivery.look or bakes, at_rest=bakes)
         )
         mesh = pipeline.remesh(source, settings, progress, keeps_field=bool(arguments.field))
         report = write_and_report(mesh, arguments.output, source, delivery, progress, settings)
@@ -49,7 +52,7 @@ def fit(arguments: Namespace) -> int:
     check_paths([arguments.source, *settings.cutters], None, arguments.output, arguments.report)
     with progress_display() as progress:
         progress("Reading", 0.0)
-        source = read_model(arguments.source)
+        source = _volume(arguments) or read_model(arguments.source)
         field, runner = pipeline.fit(source, settings, progress)
         field.save(arguments.output)
     report = {
@@ -75,7 +78,9 @@ def extract(arguments: Namespace) -> int:
     with progress_display() as progress:
         field = tetrasdf.load_field(arguments.field)
         with_look = delivery.look or bool(settings.bake)
-        source = read_as_fitted(arguments.source, with_look, field) if arguments.source else None
+        source = _volume(arguments)
+        if arguments.source and not source:
+            source = read_as_fitted(arguments.source, with_look, field)
         mesh = pipeline.extract(field, settings, progress, source)
         report = write_and_report(mesh, arguments.output, source, delivery, progress, settings)
     return _conclude(arguments, report, started)
@@ -89,7 +94,7 @@ def measure(arguments: Namespace) -> int:
         field = tetrasdf.load_field(arguments.field) if arguments.field else None
         options = {"offset": arguments.offset, "chamfer": arguments.chamfer}
         mesh = read_model(arguments.mesh)
-        source = read_model(arguments.source) if arguments.source else None
+        source = _volume(arguments) or (read_model(arguments.source) if arguments.source else None)
         if arguments.upright:
             mesh = mesh._replace(vertices=turned(mesh.vertices, up_of(mesh), up_of(source)))
         figures = tetrasdf.measure(mesh, field, source, **options).figures()
@@ -102,7 +107,9 @@ def batch(arguments: Namespace) -> int:
 
     settings = Settings.among(vars(arguments))
     extension = arguments.format or ("glb" if settings.bake else "ply")
-    order = Order(settings, f".{extension}", arguments.fields, _delivery(arguments))
+    order = Order(
+        settings, f".{extension}", arguments.fields, _delivery(arguments), _side(arguments)
+    )
     with progress_display() as progress:
         outcome = run_batch(
             arguments.inputs, arguments.output, order, arguments.scheduler, progress
@@ -132,6 +139,21 @@ def _delivery(arguments: Namespace) -> Delivery:
     if delivery.look and arguments.bake:
         raise InputError("--bake replaces what --look would keep. Leave out one of them.")
     return delivery
+
+
+def _side(arguments: Namespace) -> Side:
+    return Side(arguments.level, arguments.inside)
+
+
+def _volume(arguments: Namespace) -> Model | None:
+    """The source, if it is one."""
+    if arguments.source and is_volume(arguments.source):
+        return volume_model(arguments.source, _side(arguments), getattr(arguments, "look", False))
+    if _side(arguments) != Side():
+        raise InputError(
+            f"--level and --inside are for a source that is a volume, {VOLUME_NAMES}. Leave them out."
+        )
+    return None
 
 
 def _need_source(arguments: Namespace, flag: str, given: bool) -> None:

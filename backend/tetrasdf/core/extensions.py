@@ -6,8 +6,10 @@ from pathlib import Path
 from tetrasdf.core.errors import InputError
 
 READ = (".obj", ".ply", ".stl", ".off", ".gltf", ".glb", ".3mf")
+VOLUMES = (".npy", ".nii", ".nii.gz")
 WRITTEN = (".obj", ".ply", ".stl", ".glb", ".3mf")
 READ_NAMES, WRITTEN_NAMES = "OBJ, PLY, STL, OFF, glTF, GLB or 3MF", "OBJ, PLY, STL, GLB or 3MF"
+VOLUME_NAMES = "NPY or NIfTI"
 
 _IN_BLENDER = "Import it in Blender, and use the add-on or export GLB."
 _IN_CAD = "Open it in FreeCAD or another CAD program, and export STL or 3MF."
@@ -22,9 +24,13 @@ FOREIGN = {
 }
 
 
+def is_volume(path: str | os.PathLike[str]) -> bool:
+    return Path(path).name.lower().endswith(VOLUMES)
+
+
 def check_not_a_model(path: str | os.PathLike[str], what: str, extension: str) -> None:
     """Refuse to give a model's name to a file that is none: it could replace one."""
-    if (suffix := Path(path).suffix.lower()) in READ or suffix in FOREIGN:
+    if (suffix := Path(path).suffix.lower()) in READ or suffix in FOREIGN or is_volume(path):
         raise InputError(
             f"Cannot write {path}: {what} is not a mesh, and that is a mesh's name. "
             f"End the name in {extension}."

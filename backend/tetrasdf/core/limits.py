@@ -98,5 +98,13 @@ def check_pictures_fit(source_pixels: int, side: int) -> None:
         )
 
 
+def check_volume_fits(what: str, needed: float, remedy: str) -> None:
+    if needed > (free := free_memory()):
+        raise InputError(
+            f"{what} needs about {_gigabytes(needed)}, and {_gigabytes(free)} of memory is free. "
+            f"{remedy} {_OVERRIDE}"
+        )
+
+
 def _gigabytes(count: float) -> str:
     return f"{count / 1e9:.2f} GB"

@@ -38,6 +38,7 @@ PRESETS = {
     "paper-large": Preset(paper_levels=(8, 20, 50, 128)),
 }
 ENGINES = ("auto", "numba", "torch")
+INSIDES = ("below", "above")  # which side of a function's or a volume's level
 FIT, EXTRACT = "fit", "extract"
 
 

@@ -37,14 +37,22 @@ class Field(FieldData):
     def _evaluate(self, points: ArrayLike, with_gradient: bool) -> tuple[np.ndarray, np.ndarray]:
         from tetrasdf.field.evaluate import evaluate
 
-        array = np.asarray(points, np.float64)
-        if array.shape[-1:] != (3,) or not np.isfinite(array).all():
-            raise InputError("Points must be finite numbers in an array of shape (..., 3).")
+        array = as_points(points)
         images = on_kept_side(array.reshape(-1, 3), self.mirrors)
         values, gradients = evaluate(self, images, with_gradient)
         if with_gradient:
             gradients = gradients_back(gradients.reshape(array.shape), array, self.mirrors)
         return values.reshape(array.shape[:-1]), gradients
+
+
+def as_points(points: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(points, np.float64)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.shape[-1:] != (3,) or not np.isfinite(array).all():
+        raise InputError("Points must be finite numbers in an array of shape (..., 3).")
+    return array
 
 
 def load_field(path: str | os.PathLike[str]) -> Field:

@@ -54,6 +54,11 @@ _NO_MODELS = (
     ),
     (rb"\Aversion https://git-lfs", "a Git LFS pointer, not the mesh", "Run 'git lfs pull'."),
     (rb"\A(\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|\xfd7zXZ)", "an archive", "Unpack it first."),
+    (
+        rb"\A\x93NUMPY|\A.{344}n\+1\0",
+        "a volume, not a mesh",
+        "Remesh it first, named .npy or .nii.",
+    ),
     (rb"\A(\x89PNG|\xff\xd8\xff|%PDF-)", "a picture or a document", "Give a mesh file."),
     (rb'\A.{4}\0{4}\{".*"tetrasdf"', "a field, not a mesh", "Use 'tetrasdf extract' on it."),
 )

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,9 @@ from tetrasdf.files.readers.off import read_off
 from tetrasdf.files.readers.ply import ask_for_ply_companions, read_ply
 from tetrasdf.files.readers.stl import read_stl
 from tetrasdf.files.readers.threemf import read_3mf
+
+if TYPE_CHECKING:
+    from tetrasdf.source.implicit.public import Implicit, Volume
 
 READERS: dict[str, Callable[[BinaryIO, Companions, bool], Content]] = {
     ".obj": read_obj,
@@ -62,6 +65,7 @@ class Model(NamedTuple):
     wears: frozenset[str] = frozenset()
     look: Look | None = None  # of the triangles
     notes: tuple[str, ...] = ()
+    implicit: "Implicit | Volume | None" = None  # in place of any vertices and faces
 
 
 def read_mesh(path: str | os.PathLike[str]) -> tuple[np.ndarray, np.ndarray]:

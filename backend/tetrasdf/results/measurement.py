@@ -7,8 +7,12 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.errors import ONE_PAIR, InputError
+from tetrasdf.core.progress import silent
 from tetrasdf.core.settings import Settings
+from tetrasdf.engines.choice import choose_engine
 from tetrasdf.field.public import Field, check_field
+from tetrasdf.files.read import Model
+from tetrasdf.fitting.implicit.options import surface_of
 from tetrasdf.geometry.tree import TriangleTree, tree_of_points
 from tetrasdf.geometry.triangles import (
     areas_and_normals,
@@ -22,7 +26,7 @@ from tetrasdf.mesh.topology import topology
 from tetrasdf.mesh.welding import welded
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.worst import worst_spot
-from tetrasdf.source.arrays import MeshLike, as_arrays
+from tetrasdf.source.arrays import MeshLike, as_arrays, as_model
 from tetrasdf.source.surface import Faces
 
 SLIVER = np.sin(np.radians(5)) ** 2
@@ -95,8 +99,13 @@ def measure(
     found: dict[str, Any] = {"size": float((high - low).max())}
     points, owners = even_samples(triangles, areas, SAMPLES)
 
-    if source is not None:
-        original, result = Faces(*as_arrays(source)), Faces(vertices, faces)
+    model, result = None if source is None else as_model(source), Faces(vertices, faces)
+    if model and model.implicit and not (offset or chamfer or (field and len(field.mirrors))):
+        from tetrasdf.results.against_implicit import against_implicit
+
+        found |= against_implicit(result, model.implicit, field)
+    elif model:
+        original = _triangles_of(model)
         found |= against_source(result, points, original.tree, offset)
         found |= worst_spot(result, original, field, offset)
         if chamfer:
@@ -123,6 +132,15 @@ def measure(
     return Measurement(
         len(vertices) - merged, count, *shape, volume, slivers, offset=float(offset), **found
     )
+
+
+def _triangles_of(model: Model) -> Faces:
+    """A function need not be a distance, so an offset is measured from a fit of its surface."""
+    if model.implicit is None:
+        return Faces(model.vertices, model.faces)
+    settings = Settings(seed=1)  # not the fit that the result was made from
+    surface = surface_of(model.implicit, settings, choose_engine(settings), silent)[0]
+    return Faces(surface.vertices, surface.faces)
 
 
 def _areas(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

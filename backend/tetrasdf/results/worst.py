@@ -24,16 +24,16 @@ RAYS, FREE_RAYS = 12, 2  # a single ray may get away through a crack
 # How far off a result may be before it warns: in cells for a fit with folds, in cells for the
 # paper's network, and in sides of its mean face for a mesh that is not exact.
 FOLDED, PAPERS, LIGHT = 0.5, 2.0, 1.0
-_ADDED, _REMOVED = ("cap", "shell", "added"), ("removed",)
+ADDED, REMOVED = ("cap", "shell", "added"), ("removed",)
 
 
 def worst_spot(result: Faces, source: Faces, field: Field | None, offset: float) -> dict[str, Any]:
     """The figures `worst`, `worst_at` and `outer_deviation`; none if nothing counts."""
     if field is not None and len(field.mirrors):
         source = with_images(source, field.mirrors)
-    points, evens = _points_on(result, centres=True)
+    points, evens = points_on(result, centres=True)
     gaps = np.abs(source.tree.closest(points).distances - abs(offset))
-    counts = ~in_places(points, field, _ADDED, abs(offset))
+    counts = ~in_places(points, field, ADDED, abs(offset))
     ways = [(points, gaps, counts, evens)]
     if offset == 0:  # an offset surface keeps its distance to the source, but not always back
         ways.append(_from_source(source, result, field))
@@ -65,7 +65,7 @@ def too_far(figures: dict[str, Any], mesh: MeshData) -> list[WarningNote]:
     return [warning(fault, remedy, np.array([figures["worst_at"]]), field.size, reach=worst)]
 
 
-def _points_on(mesh: Faces, centres: bool) -> tuple[np.ndarray, int]:
+def points_on(mesh: Faces, centres: bool) -> tuple[np.ndarray, int]:
     """With how many come first, which are spread by area."""
     mesh = mesh.where(have_area(mesh.triangles))
     evens = even_samples(mesh.triangles, mesh.areas, SAMPLES)[0]
@@ -78,8 +78,8 @@ def _points_on(mesh: Faces, centres: bool) -> tuple[np.ndarray, int]:
 def _from_source(
     source: Faces, result: Faces, field: Field | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    points, evens = _points_on(source, centres=False)
-    gaps, counts = result.tree.closest(points).distances, ~in_places(points, field, _REMOVED, 0.0)
+    points, evens = points_on(source, centres=False)
+    gaps, counts = result.tree.closest(points).distances, ~in_places(points, field, REMOVED, 0.0)
     size = float(np.ptp(points, axis=0).max())
     doubted = np.flatnonzero(counts & (gaps > THINNEST * size))
     counts[doubted] = _in_view(points[doubted], source, result, field, THINNEST * size)
@@ -99,6 +99,6 @@ def _in_view(
         lengths, hits = first_hits(result.tree, points[unseen], rays, 0.0)
         leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
         exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
-        leaves[leaves] = in_places(exits, field, _ADDED, 0.0)
+        leaves[leaves] = in_places(exits, field, ADDED, 0.0)
         free_rays[unseen[~leaves]] += 1
     return free_rays >= FREE_RAYS

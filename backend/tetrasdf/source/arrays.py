@@ -3,23 +3,52 @@
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tetrasdf.core.errors import InputError
+from tetrasdf.core.extensions import is_volume
 from tetrasdf.core.limits import check_source_size
 from tetrasdf.files.look import from_srgb
 from tetrasdf.files.parsing.content import as_one
 from tetrasdf.files.parsing.pieces import Piece, join_pieces
 from tetrasdf.files.read import Model, read_mesh, read_model
+from tetrasdf.files.volumes import read_volume
+from tetrasdf.source.implicit.public import Implicit, Volume
 
 # A path, a trimesh.Scene, anything with `.vertices` and `.faces`, or the pair (vertices, faces).
 MeshLike = Any
+_NO_MESH = Model(np.zeros((0, 3)), np.zeros((0, 3), np.int64))
+
+
+class Side(NamedTuple):
+    """Which values of a volume's file are inside; see `Volume`."""
+
+    level: float | None = None
+    inside: str | None = None
+
+
+def volume_model(path: str | os.PathLike[str], side: Side, with_look: bool = False) -> Model:
+    if with_look:
+        raise InputError("A volume has no look to carry over. Leave out --look.")
+    values, affine, unit = read_volume(path)
+    try:
+        volume = Volume(values, affine=affine, level=side.level, inside=side.inside)
+    except InputError as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    return _NO_MESH._replace(implicit=volume, unit=unit)
 
 
 def as_model(mesh: MeshLike, for_baking: bool = False) -> Model:
+    """Of any source, a function or a volume too."""
+    if isinstance(mesh, Implicit | Volume):
+        return _NO_MESH._replace(implicit=mesh)
+    if isinstance(mesh, Model) and mesh.implicit:
+        return mesh
     if isinstance(mesh, str | os.PathLike):
+        if is_volume(mesh):
+            return volume_model(mesh, Side())
         return read_model(mesh, for_baking, at_rest=for_baking)
     model = Model(*as_arrays(mesh))
     return _with_visuals(mesh, model) if for_baking and hasattr(mesh, "export") else model
@@ -48,9 +77,7 @@ def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:
         vertices, faces = map(np.asarray, pair)
         vertices = np.require(vertices, np.float64, ["C", "W", "E"])
     except (TypeError, ValueError):
-        raise InputError(
-            "That is not a mesh. Give a path, a Trimesh or the arrays (vertices, faces)."
-        ) from None
+        raise InputError(f"That is not a mesh. {_remedy_for(mesh)}") from None
     if faces.size == 0:
         raise InputError("The mesh has no faces. Give a surface, not points or lines.")
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
@@ -61,6 +88,16 @@ def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:
     if not np.isfinite(vertices).all():
         raise InputError("A vertex has a coordinate that is not finite. Mend or delete it.")
     return vertices, np.require(faces, np.int64, ["C", "W", "E"])
+
+
+def _remedy_for(given: Any) -> str:
+    if isinstance(given, Implicit | Volume):
+        return "Remesh it first."
+    if callable(given):
+        return "Give a function as tetrasdf.Implicit(function, bounds)."
+    if getattr(given, "ndim", 0) == 3:
+        return "Give a grid of values as tetrasdf.Volume(values, bounds)."
+    return "Give a path, a Trimesh or the arrays (vertices, faces)."
 
 
 def as_several(meshes: MeshLike) -> list[MeshLike] | None:

@@ -51,10 +51,17 @@ def _survey(vertices: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, float,
 
 
 def repair(
-    vertices: np.ndarray, faces: np.ndarray, settings: Settings, progress: Progress
+    vertices: np.ndarray,
+    faces: np.ndarray,
+    settings: Settings,
+    progress: Progress,
+    whole: bool = False,
 ) -> Solid:
+    """A source with more faces than the preset can show is thinned out, unless wanted `whole`."""
     progress(STAGE, 0.0)
-    source, log = _at_unit_size(vertices, faces, _useful_faces(settings), progress)
+    source, log = _at_unit_size(
+        vertices, faces, np.inf if whole else _useful_faces(settings), progress
+    )
     check_source_size(len(source), BYTES_A_USED_FACE)
     _check_lengths(settings, log.size)
     stitched = stitch(source, log)

@@ -19,7 +19,7 @@ FIRST_TRIED = 12
 # Faces between a crease's two sides turn from them by under this share of its squared angle.
 BETWEEN = 0.02
 # It breaks symmetries, the same way in every cell.
-_ASKEW = (0.5377e-2, 0.8183e-2, 0.2031e-2)
+ASKEW = (0.5377e-2, 0.8183e-2, 0.2031e-2)
 
 
 @inlined_leaf
@@ -30,7 +30,7 @@ def hinge_of(found: Fragments, p: int, q: int) -> Four:
 
 @inlined_leaf
 def _skewed(found: Fragments, index: int) -> Four:
-    (a, b, c, d), scale = four(found.heights, index), 1 + dot(row(found.normals, index), _ASKEW)
+    (a, b, c, d), scale = four(found.heights, index), 1 + dot(row(found.normals, index), ASKEW)
     return a * scale, b * scale, c * scale, d * scale
 
 
@@ -38,7 +38,7 @@ def _skewed(found: Fragments, index: int) -> Four:
 def rank_of(found: Fragments, p: int, q: int) -> float:
     """It depends on the two planes alone, so neighbours agree on which hinge comes first."""
     apart = minus(row(found.normals, p), row(found.normals, q))
-    return np.sqrt(dot(apart, apart)) + abs(dot(apart, _ASKEW))
+    return np.sqrt(dot(apart, apart)) + abs(dot(apart, ASKEW))
 
 
 @inlined_leaf
