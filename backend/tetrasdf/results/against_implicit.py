@@ -75,7 +75,7 @@ def _to_feet(probe: Probe, points: np.ndarray) -> np.ndarray:
     """To where Newton's method leads, or to a cap; NaN where to neither."""
     within = probe.points_at(probe.shares(points).clip(0, 1))
     values = probe.values(within)
-    before, after = across_surface(probe, within, values, np.inf)
+    before, after = across_surface(probe, within, values, 2.0)
     found, passed = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(after[:, 0]))
     feet = _crossings(probe, before[passed], after[passed])
     found[passed] = np.linalg.norm(feet - points[passed], axis=1)

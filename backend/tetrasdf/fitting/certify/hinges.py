@@ -36,8 +36,13 @@ def _skewed(found: Fragments, index: int) -> Four:
 
 @inlined_leaf
 def rank_of(found: Fragments, p: int, q: int) -> float:
-    """It depends on the two planes alone, so neighbours agree on which hinge comes first."""
-    apart = minus(row(found.normals, p), row(found.normals, q))
+    return rank_between(row(found.normals, p), row(found.normals, q))
+
+
+@inlined_leaf
+def rank_between(one: Vector, other: Vector) -> float:
+    """It depends on the two normals alone, so neighbours agree on which hinge comes first."""
+    apart = minus(one, other)
     return np.sqrt(dot(apart, apart)) + abs(dot(apart, ASKEW))
 
 

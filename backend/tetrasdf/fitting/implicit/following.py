@@ -4,11 +4,13 @@ import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.grouping import connect_corners
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.field.folds import earliest_edge, list_edges
 from tetrasdf.field.lattice import RIGHT_HANDED, key_vertices, vertex_keys
 from tetrasdf.fitting.cells import HALVED, PLAIN, Candidates, Cells, Vertices
+from tetrasdf.fitting.implicit.inspection import Scales, crossed_edges, inspect
 from tetrasdf.fitting.implicit.numbering import Numbering
-from tetrasdf.fitting.implicit.tangents import Scales, crossed_edges, judge
+from tetrasdf.fitting.implicit.tears import mend_tears
 from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.subdivision.blocks import Requests
@@ -38,6 +40,8 @@ class Following(Subdivision):
         vertices = Vertices(np.zeros((0, 3)), none, none, none.astype(np.int32))
         super().__init__(plan, vertices, None, np.zeros(3))
         self.probe, self.frame = probe, frame
+        # Within a difference's step, normals mix the sides of a crease.
+        self._scales = Scales(frame.cell, max(PLANE_TOLERANCE, 4 * probe.step), probe.noise)
         # For each vertex: its key, or -1 and the ends and the parameter of its fold.
         self._origins = Columns(none.astype(np.int64), np.zeros((0, 2), np.int64), none.astype("f"))
         self._cubes, self._keys, self._edges = Numbering(), Numbering(), Numbering()
@@ -168,21 +172,27 @@ class Following(Subdivision):
         self._crossings.extend(*(column[numbers[within]] for column in self.crossings))
 
     def _inspect(self, parts: Candidates, cells: Cells, used: tuple[int, int]) -> tuple[int, int]:
-        vertices, first = self.vertices, used[0]
+        vertices, count = self.vertices, len(parts.corners)
         polygons, new = self._edges.enter(crossed_edges(parts.corners, vertices.values))
         ends = np.c_[new >> 31, new & 2**31 - 1]
         self._crossings.extend(
             *self.probe.crossings(*vertices.points[ends.T], vertices.values[ends])
         )
-        cells.corners[first : first + len(polygons)] = parts.corners
-        found, scales = self.crossings, Scales(self.frame.cell, self.probe.step)
+        found, scales, downhill = self.crossings, self._scales, np.empty(count, bool)
+        cells = _span_of(cells, used[0], used[0] + count)
+        cells.corners[:] = parts.corners
 
         def work(start: int, stop: int) -> None:
-            own = (c if c is cells.triangles else c[first + start : first + stop] for c in cells)
-            judge(vertices, found, polygons[start:stop], scales, Cells(*own))
+            own = _span_of(cells, start, stop)
+            inspect(vertices, found, polygons[start:stop], scales, own, downhill[start:stop])
 
-        in_chunks(work, len(polygons), 8192)
-        return first + len(polygons), 0
+        in_chunks(work, count, 8192)
+        mend_tears(self.probe, vertices, found, polygons, downhill, scales.tolerance, cells)
+        return used[0] + count, 0
+
+
+def _span_of(cells: Cells, start: int, stop: int) -> Cells:
+    return Cells(*(c if c is cells.triangles else c[start:stop] for c in cells))
 
 
 @kernel

@@ -47,6 +47,11 @@ class Probe:
     size: float
     step: float = LEAST_STEP
 
+    @property
+    def noise(self) -> float:
+        """About the most by which the normals of one plane differ."""
+        return 3 * self.step / TYPICAL_RADIUS
+
     def shares(self, points: np.ndarray) -> np.ndarray:
         places = self.size * points + (self.centre - self.corner)
         return np.einsum("nk,ak->na", places, self.to_box)
@@ -105,7 +110,7 @@ class Probe:
         """With the step that suits the function's rounding, which third differences show."""
         if self.gradients_in_box:
             return self
-        spacing, shares = 1e-5, self.shares(points[:: len(points) // 256 + 1]).clip(0, 1)
+        spacing, shares = 2e-6, self.shares(points[:: len(points) // 256 + 1]).clip(0, 1)
         lengths = spacing * self.size * np.linalg.norm(self.to_box, axis=1) * [0.53, 0.82, 0.21]
         lines = shares[:, None] + np.copysign(lengths, 0.5 - shares)[:, None] * np.c_[:4]
         values = self.values_in_box(lines.reshape(-1, 3).clip(0, 1)).reshape(-1, 4)

@@ -14,13 +14,14 @@ from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.limits import MOST_RESOLUTION
 from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
+from tetrasdf.field.lattice import key_vertices, vertex_keys
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.implicit.probe import BEYOND, Probe, Witnesses
 
 STAGE = "Finding the surface"
 LAST_SCAN = 160  # boxes along the longest side, if a coarser scan finds nothing
 MOST_SCAN = 256
-MOST_BOXES = 1 << 19  # that are halved only since a distance could reach zero in them
+MOST_BOXES = 1 << 20  # that are halved only since a distance could reach zero in them
 MOST_SIDE = 1 << 19  # so that a corner has a key
 # Over the slope that a box's corners show, for the function may be steeper between them.
 SAFETY = 1.2
@@ -124,26 +125,28 @@ def _capped(boxes: Boxes) -> np.ndarray:
     return at_border & (boxes.values[:, 0] < 0)
 
 
-def _keys(corners: np.ndarray) -> np.ndarray:
-    return (corners[..., 0] << 40 | corners[..., 1] << 20 | corners[..., 2]).ravel()
+def _corner_keys(lows: np.ndarray, spans: np.ndarray = _CORNERS) -> np.ndarray:
+    """Of each box's eight corners, which lie `spans` from its lowest."""
+    return (vertex_keys(lows, MOST_SIDE)[:, None] + vertex_keys(spans, MOST_SIDE)).ravel()
 
 
 def _halved(probe: Probe, boxes: Boxes, factors: np.ndarray) -> Boxes:
     """Each new corner is asked for once."""
     counts = boxes.counts * factors
     lows = (boxes.lows[:, None] * factors + list(np.ndindex(*factors))).reshape(-1, 3)
-    old = _keys((boxes.lows[:, None] + _CORNERS) * factors)
-    corners = (lows[:, None] + _CORNERS).reshape(-1, 3)
-    numbers, firsts = number_keys(np.r_[old, _keys(corners)])
+    old, keys = _corner_keys(boxes.lows * factors, _CORNERS * factors), _corner_keys(lows)
+    numbers, firsts = number_keys(np.r_[old, keys])
     known, new = firsts[firsts < len(old)], firsts[firsts >= len(old)] - len(old)
-    values = np.r_[boxes.values.ravel()[known], probe.values_in_box(corners[new] / counts)]
+    shares = key_vertices(keys[new], MOST_SIDE) / counts
+    values = np.r_[boxes.values.ravel()[known], probe.values_in_box(shares)]
     return Boxes(counts, lows, values[numbers[len(old) :]].reshape(-1, 8))
 
 
 def _witnesses(probe: Probe, boxes: Boxes, area: float) -> Witnesses:
-    corners = (boxes.lows[:, None] + _CORNERS).reshape(-1, 3)
-    numbers, firsts = number_keys(_keys(corners))
-    shares, values = corners[firsts] / boxes.counts, boxes.values.ravel()[firsts]
+    keys = _corner_keys(boxes.lows)
+    numbers, firsts = number_keys(keys)
+    shares = key_vertices(keys[firsts], MOST_SIDE) / boxes.counts
+    values = boxes.values.ravel()[firsts]
     points, side = probe.points_at(shares), float(_sides(probe, boxes.counts).max())
 
     ends = numbers.reshape(-1, 8)[:, np.reshape(_EDGES, (-1, 2))].reshape(-1, 2)
@@ -182,7 +185,7 @@ def across_surface(
     for _ in range(NEWTON_STEPS):
         gradients = probe.gradients(before[left], values[left])
         slopes = np.sqrt(dots(gradients, gradients))
-        going = np.abs(values[left]) < reach * slopes
+        going = np.abs(values[left]) / reach < slopes
         left, gradients, slopes = left[going], gradients[going], slopes[going]
         lengths = np.abs(values[left]) / slopes + THINNEST / 2
         ahead = (
