@@ -150,9 +150,7 @@ def _volume(arguments: Namespace) -> Model | None:
     if arguments.source and is_volume(arguments.source):
         return volume_model(arguments.source, _side(arguments), getattr(arguments, "look", False))
     if _side(arguments) != Side():
-        raise InputError(
-            f"--level and --inside are for a source that is a volume, {VOLUME_NAMES}. Leave them out."
-        )
+        raise InputError(f"--level and --inside are for a volume, {VOLUME_NAMES}. Leave them out.")
     return None
 
 

@@ -7,7 +7,7 @@ from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.field.folds import earliest_edge, list_edges
 from tetrasdf.field.lattice import RIGHT_HANDED, key_vertices, vertex_keys
-from tetrasdf.fitting.cells import HALVED, PLAIN, Candidates, Cells, Vertices
+from tetrasdf.fitting.cells import HALVED, PLAIN, STUCK, TANGLED, Candidates, Cells, Vertices
 from tetrasdf.fitting.implicit.inspection import Scales, crossed_edges, inspect
 from tetrasdf.fitting.implicit.numbering import Numbering
 from tetrasdf.fitting.implicit.tears import mend_tears
@@ -21,6 +21,8 @@ from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.implicit.probe import Hermite, Probe
 
+# Of folds on the edges of folds. Halving alone would reach the limit of thinness within half as many.
+GENERATIONS = 64
 _SLACK = 1e-7  # in cubes, for rounding
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 _IN_A_CUBE = RIGHT_HANDED @ [4, 2, 1]
@@ -47,6 +49,8 @@ class Following(Subdivision):
         self._cubes, self._keys, self._edges = Numbering(), Numbering(), Numbering()
         self._vertex_of_key = Columns(none.astype(np.int64))
         self._crossings = Columns(np.zeros((0, 3)), np.zeros((0, 3)), none)
+        self._generations = Columns(none.astype(np.int32))  # of each vertex; the lattice's are 0
+        self.given_up = np.zeros((0, 3))  # where cells were left tangled or too deep
         self._surrounded = 0  # so many crossings have all the cells round them
         self._blocks = [self._block_of(self._cells_at(points))]
         self._follow()
@@ -82,7 +86,7 @@ class Following(Subdivision):
         ), numbers
 
     def insert(self, points: np.ndarray) -> None:
-        """One round of the three folds that put a vertex at each point."""
+        """Put a vertex at each point, by three folds. Points that share an edge may need more."""
         self._extend(points)
         places = self.frame.to_lattice(points)
         cubes = np.floor(places).astype(np.int64)
@@ -92,7 +96,8 @@ class Following(Subdivision):
         roots = self._vertex_of_key.arrays[0][self._keys.find(keys.ravel())].reshape(-1, 4)
         shares = np.take_along_axis(places - cubes, axes, axis=1)
         weights = -np.diff(shares, prepend=1.0, append=0.0, axis=1)
-        self.grant(_towards(roots, weights, self._all_folds(), *self.origins[1:]))
+        for _ in range(3):
+            self.grant(_towards(roots.copy(), weights.copy(), self._all_folds(), *self.origins[1:]))
         self._follow()
 
     def _halve(self, ends: np.ndarray) -> None:
@@ -136,7 +141,7 @@ class Following(Subdivision):
         numbers, new = self._keys.enter(keys)
         self._vertex_of_key.extend(len(self._vertices) + np.arange(len(new)))
         self._origins.extend(new, np.full((len(new), 2), -1), np.zeros(len(new)))
-        self._add_vertices(self.frame.to_solid(key_vertices(new, self.frame.resolution)))
+        self._add_vertices(self.frame.to_solid(key_vertices(new, self.frame.resolution)), 0)
         return self._vertex_of_key.arrays[0][numbers]
 
     def _all_folds(self) -> Round:
@@ -145,7 +150,8 @@ class Following(Subdivision):
         edges = list_edges(np.where(ends < 0, count, ends), count + 1)
         return Round(np.arange(count, dtype=np.int32), *edges, 0)
 
-    def _add_vertices(self, points: np.ndarray) -> None:
+    def _add_vertices(self, points: np.ndarray, generations: np.ndarray | int) -> None:
+        self._generations.extend(np.broadcast_to(generations, len(points)))
         values = self.probe.values(points)
         self._vertices.extend(points, values, values, np.zeros(len(points), np.int32))
         self._numbers.extend(np.full(len(points), -1))
@@ -154,7 +160,8 @@ class Following(Subdivision):
         parameters.clip(LEAST_PARAMETER, 1 - LEAST_PARAMETER, out=parameters)
         tails, heads = self.vertices.points[ends.T]
         self._origins.extend(np.full(len(ends), -1), ends, parameters)
-        self._add_vertices(tails + parameters[:, None] * (heads - tails))
+        generations = 1 + np.maximum(*self._generations.arrays[0][ends.T])
+        self._add_vertices(tails + parameters[:, None] * (heads - tails), generations)
         self._pass_on_crossings(ends)
         return self.vertices.values[-len(ends) :]
 
@@ -188,7 +195,17 @@ class Following(Subdivision):
 
         in_chunks(work, count, 8192)
         mend_tears(self.probe, vertices, found, polygons, downhill, scales.tolerance, cells)
+        self._give_up_on_oldest(cells)
         return used[0] + count, 0
+
+    def _give_up_on_oldest(self, cells: Cells) -> None:
+        """So folding ends: each generation of folds is finite, and so is their number."""
+        (generations,) = self._generations.arrays
+        if generations.max(initial=0) >= GENERATIONS:
+            old = np.maximum.reduce(generations[cells.corners.T]) >= GENERATIONS
+            failing = old & ((cells.verdicts == TANGLED) | (cells.depths > self._plan.worst))
+            self.given_up = np.r_[self.given_up, self.vertices.points[cells.corners[failing, 0]]]
+            cells.verdicts[failing], cells.errors[old], cells.depths[old] = STUCK, 0, 0
 
 
 def _span_of(cells: Cells, start: int, stop: int) -> Cells:

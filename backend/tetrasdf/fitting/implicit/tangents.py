@@ -16,8 +16,8 @@ from tetrasdf.geometry.triangles import OPPOSED
 from tetrasdf.geometry.vectors import Vector, dot, gap_squared, minus, put, row, step, unit
 from tetrasdf.source.implicit.probe import Hermite
 
-# A bend is the squared distance of two unit normals. A curve that turns by more than the first, 18°,
-# within a cell is treated as a crease. Beyond the second, planes are a wall's or a gap's two sides.
+# A bend is the squared distance of two unit normals. A curve that turns by more than the first,
+# 18°, within a cell counts as a crease. Beyond the second, planes are a wall's or a gap's sides.
 SHARP, WALL = 0.1, 2 - 2 * OPPOSED
 
 

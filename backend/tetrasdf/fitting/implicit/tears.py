@@ -10,8 +10,9 @@ import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
 from tetrasdf.core.key_table import build_key_table, find_key, number_keys
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.field.lattice import EDGES
-from tetrasdf.fitting.cells import TANGLED, Cells, Vertices
+from tetrasdf.fitting.cells import DEGENERATE_HEIGHT, TANGLED, Cells, Vertices
 from tetrasdf.fitting.certify.fragments import Tetrahedron, tetrahedron_at
 from tetrasdf.fitting.certify.hinges import along_hinge
 from tetrasdf.fitting.implicit.inspection import reached_at
@@ -25,7 +26,7 @@ from tetrasdf.fitting.implicit.tangents import (
     plane_at,
     rank_of,
 )
-from tetrasdf.geometry.vectors import gap_squared
+from tetrasdf.geometry.vectors import gap_squared, is_lower
 from tetrasdf.source.implicit.dips import dips_between
 from tetrasdf.source.implicit.probe import Hermite, Probe
 
@@ -54,7 +55,9 @@ def mend_tears(
     suspects = Tears(*(column[order[number_keys(suspects.keys[order])[1]]] for column in suspects))
     tails, heads = suspects.keys >> 31, suspects.keys & 2**31 - 1
     points, inner = vertices.points, vertices.values[tails] < 0
-    dips = dips_between(probe, points[tails], points[heads], inner, suspects.parameters)
+    # A dip within the tolerance of planes is none, as where two parts touch.
+    beyond = np.where(inner, 1, -1) * PLANE_TOLERANCE * found.slopes[suspects.pairs].max(axis=1)
+    dips = dips_between(probe, points[tails], points[heads], beyond, suspects.parameters)
     if dips.any():
         tears = Tears(*(column[dips > 0] for column in suspects._replace(parameters=dips)))
         _cut_round(vertices, found, tears, build_key_table(tears.keys), tolerance, cells)
@@ -157,9 +160,12 @@ def _rank(found: Hermite, tears: Tears, tear: int) -> float:
 def _along(
     p: Plane, q: Plane, x: Tetrahedron, alone: bool, tolerance: float, parameters: np.ndarray
 ) -> None:
-    """A lone wall needs folds only on the edges through both its sides."""
+    """A lone wall needs folds only on the edges through both its sides. A degenerate cell gets
+    none: its parts would lie on each other, and be torn alike."""
     for edge in range(6):
         parameters[edge] = 0.0
+    if is_lower(x[0], x[1], x[2], x[3], DEGENERATE_HEIGHT):
+        return
     along_hinge(hinge_of(p, q, x, tolerance), 0.0, parameters)
     over_p, over_q = heights_on(p, x), heights_on(q, x)
     for edge in range(6 if alone else 0):

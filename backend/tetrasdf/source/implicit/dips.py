@@ -7,19 +7,19 @@ goes to where their tangents meet (Kelley's method), which is a wall's middle.
 import numpy as np
 
 from tetrasdf.core.lengths import PLANE_TOLERANCE
-from tetrasdf.source.implicit.probe import BEYOND, Probe
+from tetrasdf.source.implicit.probe import Probe
 
 STEPS = 6  # a wall takes three. An edge on which they find nothing is judged by its cells' planes.
 OVERSHOOT = 1.5  # on a step of Newton's method, which alone would stay on the near side
 
 
 def dips_between(
-    probe: Probe, tails: np.ndarray, heads: np.ndarray, inner: np.ndarray, starts: np.ndarray
+    probe: Probe, tails: np.ndarray, heads: np.ndarray, beyond: np.ndarray, starts: np.ndarray
 ) -> np.ndarray:
-    """A parameter on each edge that is on the other side from its ends, or 0. It starts at
-    `starts`. A dip within the tolerance of planes is none, as where two parts touch."""
+    """A parameter on each edge where the function has the sign of `beyond` and exceeds that, or 0.
+    The search begins at `starts`."""
     along, dips = heads - tails, np.zeros(len(tails))
-    lengths, signs = np.linalg.norm(along, axis=1), np.where(inner, -1.0, 1.0)
+    lengths, signs = np.linalg.norm(along, axis=1), -np.copysign(1.0, beyond)
     left, trial = np.arange(len(tails)), starts.astype(np.float64)
     # The last falling and rising tangent, each as its value at the tail and its slope.
     falling, rising = np.full((2, 2, len(tails)), np.nan)
@@ -28,8 +28,8 @@ def dips_between(
         points = tails[left] + np.array([trial, trial + step])[..., None] * along[left]
         here, ahead = signs[left] * probe.values(points.reshape(-1, 3)).reshape(2, -1)
         with np.errstate(all="ignore"):
-            slope = np.where(np.abs(here) == BEYOND, np.nan, (ahead - here) / step)
-            found = here < -np.abs(slope) * PLANE_TOLERANCE / lengths[left]
+            slope = (ahead - here) / step
+            found = here < -np.abs(beyond[left])
             dips[left[found]] = trial[found]
             tangent = np.array([here - slope * trial, slope])
             falling, rising = (

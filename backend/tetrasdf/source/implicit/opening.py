@@ -16,7 +16,7 @@ from tetrasdf.source.implicit.voxels import NotANumber, Voxels
 
 # Of a voxel. A hole of one voxel in a wall of one has its sides half a voxel from the wall's.
 FINEST = 0.35
-# Whole numbers that equal the level are outside by this, or they would leave sheets of no thickness.
+# Whole numbers that equal the level are outside by this, or they would leave empty sheets.
 TIE = 1 / 256
 _SMALLER = "Crop it, or take every second voxel."
 

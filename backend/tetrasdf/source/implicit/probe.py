@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.implicit.calling import OfPoints
 from tetrasdf.source.implicit.roots import roots_between
@@ -32,6 +33,10 @@ class Witnesses(NamedTuple):
     points: np.ndarray  # about where they do
     area: float  # about that of the surface
     finest: float = np.inf  # a result that is further than this from one has lost something
+
+    def where(self, chosen: np.ndarray) -> "Witnesses":
+        outer, inner, points = self.outer[chosen], self.inner[chosen], self.points[chosen]
+        return self._replace(outer=outer, inner=inner, points=points)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,29 @@ class Probe:
         slopes = np.sqrt(dots(gradients, gradients))
         found.normals[own] = gradients / np.where(slopes > 0, slopes, 1.0)[:, None]
         found.points[own], found.slopes[own] = roots.points, slopes
+        return found
+
+    def sharpened(self, witnesses: Witnesses) -> Witnesses:
+        """With their true crossings; and without those that rounding has moved off the surface."""
+        values = np.c_[self.values(witnesses.outer), self.values(witnesses.inner)]
+        real = (values[:, 0] >= 0) & (values[:, 1] < 0)
+        witnesses = witnesses.where(real)
+        points = self.crossings(witnesses.outer, witnesses.inner, values[real]).points
+        return witnesses._replace(points=points)
+
+    def beside(self, witnesses: Witnesses, inside: np.ndarray, depth: float) -> np.ndarray:
+        """For each sharpened witness a point on that side, about `depth` from it or nearer. NaN if
+        the side is thinner than the limit, as where two parts touch."""
+        outer, inner, points = witnesses[:3]
+        along, lengths = inner - outer, np.linalg.norm(inner - outer, axis=1)
+        along *= np.where(inside, 1, -1)[:, None] / lengths[:, None]
+        least = -self.values(inner) / lengths * PLANE_TOLERANCE / 16
+        found, left = np.full_like(points, np.nan), np.arange(len(points))
+        while depth > PLANE_TOLERANCE:
+            tried = points[left] + depth * along[left]
+            values = self.values(tried)
+            passes = np.where(inside[left], -values, values) > least[left]
+            found[left[passes]], left, depth = tried[passes], left[~passes], depth / 3
         return found
 
     def around(self, centre: np.ndarray, size: float) -> "Probe":
