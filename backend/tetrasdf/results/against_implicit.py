@@ -8,14 +8,18 @@ from tetrasdf.core.progress import silent
 from tetrasdf.core.settings import PRESETS
 from tetrasdf.field.places import in_places
 from tetrasdf.field.public import Field
+from tetrasdf.geometry.rays import around
 from tetrasdf.geometry.tree import tree_of_points
 from tetrasdf.geometry.triangles import centres_of
 from tetrasdf.results.worst import ADDED, MOST_POINTS, REMOVED, points_on
+from tetrasdf.source.implicit.newton import across_surface
 from tetrasdf.source.implicit.opening import opened
-from tetrasdf.source.implicit.probe import Probe
+from tetrasdf.source.implicit.probe import Probe, Witnesses
 from tetrasdf.source.implicit.public import Implicit, Volume
-from tetrasdf.source.implicit.survey import across_surface
 from tetrasdf.source.surface import Faces
+
+NEAR = 5e-4  # of the size. Beyond it, Newton's method may have passed a nearer place.
+DOUBTED, RAYS = 1000, 32  # so many of the farthest points are looked at again, in so many directions
 
 
 def against_implicit(
@@ -23,17 +27,21 @@ def against_implicit(
 ) -> dict[str, Any]:
     """The figures of `against_source` and `worst_spot`."""
     probe, witnesses = opened(source, PRESETS["standard"].cells, None, [], silent)
-    some = slice(None, None, len(witnesses.points) // MOST_POINTS + 1)
-    on_source = _crossings(probe, witnesses.outer[some], witnesses.inner[some])
-    on_source = on_source[np.isfinite(on_source[:, 0])]
+    on_source = _on_surface(probe, witnesses)
     samples = tree_of_points(on_source)
 
-    def distances(points: np.ndarray) -> np.ndarray:
+    def distances(given: np.ndarray) -> np.ndarray:
         """To a point that is really on the surface, so never too small."""
-        points = (points - probe.centre) / probe.size
+        points = (given - probe.centre) / probe.size
         found = _to_feet(probe, points)
-        doubted = np.flatnonzero(~(found < witnesses.area**0.5 / 1000))
-        found[doubted] = np.fmin(found[doubted], samples.closest(points[doubted]).distances)
+        far = np.flatnonzero(~(found < NEAR))
+        normals = result.normals[result.tree.closest(given[far]).faces]
+        found[far] = np.fmin(found[far], _along(probe, points[far], normals))
+        found[far] = np.fmin(found[far], samples.closest(points[far]).distances)
+        worst = far[np.argsort(-found[far])[:DOUBTED]]
+        rays = around(np.zeros((RAYS * len(worst), 3)), 1.0)
+        lengths = _along(probe, points[worst].repeat(RAYS, axis=0), rays).reshape(-1, RAYS)
+        found[worst] = np.fmin(found[worst], np.fmin.reduce(lengths, axis=1))
         return probe.size * found
 
     points, evens = points_on(result, centres=True)
@@ -62,12 +70,33 @@ def against_implicit(
     return figures
 
 
-def _crossings(probe: Probe, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """NaN where the two ends are on one side."""
+def _on_surface(probe: Probe, witnesses: Witnesses) -> np.ndarray:
+    """Not on the sheets of no thickness that a function has where its parts touch."""
+    every = len(witnesses.points) // MOST_POINTS + 1
+    witnesses = probe.sharpened(witnesses.where(np.arange(0, len(witnesses.points), every)))
+    sides = (np.full(len(witnesses.points), inside) for inside in (False, True))
+    real = np.isfinite([probe.beside(witnesses, side, NEAR)[:, 0] for side in sides]).all(axis=0)
+    return witnesses.points[real] if real.any() else witnesses.points
+
+
+def _to_crossings(
+    probe: Probe, points: np.ndarray, one: np.ndarray, other: np.ndarray
+) -> np.ndarray:
+    """The distances to where these edges cross the surface; NaN where they do not."""
     ends, values = np.array([one, other]), np.array([probe.values(one), probe.values(other)])
     ends, values = np.where(values[0, :, None] < 0, ends[::-1], ends), np.sort(values, axis=0)[::-1]
     real, found = (values[0] >= 0) & (values[1] < 0), np.full_like(one, np.nan)
     found[real] = probe.crossings(ends[0, real], ends[1, real], values.T[real]).points
+    return np.linalg.norm(found - points, axis=1)
+
+
+def _along(probe: Probe, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The distances along these lines, either way, for where there is no slope to follow."""
+    found = np.full(len(points), np.nan)
+    for reach in NEAR * 4.0 ** np.arange(4):
+        left = np.flatnonzero(np.isnan(found))
+        here, step = points[left], reach * directions[left]
+        found[left] = _to_crossings(probe, here, here + step, here - step)
     return found
 
 
@@ -77,7 +106,6 @@ def _to_feet(probe: Probe, points: np.ndarray) -> np.ndarray:
     values = probe.values(within)
     before, after = across_surface(probe, within, values, 2.0)
     found, passed = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(after[:, 0]))
-    feet = _crossings(probe, before[passed], after[passed])
-    found[passed] = np.linalg.norm(feet - points[passed], axis=1)
+    found[passed] = _to_crossings(probe, points[passed], before[passed], after[passed])
     to_cap = np.maximum(probe.depths(points), np.linalg.norm(within - points, axis=1))
     return np.fmin(found, np.where((values < 0), to_cap, np.nan))

@@ -21,7 +21,7 @@ from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.source.implicit.probe import Hermite, Probe
 
-# Of folds on the edges of folds. Halving alone would reach the limit of thinness within half as many.
+# Of folds on the edges of folds. Halving would reach the limit of thinness in half as many.
 GENERATIONS = 64
 _SLACK = 1e-7  # in cubes, for rounding
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))

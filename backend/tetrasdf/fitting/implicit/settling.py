@@ -2,7 +2,7 @@
 
 Cells are folded by the tangent planes at their crossings, for accuracy and until none is tangled.
 That follows a wall or a wire from any vertex within it. Two checks then ask the function itself. A
-witness that is far from the result gets a vertex, and a face that is far from the surface is halved.
+witness that is far from the result gets a vertex, and a face far from the surface is halved.
 """
 
 import numpy as np

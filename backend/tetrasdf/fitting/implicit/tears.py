@@ -30,8 +30,6 @@ from tetrasdf.geometry.vectors import gap_squared, is_lower
 from tetrasdf.source.implicit.dips import dips_between
 from tetrasdf.source.implicit.probe import Hermite, Probe
 
-BENDING = 0.2  # of an edge: a curved wall may leave its tangents by about half as much
-
 
 class Tears(NamedTuple):
     keys: np.ndarray  # of the edges, the lower end first
@@ -86,7 +84,8 @@ def _suspects(
         x, values = tetrahedron_at(vertices, corners[t])
         polygon = polygons[t, : 3 + (polygons[t, 3] >= 0)]
         for edge in range(6):
-            if (values[EDGES[edge, 0]] < 0) != (values[EDGES[edge, 1]] < 0):
+            u, v = EDGES[edge, 0], EDGES[edge, 1]
+            if (values[u] < 0) != (values[v] < 0) or gap_squared(x[u], x[v]) < (2 * tolerance) ** 2:
                 continue
             start, sharpest = reached_at(found, polygon, x, values, edge, tolerance), SHARP
             one, other, alone = polygon[0], polygon[0], True
@@ -94,7 +93,7 @@ def _suspects(
                 for j in range(i):
                     p, q = plane_at(found, polygon[i]), plane_at(found, polygon[j])
                     alone &= not SHARP < bend_of(p, q) < 4 - SHARP
-                    at = _between(p, q, x, edge, values[EDGES[edge, 0]] < 0, tolerance)
+                    at = _between(p, q, x, edge, values[u] < 0, tolerance)
                     if at > 0 and bend_of(p, q) > sharpest:
                         start, sharpest, one, other = at, bend_of(p, q), polygon[i], polygon[j]
             if start > 0:
@@ -109,13 +108,12 @@ def _suspects(
 @inner_leaf
 def _between(p: Plane, q: Plane, x: Tetrahedron, edge: int, inner: bool, tolerance: float) -> float:
     """Where the edge may pass between the planes, or 0. A curved wall may leave its tangents within
-    a cell, so near its hinge any height counts."""
+    a cell, so beside one every edge may."""
     u, v, over_p, over_q = EDGES[edge, 0], EDGES[edge, 1], heights_on(p, x), heights_on(q, x)
     one, two = over_p[u] - over_q[u], over_p[v] - over_q[v]
     parameter = one / (one - two) if one != two else 0.5
     if bend_of(p, q) > WALL:
-        near = one * two < 0 or min(one**2, two**2) < BENDING**2 * gap_squared(x[u], x[v])
-        return min(max(parameter, 0.01), 0.99) if near else 0.0
+        return min(max(parameter, 0.01), 0.99)
     height = over_p[u] + parameter * (over_p[v] - over_p[u])
     return parameter if one * two < 0 and (height if inner else -height) > tolerance else 0.0
 

@@ -10,6 +10,7 @@ from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.source.implicit.probe import Probe
 
 STEPS = 6  # a wall takes three. An edge on which they find nothing is judged by its cells' planes.
+EVEN = np.array([0.2, 0.5, 0.8])  # tried last, since beside another face the slope can mislead
 OVERSHOOT = 1.5  # on a step of Newton's method, which alone would stay on the near side
 
 
@@ -48,4 +49,10 @@ def dips_between(
             falling[:, going],
             rising[:, going],
         )
+    left = np.flatnonzero(dips == 0)
+    points = tails[left] + EVEN[:, None, None] * along[left]
+    values = signs[left] * probe.values(points.reshape(-1, 3)).reshape(len(EVEN), -1)
+    dips[left] = np.where(
+        values.min(axis=0) < -np.abs(beyond[left]), EVEN[values.argmin(axis=0)], 0
+    )
     return dips

@@ -19,7 +19,9 @@ FADING = 1.0  # the correction's square, against that of its slope
 # with which a wall of one voxel is about one voxel thick.
 DEEP, MARGIN = 0.4, 0.3
 LEAST = 0.01  # the margin of any other voxel
-YIELDING = MARGIN / 8  # the most for an outer voxel beside two inner ones that are to be joined
+# The most for an outer voxel beside two inner ones that touch at an edge, and at a corner. With
+# more, they come apart; with less, a slanting wall gets thicker.
+AT_EDGE, AT_CORNER = MARGIN / 5, MARGIN / 8
 FAR = 0.99  # no correction reaches a voxel whose blur is so deep
 
 
@@ -141,10 +143,10 @@ def _set_limits(
             square = at, at + one, at + other, at + one + other
             if sides[at] == sides[square[3]] != sides[square[1]] == sides[square[2]]:
                 for corner in square:
-                    _join_at(sides, corner, least, most)
+                    _join_at(sides, corner, AT_EDGE, least, most)
         if _has_lone_diagonal(sides, at, side):
             for corner in range(8):
-                _join_at(sides, at + _corner(corner, side), least, most)
+                _join_at(sides, at + _corner(corner, side), AT_CORNER, least, most)
 
 
 @inlined_leaf
@@ -163,8 +165,11 @@ def _has_lone_diagonal(sides: np.ndarray, at: int, side: int) -> bool:
 
 
 @inlined_leaf
-def _join_at(sides: np.ndarray, at: int, least: np.ndarray, most: np.ndarray) -> None:
-    least[at], most[at] = (MARGIN, 1.0) if sides[at] < 0 else (YIELDING, YIELDING)
+def _join_at(sides: np.ndarray, at: int, outer: float, least: np.ndarray, most: np.ndarray) -> None:
+    if sides[at] < 0:
+        least[at] = MARGIN
+    else:
+        least[at] = most[at] = min(most[at], outer)
 
 
 @leaf

@@ -80,7 +80,7 @@ def _of_volume(volume: Volume) -> tuple[Probe, Witnesses]:
         raise InputError(
             f"The volume has NaN at [{index}]. Replace it with a value that is outside."
         ) from None
-    if len(edges) == 0:
+    if not edges.counts.any():
         raise InputError(
             f"The volume has no surface: its values run from {given.min():.6g} to "
             f"{given.max():.6g}. Give a level between those, and say which side is inside."
@@ -88,11 +88,10 @@ def _of_volume(volume: Volume) -> tuple[Probe, Witnesses]:
     caps, sides = voxels.capped(), steps * np.subtract(voxels.values.shape, 1)
     size, spacings = float(np.abs(sides).sum(axis=1).max()), np.linalg.norm(steps, axis=0)
     probe = Probe(voxels, None, np.linalg.inv(sides), grid[:, 3], grid[:, 3], size)
-    # Seen along each axis, a surface has about two thirds of its area in all.
     squares = spacings.prod() / spacings
-    seen = [np.abs(each[:, 0] - each[:, 1]).sum(axis=0) @ squares for each in (edges, caps)]
-    outer, inner, points = np.einsum("npk,ak->pna", np.r_[edges, caps], steps / size, order="C")
-    area = (seen[0] / CHANGING + seen[1]) / size**2
+    indices = np.r_[edges.witnesses, caps.witnesses]
+    outer, inner, points = np.einsum("npk,ak->pna", indices, steps / size, order="C")
+    area = (edges.counts / CHANGING + caps.counts) @ squares / size**2
     return probe, Witnesses(outer, inner, points, area, FINEST * spacings.min() / size)
 
 

@@ -51,6 +51,7 @@ class Probe:
     centre: np.ndarray
     size: float
     step: float = LEAST_STEP
+    slope: float = 0.0  # a usual one at the surface
 
     @property
     def noise(self) -> float:
@@ -121,12 +122,14 @@ class Probe:
         outer, inner, points = witnesses[:3]
         along, lengths = inner - outer, np.linalg.norm(inner - outer, axis=1)
         along *= np.where(inside, 1, -1)[:, None] / lengths[:, None]
-        least = -self.values(inner) / lengths * PLANE_TOLERANCE / 16
         found, left = np.full_like(points, np.nan), np.arange(len(points))
         while depth > PLANE_TOLERANCE:
             tried = points[left] + depth * along[left]
+            # Rounding would take one that lies on the bounds beyond them.
+            within = self.points_at(self.shares(tried).clip(PLANE_TOLERANCE, 1 - PLANE_TOLERANCE))
+            tried = np.where(inside[left, None], within, tried)
             values = self.values(tried)
-            passes = np.where(inside[left], -values, values) > least[left]
+            passes = np.where(inside[left], -values, values) > self.slope * PLANE_TOLERANCE / 16
             found[left[passes]], left, depth = tried[passes], left[~passes], depth / 3
         return found
 
@@ -135,9 +138,8 @@ class Probe:
         return replace(self, centre=self.centre + self.size * centre, size=self.size * size)
 
     def tuned_at(self, points: np.ndarray) -> "Probe":
-        """With the step that suits the function's rounding, which third differences show."""
-        if self.gradients_in_box:
-            return self
+        """With its slope there, and the step that suits its rounding, which third differences
+        show."""
         spacing, shares = 2e-6, self.shares(points[:: len(points) // 256 + 1]).clip(0, 1)
         lengths = spacing * self.size * np.linalg.norm(self.to_box, axis=1) * [0.53, 0.82, 0.21]
         lines = shares[:, None] + np.copysign(lengths, 0.5 - shares)[:, None] * np.c_[:4]
@@ -145,7 +147,8 @@ class Probe:
         rises, noise = np.abs(values[:, 3] - values[:, 0]) / 3, np.abs(np.diff(values, 3)[:, 0])
         rounding = spacing * np.quantile(noise / np.maximum(rises, noise + 1e-300), 0.6)
         step = np.clip(np.sqrt(rounding * TYPICAL_RADIUS), LEAST_STEP, MOST_STEP)
-        return replace(self, step=float(step))
+        step = LEAST_STEP if self.gradients_in_box else float(step)
+        return replace(self, step=step, slope=float(np.median(rises)) / spacing)
 
     def _clamped(self, points: np.ndarray) -> np.ndarray:
         return self.values_in_box(self.shares(points).clip(0, 1))

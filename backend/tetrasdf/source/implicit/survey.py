@@ -15,8 +15,8 @@ from tetrasdf.core.limits import MOST_RESOLUTION
 from tetrasdf.core.notes import WarningNote
 from tetrasdf.core.progress import Progress
 from tetrasdf.field.lattice import key_vertices, vertex_keys
-from tetrasdf.geometry.triangles import dots
-from tetrasdf.source.implicit.probe import BEYOND, Probe, Witnesses
+from tetrasdf.source.implicit.newton import across_surface
+from tetrasdf.source.implicit.probe import Probe, Witnesses
 
 STAGE = "Finding the surface"
 LAST_SCAN = 160  # boxes along the longest side, if a coarser scan finds nothing
@@ -27,7 +27,6 @@ MOST_SIDE = 1 << 19  # so that a corner has a key
 SAFETY = 1.2
 # For each square of area, about so many boxes change sign, and so many are near by their slope.
 CHANGING, NEAR = 1.5, 4.0
-NEWTON_STEPS = 8
 _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 _EDGES = [[(c, c | bit) for c in range(8) if not c & bit] for bit in (4, 2, 1)]
 
@@ -173,29 +172,3 @@ def _witnesses(probe: Probe, boxes: Boxes, area: float) -> Witnesses:
         np.r_[crossed, points[capped], after],
         area,
     )
-
-
-def across_surface(
-    probe: Probe, points: np.ndarray, values: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method, with each step a little too long: the last place on each point's own side,
-    and the first on the other, or NaN. It goes no further than `reach`."""
-    before, after = points.copy(), np.full_like(points, np.nan)
-    left, values = np.flatnonzero(values != BEYOND), values.copy()
-    for _ in range(NEWTON_STEPS):
-        gradients = probe.gradients(before[left], values[left])
-        slopes = np.sqrt(dots(gradients, gradients))
-        going = np.abs(values[left]) / reach < slopes
-        left, gradients, slopes = left[going], gradients[going], slopes[going]
-        lengths = np.abs(values[left]) / slopes + THINNEST / 2
-        ahead = (
-            before[left]
-            - (np.where(values[left] < 0, -1, 1) * lengths / slopes)[:, None] * gradients
-        )
-        found = probe.values(ahead)
-        passed = ((found < 0) != (values[left] < 0)) & (found != BEYOND)
-        after[left[passed]] = ahead[passed]
-        nearer = ~passed & (np.abs(found) < np.abs(values[left]))
-        left = left[nearer]
-        before[left], values[left] = ahead[nearer], found[nearer]
-    return before, after

@@ -5,14 +5,23 @@ Cubics interpolate along one axis after another. Their slopes are limited as Fri
 its ends differ in side and else never, and keeps out of a cube whose corners agree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.limits import check_volume_fits
+from tetrasdf.source.implicit.calling import LARGEST
 
-BYTES_A_CROSSED_EDGE = 300
-LARGEST = 1e100  # an infinite value counts as this
+BYTES_AN_EDGE = 150
+# Every so many lines of voxels give witnesses. What is thinner than this gives them on all lines.
+STRIDE = 3
+
+
+class Edges(NamedTuple):
+    witnesses: np.ndarray  # (n, 3, 3) indices: the outer end, the inner end, and about the crossing
+    counts: np.ndarray  # of all crossed edges, along each axis
 
 
 class Voxels:
@@ -31,29 +40,31 @@ class Voxels:
         in_chunks(work, len(places), 4096)
         return found
 
-    def crossed_edges(self) -> np.ndarray:
-        """(n, 3, 3) indices: the outer end, the inner end, and about the crossing."""
-        rows = np.zeros(self.values.shape[:2], np.int64)
+    def crossed_edges(self) -> Edges:
+        rows = np.zeros((*self.values.shape[:2], 3), np.int64)
         faults = in_chunks(lambda *x: _count(self.values, self._side, rows, *x), len(rows), 8)
         if any(faults):
             x = np.flatnonzero([np.isnan(layer).any() for layer in self.values])[0]
             raise NotANumber(x, *np.argwhere(np.isnan(self.values[x]))[0])
-        starts = np.r_[0, rows.cumsum()]
-        what = f"The volume's surface passes between {starts[-1]:,} pairs of voxels. That"
-        check_volume_fits(what, BYTES_A_CROSSED_EDGE * starts[-1], "Crop it, or smooth its noise.")
-        edges = np.empty((starts[-1], 3, 3))
-        in_chunks(lambda *x: _list(self.values, self._side, starts, edges, *x), len(rows), 8)
-        return edges
+        counts = rows.sum(axis=(0, 1))
+        what = f"The volume's surface passes between {counts.sum():,} pairs of voxels. That"
+        check_volume_fits(what, BYTES_AN_EDGE * counts.sum(), "Crop it, or smooth its noise.")
+        slabs = in_chunks(lambda *x: _list(self.values, self._side, rows, *x), len(rows), 8)
+        return Edges(np.concatenate(slabs), counts)
 
-    def capped(self) -> np.ndarray:
-        """The same for the inner voxels on the border, which lie on a cap."""
-        (level, sign), found = self._side, []
+    def capped(self) -> Edges:
+        """From beyond the border to the inner voxels on it."""
+        (level, sign), found, counts = self._side, [], np.zeros(3, np.int64)
         for axis, count in enumerate(self.values.shape):
             for index, outward in ((0, -1), (count - 1, 1)):
                 layer = np.moveaxis(self.values, axis, 0)[index].astype(np.float64)
-                inner = np.insert(np.argwhere(sign * (layer - level) < 0), axis, index, axis=1)
+                inside = sign * (layer - level) < 0
+                inner = np.insert(
+                    STRIDE * np.argwhere(inside[::STRIDE, ::STRIDE]), axis, index, axis=1
+                )
                 found.append(np.stack([inner + outward * np.eye(3)[axis], inner, inner], axis=1))
-        return np.concatenate(found)
+                counts[axis] += inside.sum()
+        return Edges(np.concatenate(found), counts)
 
 
 class NotANumber(InputError):
@@ -124,50 +135,66 @@ def _interpolate(values: np.ndarray, side: tuple, places: np.ndarray, found: np.
 
 
 @inlined_leaf
+def _is_inside(value: float, side: tuple[float, float]) -> bool:
+    return side[1] * (value - side[0]) < 0
+
+
+@inlined_leaf
 def _changes(one: np.ndarray, other: np.ndarray, side: tuple[float, float]) -> int:
-    (level, sign), count = side, 0
+    count = 0
     for k in range(len(one)):
-        count += (sign * (one[k] - level) < 0) != (sign * (other[k] - level) < 0)
+        count += _is_inside(one[k], side) != _is_inside(other[k], side)
     return count
 
 
 @leaf
 def _count(values: np.ndarray, side: tuple, rows: np.ndarray, start: int, stop: int) -> bool:
-    """The crossed edges that start in each row. Is any value NaN?"""
+    """The crossed edges that start in each row, along each axis. Is any value NaN?"""
     faults, (nx, ny, _) = 0, values.shape
     for i in range(start, stop):
         for j in range(ny):
             own = values[i, j]
-            rows[i, j] = _changes(own[:-1], own[1:], side)
-            rows[i, j] += _changes(own, values[i, min(j + 1, ny - 1)], side)
-            rows[i, j] += _changes(own, values[min(i + 1, nx - 1), j], side)
+            rows[i, j, 0] = _changes(own, values[min(i + 1, nx - 1), j], side)
+            rows[i, j, 1] = _changes(own, values[i, min(j + 1, ny - 1)], side)
+            rows[i, j, 2] = _changes(own[:-1], own[1:], side)
             for k in range(len(own)):
                 faults += own[k] != own[k]
     return faults > 0
 
 
 @kernel
-def _list(
-    values: np.ndarray, side: tuple, starts: np.ndarray, edges: np.ndarray, start: int, stop: int
-) -> None:
-    nx, ny, nz = values.shape
-    for line in range(start * ny, stop * ny):
-        i, j, at = line // ny, line % ny, starts[line]
-        for k in range(nz if starts[line + 1] > at else 0):
-            own = _value(values, side, i, j, k)
-            x, y, z = min(i + 1, nx - 1), min(j + 1, ny - 1), min(k + 1, nz - 1)
-            others = (
-                _value(values, side, x, j, k),
-                _value(values, side, i, y, k),
-                _value(values, side, i, j, z),
-            )
-            if max(own, max(others)) < 0 or min(own, min(others)) >= 0:
-                continue
-            for axis, other in enumerate(others):
-                if (own < 0) != (other < 0):
-                    for point, share in enumerate(
-                        (1.0 * (own < 0), 1.0 * (own >= 0), own / (own - other))
-                    ):
-                        edges[at, point, 0], edges[at, point, 1], edges[at, point, 2] = i, j, k
-                        edges[at, point, axis] += share
-                    at += 1
+def _list(values: np.ndarray, side: tuple, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+    edges = np.empty((rows[start:stop].sum(), 3, 3))
+    return edges[: _fill(values, side, rows, (start, stop), edges)].copy()
+
+
+@leaf
+def _fill(values: np.ndarray, side: tuple, rows: np.ndarray, span: tuple, edges: np.ndarray) -> int:
+    count = 0
+    for i in range(span[0], span[1]):
+        for j in range(values.shape[1]):
+            for axis in range(3):
+                (x, y, z), own = (axis == 0, axis == 1, axis == 2), values[i, j]
+                if rows[i, j, axis] == 0:
+                    continue
+                other = values[i + x, j + y]
+                for k in range(len(own) - z):
+                    if _is_inside(own[k], side) != _is_inside(other[k + z], side):
+                        count += _write(values, side, (i, j, k), axis, edges[count])
+    return count
+
+
+@inner_leaf
+def _write(values: np.ndarray, side: tuple, voxel: tuple, axis: int, edge: np.ndarray) -> bool:
+    """Write the crossed edge that starts at a voxel, if it is wanted."""
+    (i, j, k), (x, y, z) = voxel, (axis == 0, axis == 1, axis == 2)
+    own, other = _value(values, side, i, j, k), _value(values, side, i + x, j + y, k + z)
+    wanted = (x or i % STRIDE == 0) and (y or j % STRIDE == 0) and (z or k % STRIDE == 0)
+    for n in range(
+        max(1 - STRIDE, -voxel[axis]), min(STRIDE + 1, values.shape[axis] - voxel[axis])
+    ):
+        is_inside = _value(values, side, i + n * x, j + n * y, k + n * z) < 0
+        wanted |= is_inside != ((own if n <= 0 else other) < 0)
+    for point, share in enumerate((1.0 * (own < 0), 1.0 * (own >= 0), own / (own - other))):
+        edge[point, 0], edge[point, 1], edge[point, 2] = i + share * x, j + share * y, k + share * z
+    return wanted
