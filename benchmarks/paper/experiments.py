@@ -14,8 +14,8 @@ import tetrasdf
 from benchmarks.common import Arrays, in_fresh_process, peak_gigabytes
 from benchmarks.paper import contouring, figures, grids, networks
 from benchmarks.paper.figures import Row
-from benchmarks.paper.marching import analytic_marching
 from benchmarks.paper.mcgrids import THRESHOLD, mcgrids
+from benchmarks.paper.mlp import analytic_marching
 from benchmarks.paper.networks import HASH, MLP, SETUPS, SIZES, TETRAHEDRAL, Setup
 from benchmarks.paper.shapes import HOLES, Shape
 from benchmarks.paper.tropical import tropical
@@ -29,6 +29,7 @@ SAMPLERS = (
     *(f"{method} {side}" for side in (128, 256, 512) for method in ("MC", "MT", "DC")),
     *("MC 1024", "OctDC 1024", "McGrids"),
 )
+AT_SMALL = ("MC 128", "MC 256", "MC 512", "MT 256", "DC 512")
 OCTREE_TOLERANCE = 1e-5
 COARSER = 16  # what a quick run divides its grids by
 
@@ -39,7 +40,7 @@ def names() -> list[str]:
     for encoder, variant in SETUPS:
         methods = ["MC 512"] if variant not in ("small", "medium") else []
         if encoder == TETRAHEDRAL and variant in SIZES:
-            methods = ["Exact", *SAMPLERS * (variant == "large")]
+            methods = ["Exact", *{"large": SAMPLERS, "small": AT_SMALL}.get(variant, ())]
         elif encoder == HASH and variant in SIZES:
             methods.append("TropicalNeRF")
         elif encoder == MLP:
@@ -94,7 +95,7 @@ class Experiments:
             return {"fit": seconds, "field": field, **networks.sizes(network)}
         seconds, mesh = self._extract(network, *method)
         row = figures.mesh_figures(mesh, network, self.shape.surface, self.points)
-        if (encoder, variant) == (TETRAHEDRAL, "large"):
+        if encoder == TETRAHEDRAL and variant in ("small", "large"):
             row["to_exact"] = self._chamfer(mesh, self._exact(network)[1])
         return {name: float(value) for name, value in row.items()} | {"extract": seconds}
 

@@ -7,11 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from benchmarks.common import Arrays
+from benchmarks.paper.grids import HALF_SIDE
+from tetrasdf import Implicit, InputError
 from tetrasdf.core.progress import silent
 from tetrasdf.engines.numba.descent import optimise
+from tetrasdf.engines.numba.marching import march
 from tetrasdf.field.model import Layer
 from tetrasdf.field.problems import Descent
 from tetrasdf.field.public import Field
+from tetrasdf.mesh.triangulate import triangulate
+from tetrasdf.source.implicit.opening import seeds_on
 
 BLOCK = 512  # samples whose activations stay in the processor's cache
 
@@ -55,6 +61,15 @@ class Mlp:
             total.bias[...] += errors[:, 0] @ deltas[index]
             if index < len(gates):
                 tangent = tangent @ layer.weight.T * gates[index]
+
+
+def analytic_marching(network: Mlp) -> Arrays:
+    """What `tetrasdf.nn.extract` does for a large MLP, without the tensors."""
+    bounds = np.outer([-HALF_SIDE, HALF_SIDE], np.ones(3))
+    surface = march(network.layers, bounds, seeds_on(Implicit(network, bounds))).surface
+    if len(surface.vertices) == 0:
+        raise InputError("The network has no surface.")
+    return surface.vertices, triangulate(surface)
 
 
 def train(field: Field, problem: Descent, widths: tuple[int, ...]) -> Mlp:

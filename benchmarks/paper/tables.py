@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from benchmarks.common import table
-from benchmarks.paper.experiments import MEMORY, OWN_PRESETS, PRESET, SAMPLERS
+from benchmarks.paper.experiments import AT_SMALL, MEMORY, OWN_PRESETS, PRESET, SAMPLERS
 from benchmarks.paper.figures import Row
 from benchmarks.paper.networks import CHANGES, HASH, PERMUTOHEDRAL, SIZES, TETRAHEDRAL
 from benchmarks.paper.published import PUBLISHED, QUOTED, SETS
@@ -42,6 +42,7 @@ def tables(results: Results) -> Iterator[tuple[str, str]]:
         "The preconditioner": _preconditioner,
         "Condition numbers": _conditions,
         "Self-consistency": _consistency,
+        "Vertices at Small": _at_small,
         "Cost": _cost,
     }
     for title, make in makers.items():
@@ -193,6 +194,14 @@ def _consistency(results: Results) -> Lines:
         for label, name in names.items():
             label += "" if data_set == SETS[0] else f", {data_set}"
             lines.append([label, *(_cell(shapes, name, figure, data_set) for figure in figures)])
+    return lines
+
+
+def _at_small(results: Results) -> Lines:
+    lines = [["Extraction", "SSDF", "Chamfer to exact", "Vertices"]]
+    for method in ("Exact", *AT_SMALL):
+        name, figures = f"Tetrahedral/small/{method}", ("ssdf", "to_exact", "vertices")
+        lines.append([method, *(_cell(results[SETS[0]], name, f, SETS[0]) for f in figures)])
     return lines
 
 

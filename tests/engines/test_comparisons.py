@@ -12,9 +12,8 @@ import tetrasdf
 from benchmarks.common import ROOT
 from benchmarks.paper import contouring, experiments, grids
 from benchmarks.paper.hash_grid import Trilinear
-from benchmarks.paper.marching import analytic_marching
 from benchmarks.paper.mcgrids import mcgrids
-from benchmarks.paper.mlp import Mlp
+from benchmarks.paper.mlp import Mlp, analytic_marching
 from benchmarks.paper.published import PUBLISHED
 from benchmarks.paper.shapes import Shape
 from benchmarks.paper.tables import _having, condition_numbers
@@ -187,7 +186,7 @@ def test_the_quick_form_runs_every_rival_and_fills_every_table(tmp_path):
     rows = json.loads((tmp_path / "rows.json").read_text())["Stanford"]["ring"]
     assert list(rows) == experiments.names()
     assert {name.replace("OctMC", "MC") for _, name, _ in PUBLISHED} <= rows.keys()
-    assert len(tables) == 9 and all(text.count("\n| ") > 2 for text in tables)
+    assert len(tables) == 10 and all(text.count("\n| ") > 2 for text in tables)
     assert all(row.get("deviation", 0) < 0.1 for row in rows.values())
     for exact in ("Tetrahedral/large/Exact", "ReLU MLP/10x90/Analytic Marching"):
         assert rows[exact]["ssdf"] < 1e-12 < 1e-5 < rows["Tetrahedral/large/MC 512"]["ssdf"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.field.beyond import CROSS_TERM, nearest_projections, projections
 from tetrasdf.field.folds import FoldTable, fold_table, folds_at
 from tetrasdf.field.model import FieldData
 from tetrasdf.field.packed import (
@@ -24,6 +25,33 @@ from tetrasdf.field.zero import ON_BORDER
 
 def evaluate(field: FieldData, points: np.ndarray, with_gradient: bool) -> tuple[np.ndarray, ...]:
     """(n, 3) points to (n,) values and, if asked for, (n, 3) gradients."""
+    far = np.zeros(0, np.int64)
+    if field.bounded_beyond:
+        places = np.einsum("nk,ak->an", points - field.origin, field.matrix)
+        far = np.flatnonzero(np.maximum.reduce(np.abs(places - 0.5)) > 0.5 + ON_BORDER)
+    if len(far) == 0:
+        return _by_kernel(field, points, with_gradient)
+    (linear, constant), to_space = projections(field.matrix), np.linalg.inv(field.matrix)
+    places, nearest = places.T[far], points.copy()
+    chosen = nearest_projections(places, linear, constant, to_space)
+    images = np.einsum("nak,nk->na", linear[chosen], places) + constant[chosen]
+    nearest[far], away = images @ to_space.T + field.origin, (places - images) @ to_space.T
+    values, gradients = _by_kernel(field, nearest, with_gradient)
+    inside, heights, gaps = (
+        values[far] <= 0,
+        np.maximum(values[far], 0),
+        np.linalg.norm(away, axis=1),
+    )
+    values[far] = np.sqrt(heights**2 + gaps**2 + CROSS_TERM * heights * gaps)
+    if with_gradient:
+        along = np.einsum("na,nak->nk", gradients[far], (to_space @ linear @ field.matrix)[chosen])
+        along *= np.where(inside, 0, heights + CROSS_TERM / 2 * gaps)[:, None]
+        away *= (1 + CROSS_TERM / 2 * heights / gaps)[:, None]
+        gradients[far] = (along + away) / values[far, None]
+    return values, gradients
+
+
+def _by_kernel(field: FieldData, points: np.ndarray, with_gradient: bool) -> tuple[np.ndarray, ...]:
     packed, matrix = packed_of(field), np.ascontiguousarray(field.matrix, np.float64)
     frame = (matrix, np.linalg.inv(matrix), np.array(field.origin, np.float64), float(field.scale))
     folds = fold_table(field)

@@ -83,6 +83,9 @@ class FieldData:
     places: tuple[Place, ...] = ()
     mirrors: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))  # see `mirrors.py`
     painting: Level | None = None  # see `painted.py`
+    # Whether values beyond the lattice are those of `beyond.py`. Files of 0.3.0 and earlier keep a
+    # sum that may exceed the distance.
+    bounded_beyond: bool = False
 
     @property
     def warnings(self) -> tuple[str, ...]:

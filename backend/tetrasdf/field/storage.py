@@ -67,6 +67,7 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
         **{name: float(getattr(field, name)) for name in _NUMBERS},
         "offset_range": [float(end) for end in field.offset_range],
         "notes": list(field.notes),
+        "bounded_beyond": bool(field.bounded_beyond),
     }
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
     with atomic_write(path) as file:
@@ -145,7 +146,8 @@ def _read(file: Any) -> FieldData:
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
     )
     places = tuple(Place(kind, finite(f"places.{kind}")) for kind in _place_kinds(file))
-    field, extras = replace(field, places=places), _extras(file, about)
+    field = replace(field, places=places, bounded_beyond=about.get("bounded_beyond") is True)
+    extras = _extras(file, about)
     if "folds" in extras:
         ends = file.get_tensor("folds.ends").astype(np.int64)
         folds = Folds(ends, finite("folds.shares"), finite("folds.rises"))

@@ -27,6 +27,7 @@ OFFSET_REACH = 1.0  # in finest cells; few samples lie farther out
 MARGIN = 0.04  # of the source's size
 # Shares of the samples, and how far they spread from the surface, in finest cells.
 SPREADS = ((0.6, 0.12), (0.22, 0.5), (0.12, 2.0))
+BALL_RESOLUTION = 32
 LEVEL_REACH = 2.0  # a finer level learns from samples within this many of its cells
 
 
@@ -101,8 +102,36 @@ def prepare(
         seed=seed,
     )
     levels = _warm_levels(solid, frame, recipe, unit, rng)
-    network = levels, _warm_layers(recipe, 1 - min(float(levels[0].table.min()), 0.0), rng)
+    network = levels, warm_layers(recipe, 1 - min(float(levels[0].table.min()), 0.0), rng)
     return place_field(solid, frame, network, unit, offset, OFFSET_REACH * finest_cell), problem
+
+
+def ball_field(recipe: Recipe, bounds: np.ndarray, seed: int) -> Field:
+    """The paper's network round a box, before any training. Its surface is about the ball in the
+    middle that is half as wide as the box's shortest side."""
+    rng, matrix, sides = (
+        np.random.default_rng(seed),
+        preconditioner(PAPER_STRETCH),
+        np.ptp(bounds, axis=0),
+    )
+    matrix /= (np.abs(matrix) @ sides).max() * (1 + MARGIN)
+    origin, unit = bounds.mean(axis=0) - np.linalg.solve(matrix, np.full(3, 0.5)), sides.max() / 2
+    field = Field((), (), matrix, origin, unit, 2 * unit, 0.0, (-unit, unit), bounded_beyond=True)
+    for resolution in recipe.levels:
+        vertices = (resolution + 1) ** 3
+        table = rng.uniform(-1e-4, 1e-4, (min(vertices, recipe.table_rows), recipe.features))
+        is_dense = vertices <= recipe.table_rows
+        # Each level adds what the ball still lacks, until one is fine enough.
+        if is_dense and all(level.resolution < BALL_RESOLUTION for level in field.levels):
+            places = key_vertices(np.arange(vertices), resolution) / resolution
+            points = np.linalg.solve(matrix, places.T).T + origin
+            wanted = np.linalg.norm(points - bounds.mean(axis=0), axis=1) - sides.min() / 4
+            table[:, 0] = (wanted - (field(points) if field.levels else 0)) / unit
+        level = Level(resolution, table.astype(np.float32), "dense" if is_dense else "hashed")
+        firsts = np.arange((len(field.levels) + 1) * recipe.features) % recipe.features == 0
+        total = Layer(firsts[None].astype(np.float32), np.zeros(1, np.float32))
+        field = replace(field, levels=(*field.levels, level), layers=(total,))
+    return replace(field, layers=warm_layers(recipe, 1.5, rng, noise=0.003))
 
 
 def _sample_places(
@@ -135,13 +164,16 @@ def _warm_levels(
     return tuple(levels)
 
 
-def _warm_layers(recipe: Recipe, shift: float, rng: np.random.Generator) -> tuple[Layer, ...]:
-    """Neuron 0 of each layer carries the sum, raised by `shift` so that its ReLU stays on."""
+def warm_layers(
+    recipe: Recipe, shift: float, rng: np.random.Generator, noise: float = 0.03
+) -> tuple[Layer, ...]:
+    """Neuron 0 of each layer carries the sum, raised by `shift` so that its ReLU stays on. The
+    others reach it with weights that are `noise` times the usual."""
     layers: list[Layer] = []
     for inputs, outputs in pairwise((len(recipe.levels) * recipe.features, *recipe.widths, 1)):
         weight, bias = rng.normal(0, (2 / inputs) ** 0.5, (outputs, inputs)), np.zeros(outputs)
         if layers:
-            weight[:, 0], weight[0] = 0, weight[0] * 0.03
+            weight[:, 0], weight[0] = 0, weight[0] * noise
             weight[0, 0] = 1
         else:
             weight[0], bias[0] = np.arange(inputs) % recipe.features == 0, shift

@@ -19,7 +19,10 @@ from tetrasdf.source.implicit.public import Implicit, Volume
 from tetrasdf.source.surface import Faces
 
 NEAR = 5e-4  # of the size. Beyond it, Newton's method may have passed a nearer place.
-DOUBTED, RAYS = 1000, 32  # so many of the farthest points are looked at again, in so many directions
+DOUBTED, RAYS = (
+    1000,
+    32,
+)  # so many of the farthest points are looked at again, in so many directions
 
 
 def against_implicit(

@@ -5,11 +5,11 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, kernel
 from tetrasdf.core.grouping import connect_corners
 from tetrasdf.core.lengths import PLANE_TOLERANCE
+from tetrasdf.core.numbering import Numbering
 from tetrasdf.field.folds import earliest_edge, list_edges
 from tetrasdf.field.lattice import RIGHT_HANDED, key_vertices, vertex_keys
 from tetrasdf.fitting.cells import HALVED, PLAIN, STUCK, TANGLED, Candidates, Cells, Vertices
 from tetrasdf.fitting.implicit.inspection import Scales, crossed_edges, inspect
-from tetrasdf.fitting.implicit.numbering import Numbering
 from tetrasdf.fitting.implicit.tears import mend_tears
 from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan

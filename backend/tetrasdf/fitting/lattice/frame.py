@@ -66,4 +66,5 @@ def place_field(
         offset_range=(offset - reach * solid.size, offset + reach * solid.size),
         notes=tuple(solid.log.notes),
         places=solid.log.places_in_source(),
+        bounded_beyond=True,
     )

@@ -5,13 +5,14 @@ import numpy as np
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.limits import check_volume_fits
-from tetrasdf.core.progress import Progress
+from tetrasdf.core.progress import Progress, silent
+from tetrasdf.core.settings import PRESETS
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.source.implicit.calling import gradients_of, values_of
 from tetrasdf.source.implicit.masks import smoothed
 from tetrasdf.source.implicit.probe import Probe, Witnesses
 from tetrasdf.source.implicit.public import Implicit, Volume, grid_of
-from tetrasdf.source.implicit.survey import CHANGING, STAGE, survey
+from tetrasdf.source.implicit.survey import CHANGING, STAGE, NoSurface, survey
 from tetrasdf.source.implicit.voxels import NotANumber, Voxels
 
 # Of a voxel. A hole of one voxel in a wall of one has its sides half a voxel from the wall's.
@@ -39,6 +40,16 @@ def opened(
     centre, size = (low + high) / 2, max(float((high - low).max()), found.area**0.5 / 1e3, THINNEST)
     probe, found = rescaled(probe, found, centre, size)
     return probe.tuned_at(found.points), found
+
+
+def seeds_on(source: Implicit) -> np.ndarray:
+    """Points on all parts of its surface that a fit would find, in its own coordinates. If there
+    are none, a corner of the bounds, which may all be inside."""
+    try:
+        probe, found = opened(source, PRESETS["standard"].cells, None, [], silent)
+    except NoSurface:
+        return np.array(source.bounds)[:1]
+    return probe.centre + probe.size * probe.sharpened(found).points
 
 
 def rescaled(

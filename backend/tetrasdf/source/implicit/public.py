@@ -35,7 +35,7 @@ class Implicit:
         if not (self.gradient is None or callable(self.gradient)):
             raise InputError("The gradient is not a function. Give one from (n, 3) to (n, 3).")
         _check_level(self.level, self.inside)
-        object.__setattr__(self, "bounds", _checked_bounds(self.bounds))
+        object.__setattr__(self, "bounds", checked_bounds(self.bounds))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +69,7 @@ def grid_of(volume: Volume) -> np.ndarray:
     if sum(way is not None for way in (volume.bounds, volume.spacing, volume.affine)) > 1:
         raise InputError("Bounds, spacing and affine each place the volume. Give only one of them.")
     if volume.bounds is not None:
-        low, high = _checked_bounds(volume.bounds)
+        low, high = checked_bounds(volume.bounds)
         return np.c_[np.diag((high - low) / np.subtract(np.shape(volume.values), 1)), low]
     if volume.affine is not None:
         affine = _numbers(volume.affine)
@@ -91,7 +91,7 @@ def _numbers(given: ArrayLike) -> np.ndarray:
     return numbers if (np.abs(numbers) < 1e100).all() else np.zeros(0)
 
 
-def _checked_bounds(bounds: ArrayLike) -> np.ndarray:
+def checked_bounds(bounds: ArrayLike) -> np.ndarray:
     corners = _numbers(bounds)
     if corners.shape != (2, 3) or not (corners[1] - corners[0] > 1e-100).all():
         raise InputError(

@@ -31,6 +31,10 @@ _CORNERS = np.array(list(np.ndindex(2, 2, 2)))
 _EDGES = [[(c, c | bit) for c in range(8) if not c & bit] for bit in (4, 2, 1)]
 
 
+class NoSurface(InputError):
+    pass
+
+
 class Boxes(NamedTuple):
     counts: np.ndarray  # of the grid, along each axis
     lows: np.ndarray  # (n, 3) indices
@@ -53,7 +57,7 @@ def survey(
             if len(found.points):
                 return found
     where = "inside" if extremes[1] < 0 else "outside"
-    raise InputError(
+    raise NoSurface(
         f"No surface was found within the bounds: every point that was tried is {where}. Check "
         "the bounds, the level, and which side of it is inside."
     )

@@ -87,6 +87,13 @@ def folds_at(folds: FoldSet, places: Tensor, finest: int) -> Tensor:
     return total
 
 
+def pinned(loops: Loops, folds: FoldSet, finest: int) -> Tensor:
+    """The surface's vertices that are those of folds."""
+    own = (finest + 1) ** 3 + indices(len(folds.ends), folds.ends)
+    names = name_of(own, own, torch.zeros_like(own)).sort().values
+    return where_true(find_sorted(names, loops.names) >= 0)
+
+
 def with_folded_cubes(cubes: Tensor, folds: FoldSet, finest: int) -> Tensor:
     """The bounds know only the levels, so every cube round a folded lattice edge is added."""
     side = finest + 1
