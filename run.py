@@ -27,6 +27,7 @@ QUICK = {
     "engines": ["extraction", "folds", "storage"],
     "fitting": ["isotopy", "union", "cutting", "solids", "offsets", "generated_models", "warnings"],
     "finishing": ["crossings", "quads", "atlas", "baking", "measure"],
+    "implicit": ["functions"],
 }
 IN_TWO = ["-m", "pytest", "-q", "-n", "2", "--dist", "loadfile"]
 

@@ -101,13 +101,15 @@ def _fit(
     check_options_for(source, settings)
     progress("Loading kernels", 0.0)
     from tetrasdf.fitting.implicit.recipe import fit_implicit
+    from tetrasdf.source.repair import NO_AREA
 
     if not reshapes(settings):
         fitted = fit_implicit(source, settings, engine, progress)
         return fitted.field, fitted
     surface, notes = surface_of(source, settings, engine, progress)
     field, second = _fit_mesh(engine, surface.vertices, surface.faces, settings, progress)
-    return replace(field, notes=(*notes, *field.notes)), second
+    own = (note for note in field.notes if not note.startswith(NO_AREA))  # those faces were ours
+    return replace(field, notes=(*notes, *own)), second
 
 
 def _fit_mesh(

@@ -40,6 +40,12 @@ def test_the_torch_example():
     assert Path("inflated.safetensors").exists()
 
 
+@pytest.mark.parametrize("page", ["README.md", "docs/implicit.md"])
+def test_the_examples_of_functions_and_volumes(page):
+    exec("".join(blocks(page, "python")), {})
+    assert tetrasdf.measure("bead.ply").genus == 1
+
+
 def test_the_recipes():
     ball, crumb = icosphere(3, 50), icosphere(0, 1).apply_translation([60, 0, 0])
     scan = Trimesh(ball.vertices, ball.faces[ball.triangles_center[:, 2] < 25]) + crumb
@@ -63,7 +69,7 @@ def test_the_recipes():
     with np.load("solids/model.npz") as samples:
         beyond = np.abs(samples["points"][:, 0]) - 50
         at_ends = (np.abs(beyond) < 1) & (np.abs(samples["points"][:, 1:]).max(axis=1) < 5)
-        assert np.abs(samples["distances"] - beyond)[at_ends].max() < 0.05
+        assert np.abs(samples["distances"] - beyond)[at_ends].max() < 1e-5
 
 
 @pytest.mark.parametrize("folded", [False, True])
@@ -74,6 +80,7 @@ def test_the_format_page_alone_evaluates_a_field(seed, folded):
     if seed % 2:
         middle = np.linalg.solve(field.matrix, np.full(3, 0.5)) + field.origin
         field = replace(field, mirrors=np.array([[0.6, 0.8, 0, middle @ [0.6, 0.8, 0]]]))
+    field = replace(field, bounded_beyond=seed > 2)
     field.save("field")
     places = np.random.default_rng(seed).uniform(-0.1, 1.1, (20, 3))
     for point in places @ np.linalg.inv(field.matrix).T + field.origin:

@@ -66,4 +66,4 @@ def _read_nifti(path: str | os.PathLike[str]) -> Stored:
 def _one_frame(values: np.ndarray) -> np.ndarray:
     """Without further axes of length one, as of time."""
     is_single = values.ndim > 3 and max(values.shape[3:]) == 1
-    return values[(..., *[0] * (values.ndim - 3))] if is_single else values
+    return values.squeeze(tuple(range(3, values.ndim))) if is_single else values

@@ -132,5 +132,6 @@ def fit_plan(
         slid = regress(measure, vertices, section, lengths, turns, plan.cell, engine, progress)
         return held_near(folding, section, slid, plan.worst / 4)
 
-    folded = Folded(frame, band, folding.vertices, *folding.folds, folding.faces)
+    ends, parameters = folding.folds
+    folded = Folded(frame, band, folding.vertices, ends, parameters, folding.faces)
     return assemble(solid, folded, section, plan, slide)

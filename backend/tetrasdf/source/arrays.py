@@ -81,6 +81,8 @@ def as_arrays(mesh: MeshLike) -> tuple[np.ndarray, np.ndarray]:
     if faces.size == 0:
         raise InputError("The mesh has no faces. Give a surface, not points or lines.")
     if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind not in "iu":
+        if getattr(mesh, "ndim", 0) == 3:
+            raise InputError(f"That is not a mesh. {_remedy_for(mesh)}")
         raise InputError("Give vertices of shape (n, 3), and integer triangles of shape (m, 3).")
     check_source_size(len(faces))
     if faces.min() < 0 or faces.max() >= len(vertices):

@@ -18,6 +18,7 @@ from tetrasdf.source.surface import Faces, Log
 from tetrasdf.source.uniting.walls import thickened_walls
 
 STAGE = "Repairing"
+NO_AREA = "Ignored faces with no area"
 # For each square cell. A source with twice as many faces is thinned out to this.
 SOURCE_FACES = 30
 
@@ -86,7 +87,7 @@ def _at_unit_size(
     vertices: np.ndarray, faces: np.ndarray, useful: float, progress: Progress
 ) -> tuple[Faces, Log]:
     centre, size, degenerate = _survey(vertices, faces)
-    notes = [f"Ignored faces with no area ({degenerate:,})."] * bool(degenerate)
+    notes = [f"{NO_AREA} ({degenerate:,})."] * bool(degenerate)
     with np.errstate(over="ignore"):
         vertices = (vertices - centre) / size
     within = np.maximum.reduce(np.abs(vertices).T) < 0.51

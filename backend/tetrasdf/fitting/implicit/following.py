@@ -147,8 +147,8 @@ class Following(Subdivision):
     def _all_folds(self) -> Round:
         """A fold has the number of its vertex. The lattice's get an edge that is in no cell."""
         ends, count = self.origins[1], len(self._vertices)
-        edges = list_edges(np.where(ends < 0, count, ends), count + 1)
-        return Round(np.arange(count, dtype=np.int32), *edges, 0)
+        starts, listed = list_edges(np.where(ends < 0, count, ends), count + 1)
+        return Round(np.arange(count, dtype=np.int32), starts, listed, 0)
 
     def _add_vertices(self, points: np.ndarray, generations: np.ndarray | int) -> None:
         self._generations.extend(np.broadcast_to(generations, len(points)))
@@ -182,9 +182,8 @@ class Following(Subdivision):
         vertices, count = self.vertices, len(parts.corners)
         polygons, new = self._edges.enter(crossed_edges(parts.corners, vertices.values))
         ends = np.c_[new >> 31, new & 2**31 - 1]
-        self._crossings.extend(
-            *self.probe.crossings(*vertices.points[ends.T], vertices.values[ends])
-        )
+        outer, inner = vertices.points[ends.T]
+        self._crossings.extend(*self.probe.crossings(outer, inner, vertices.values[ends]))
         found, scales, downhill = self.crossings, self._scales, np.empty(count, bool)
         cells = _span_of(cells, used[0], used[0] + count)
         cells.corners[:] = parts.corners

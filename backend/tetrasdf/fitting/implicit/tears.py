@@ -62,7 +62,7 @@ def mend_tears(
 
 
 @inlined_leaf
-def _key(corners: np.ndarray, edge: int) -> tuple[int, bool]:
+def _key(corners: np.ndarray, edge: int) -> tuple[np.int64, np.bool_]:
     """With whether the cell has that edge from its higher end."""
     a, b = np.int64(corners[EDGES[edge, 0]]), np.int64(corners[EDGES[edge, 1]])
     return min(a, b) << 31 | max(a, b), a > b

@@ -56,7 +56,6 @@ def roots_between(
             trusted, secant.clip(low + enough / 2, high - enough / 2), (low + high) / 2
         )
         going = np.flatnonzero(~(settled | closed))
-        left, trial, enough, low, high, above, below = (
-            column[going] for column in (left, trial, enough, low, high, above, below)
-        )
+        left, trial, enough = left[going], trial[going], enough[going]
+        low, high, above, below = low[going], high[going], above[going], below[going]
     return Roots(outer + roots[:, None] * along, outer + beside[:, None] * along, there, jumps)

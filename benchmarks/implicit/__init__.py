@@ -1,0 +1,1 @@
+"""Functions, a network and volumes, beside scikit-image's marching cubes."""
