@@ -64,12 +64,16 @@ class Mlp:
 
 
 def analytic_marching(network: Mlp) -> Arrays:
-    """What `tetrasdf.nn.extract` does for a large MLP, without the tensors."""
+    """What `tetrasdf.nn.extract` does for a large MLP, without the tensors. Caps on the bounds are
+    left out, since the network is not zero there."""
     bounds = np.outer([-HALF_SIDE, HALF_SIDE], np.ones(3))
     surface = march(network.layers, bounds, seeds_on(Implicit(network, bounds))).surface
     if len(surface.vertices) == 0:
         raise InputError("The network has no surface.")
-    return surface.vertices, triangulate(surface)
+    faces = triangulate(surface)
+    on_walls = np.abs(np.abs(surface.vertices[faces].mean(axis=1)).max(axis=1) - HALF_SIDE) < 1e-12
+    used, corners = np.unique(faces[~on_walls], return_inverse=True)
+    return surface.vertices[used], corners.reshape(-1, 3)
 
 
 def train(field: Field, problem: Descent, widths: tuple[int, ...]) -> Mlp:
