@@ -88,10 +88,11 @@ def folds_at(folds: FoldSet, places: Tensor, finest: int) -> Tensor:
 
 
 def pinned(loops: Loops, folds: FoldSet, finest: int) -> Tensor:
-    """The surface's vertices that are those of folds."""
+    """The surface's vertices that are those of folds, and not on a cap."""
     own = (finest + 1) ** 3 + indices(len(folds.ends), folds.ends)
     names = name_of(own, own, torch.zeros_like(own)).sort().values
-    return where_true(find_sorted(names, loops.names) >= 0)
+    within = ((loops.positions > 0) & (loops.positions < finest)).all(dim=1)
+    return where_true(within & (find_sorted(names, loops.names) >= 0))
 
 
 def with_folded_cubes(cubes: Tensor, folds: FoldSet, finest: int) -> Tensor:
