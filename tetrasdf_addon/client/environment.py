@@ -4,6 +4,7 @@ import ctypes
 import json
 import os
 import re
+import runpy
 import sys
 import tomllib
 from functools import cache
@@ -82,9 +83,13 @@ def has_nvidia_driver() -> bool:
     return True
 
 
+@cache
+def _layout() -> dict[str, Any]:
+    return runpy.run_path(str(BUNDLE / "tetrasdf/service/setup/layout.py"))
+
+
 def has_torch() -> bool:
-    places = ("Lib/site-packages/torch", "lib*/python*/site-packages/torch")
-    return any(any(root().glob(place)) for place in places)
+    return bool(_layout()["has_torch"](root()))
 
 
 def lacks_torch() -> bool:
@@ -115,7 +120,7 @@ def last_change() -> int | None:
 
 
 def is_on_disk() -> bool:
-    return root().exists() or any(home().glob(f"{root().name}-*"))
+    return root().exists() or any(home().glob(_layout()["beside"](root(), "*").name))
 
 
 def mark_unready() -> None:

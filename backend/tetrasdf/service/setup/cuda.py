@@ -1,22 +1,27 @@
 """The add-on's task that adds PyTorch for CUDA, while jobs already run on the CPU.
 
-PyTorch has a folder of its own, which the environment sees through a `.pth` file. That file is
-written last, so no job meets half a PyTorch. It needs only the standard library.
+The link to it is written last, so no job meets half a PyTorch. It needs only the standard library.
 """
 
 import base64
 import csv
 import ctypes
 import hashlib
-import os
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
-from tetrasdf.service.setup.install import beside, discard, packages_in
+from tetrasdf.service.setup.install import discard, link_torch
+from tetrasdf.service.setup.layout import (
+    beside,
+    holds_torch_itself,
+    package_folders,
+    torch_link,
+    torch_marker,
+    torch_prefix,
+)
 from tetrasdf.service.setup.wheels import Installer, Order
 
 _TORCH_INDEX = "https://download.pytorch.org/whl/"
@@ -35,8 +40,8 @@ def add_cuda(folder: Path, request: dict[str, Any], progress: Progress) -> dict[
     root, gpu = Path(request["environment"]), find_gpu()
     if gpu is None:
         raise InputError("The NVIDIA driver reports no usable card. Update it, and set up again.")
-    build, prefix = torch_build(gpu), beside(root, "cuda")
-    link, marker = packages_in(root) / "tetrasdf-cuda.pth", prefix / "build"
+    build, prefix = torch_build(gpu), torch_prefix(root)
+    link, marker = torch_link(root), torch_marker(root)
     progress("Checking PyTorch", 0.0)
     if not (marker.exists() and marker.read_text() == build and _is_whole(prefix, progress)):
         if not request["online"]:
@@ -47,21 +52,13 @@ def add_cuda(folder: Path, request: dict[str, Any], progress: Progress) -> dict[
         link.unlink(missing_ok=True)
         discard(prefix)
         wheels = installer.download(order)
-        # The first release put PyTorch into the environment itself, where it would hide this one.
-        if any((packages / "torch").exists() for packages in _package_folders(root)):
+        if holds_torch_itself(root):  # that would hide this one
             installer.run([installer.python, "-I", "-m", "pip", "uninstall", "--yes", "torch"])
         installer.install(order, wheels, "--prefix", str(prefix), "--ignore-installed")
         marker.write_text(build)
         installer.tidy()
-    with atomic_write(link) as file:
-        for packages in _package_folders(prefix):
-            file.write(os.path.relpath(packages, link.parent).encode() + b"\n")
+    link_torch(root)
     return {}
-
-
-def _package_folders(prefix: Path) -> list[Path]:
-    """Fedora and others keep compiled packages in lib64, and the rest in lib."""
-    return list(dict.fromkeys(packages_in(prefix, kind) for kind in ("platlib", "purelib")))
 
 
 def torch_build(gpu: Gpu) -> str:
@@ -92,7 +89,7 @@ def find_gpu() -> Gpu | None:
 
 def _is_whole(prefix: Path, progress: Progress) -> bool:
     """Whether every installed file has a hash that pip recorded for it."""
-    folders, recorded = _package_folders(prefix), dict[Path, set[str]]()
+    folders, recorded = package_folders(prefix), dict[Path, set[str]]()
     for record in (each for folder in folders for each in folder.glob("*.dist-info/RECORD")):
         for row in csv.reader(record.read_text("utf-8", "replace").splitlines()):
             if len(row) == 3 and row[1].startswith("sha256="):

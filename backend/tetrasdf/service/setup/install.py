@@ -6,15 +6,24 @@ environment without it is rebuilt. One with it keeps them when it has moved or t
 """
 
 import json
+import os
 import shutil
 import sys
-import sysconfig
 from pathlib import Path
 from typing import Any
 
 import tetrasdf
+from tetrasdf.core.atomic import atomic_write
 from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
+from tetrasdf.service.setup.layout import (
+    beside,
+    package_folders,
+    packages_in,
+    torch_link,
+    torch_marker,
+    torch_prefix,
+)
 from tetrasdf.service.setup.wheels import Installer, Order, cause_in
 
 
@@ -39,6 +48,8 @@ def install(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
         installer.install(order, wheels)
         marker.write_text(json.dumps(order.requirements))
     _copy_backend(root)
+    if torch_marker(root).exists():  # a rebuilt environment has lost its link
+        link_torch(root)
     installer.tidy()
     return {"kept": kept}
 
@@ -53,14 +64,11 @@ def remove(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
     return {}
 
 
-def beside(root: Path, name: str) -> Path:
-    """A folder of the environment that outlives its rebuilding."""
-    return root.with_name(f"{root.name}-{name}")
-
-
-def packages_in(prefix: Path, kind: str = "purelib") -> Path:
-    bases = dict.fromkeys(("base", "platbase"), str(prefix))
-    return Path(sysconfig.get_path(kind, "venv", bases))
+def link_torch(root: Path) -> None:
+    """Let the environment see the PyTorch beside it."""
+    with atomic_write(link := torch_link(root)) as file:
+        for packages in package_folders(torch_prefix(root)):
+            file.write(os.path.relpath(packages, link.parent).encode() + b"\n")
 
 
 def discard(folder: Path) -> None:
