@@ -48,7 +48,7 @@ def build(folder: Path, platform: str | None = None) -> Path:
 def addon_project() -> str:
     """The add-on reads no mesh files, so its set-up must not hang on the libraries for them."""
     lines = (ROOT / "pyproject.toml").read_text(encoding="utf-8").splitlines(keepends=True)
-    return "".join(line for line in lines if not line.rstrip().endswith("# mesh files"))
+    return "".join(line for line in lines if "# not in the add-on" not in line)
 
 
 def download_wheels(platform: str, folder: Path) -> list[Path]:
