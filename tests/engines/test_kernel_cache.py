@@ -45,3 +45,35 @@ def test_a_kernel_follows_a_helper_in_another_file(core):
 def test_a_numba_with_other_private_names_still_answers(core):
     renamed = "import numba.core.ccallback; del numba.core.caching.FunctionCache"
     assert answer_and_hits(core, renamed) == ["1", "0"]
+
+
+def test_a_failed_write_costs_a_compilation_and_never_brings_back_old_code(core):
+    assert answer_and_hits(core) == ["1", "0"]
+    (core / "helper.py").write_text(HELPER.format(2))
+    full = """from numba.core.caching import IndexDataCacheFile
+def fail(*_): raise OSError(28, 'No space left on device')
+IndexDataCacheFile._save_data = fail"""
+    assert answer_and_hits(core, full) == ["2", "0"]
+    assert [answer_and_hits(core), answer_and_hits(core)] == [["2", "0"], ["2", "1"]]
+    assert len(list(core.rglob("caller.caller*.nbc"))) == 1
+
+
+def test_two_cold_processes_never_get_each_others_code(core):
+    """Both read the index before either writes. One's code wins, and the other's index."""
+    (core / "helper.py").write_text(
+        "from tetrasdf.core.compiled import leaf\n@leaf\ndef helper(x=1):\n    return x + x\n"
+    )
+    script = """import subprocess, sys
+from numba.core.caching import IndexDataCacheFile as Files
+plain = Files._load_index
+def overtaken(self):
+    found = plain(self)
+    if sys._getframe(1).f_code.co_name.endswith("save"):
+        other = "from tetrasdf.core.helper import helper; helper(0.25)"
+        subprocess.run([sys.executable, "-B", "-c", other], check=True)
+    return found
+Files._load_index, Files._save_index = overtaken, lambda *_: None
+from tetrasdf.core.helper import helper
+helper(1)"""
+    for code in (script, "from tetrasdf.core.helper import helper; assert helper(0.25) == 0.5"):
+        subprocess.run([sys.executable, "-B", "-c", code], cwd=core.parents[1], check=True)

@@ -6,12 +6,18 @@ helpers of other files. Here its cache is also marked with all the code that the
 Before it reads its cache, numba imports all that it could compile, SciPy's linear algebra too. That
 is a third of a short job's time, and a kernel that is on the disk needs none of it.
 
-Both rest on numba's private names. Where one is missing, kernels are compiled or loaded slowly.
+numba writes its index before the code, under names that it uses again. A failed write, or another
+process's, could then leave the index naming other code. Here each file's name is used once.
+
+All three rest on numba's private names. Where one is missing, kernels are compiled or load slowly.
 """
 
+import glob
+import os
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from tetrasdf.core.fingerprint import fingerprint
@@ -23,8 +29,23 @@ def with_cache(dispatcher: Any) -> Any:
         kept = _cache_class()(dispatcher.py_func)
         # numba compares the version before it unpickles types, which may no longer exist.
         kept._cache_file._version += f" {fingerprint(dispatcher.py_func.__module__)}"
+        files = kept._cache_file
+        steps = files._load_index, files._save_data, files._save_index
+        files.save = partial(_save, Path(files._index_path), *steps)
         dispatcher._cache = kept
     return dispatcher
+
+
+def _save(
+    index: Path, load_index: Any, save_code: Any, save_index: Any, key: Any, code: Any
+) -> None:
+    """The index comes last, and names only whole files. One that is gone costs a compilation."""
+    name = f"{index.stem}.{os.urandom(4).hex()}.nbc"
+    earlier = set(index.parent.glob(f"{glob.escape(index.stem)}.*.nbc"))
+    save_code(name, code)
+    save_index(names := load_index() | {key: name})
+    for path in earlier - {index.with_name(kept) for kept in names.values()}:
+        path.unlink(missing_ok=True)
 
 
 @cache
@@ -44,6 +65,10 @@ def _cache_class() -> type:
                 return load(self, signature, context)
             except (OSError, TypeError):
                 return super().load_overload(signature, context)
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            with suppress(OSError):  # a kernel that cannot be kept is compiled again next time
+                super().save_overload(signature, compiled)
 
     return LeanCache
 
