@@ -1,10 +1,13 @@
 """From MTL to glTF's materials and back: each statement is converted, or its loss is noted."""
 
+import numpy as np
 import pytest
 
 import tetrasdf
 from support import samples
 from support.samples import OBJ, POINTS, TRIANGLES, picture, written
+from tetrasdf.files.look import from_srgb
+from tetrasdf.files.pictures import decoded
 from tetrasdf.files.read import read_model
 from tetrasdf.files.write import write_mesh
 
@@ -84,3 +87,87 @@ def test_gltfs_clamp_and_alpha_reach_the_library(tmp_path):
     gltf.json |= {"samplers": [CLAMPED], "textures": [{"source": 0, "sampler": 0}]}
     look, _ = converted(written(tmp_path / "a.glb", gltf.glb()), tmp_path / "a.obj")
     assert look.materials[1].mtl[-2:] == (("map_Kd -clamp on", 0), ("map_d -clamp on", 0))
+
+
+def as_obj(tmp_path, material, sampler=None):
+    """The statements that a glTF material becomes, and the notes."""
+    gltf = samples.dressed()
+    gltf.json["materials"][1] = material
+    gltf.json |= {"samplers": [sampler or {}], "textures": [{"source": 0, "sampler": 0}]}
+    look, notes = converted(written(tmp_path / "a.glb", gltf.glb()), tmp_path / "a.obj")
+    return [text for text, _ in look.materials[1].mtl], notes
+
+
+@pytest.mark.parametrize(
+    ("extension", "shine"),
+    [
+        ({"KHR_materials_pbrSpecularGlossiness": {"glossinessFactor": 0.5}}, 250),
+        ({"KHR_materials_unlit": {}}, 0),
+    ],
+)
+def test_a_glossy_or_unlit_material_is_no_metal(tmp_path, extension, shine):
+    assert {"Pm 0", f"Ns {shine}"} <= set(as_obj(tmp_path, {"extensions": extension})[0])
+
+
+def test_a_strong_emission_keeps_its_hue_both_ways(tmp_path, as_glb):
+    material = as_glb("Ke 8 4 1")[0]
+    assert material.gltf["emissiveFactor"] == [1, 0.5, 0.125]
+    assert material.extension("emissive_strength") == {"emissiveStrength": 8}
+    assert "Ke 8 4 1" in as_obj(tmp_path, material.gltf)[0]
+
+
+def moved(**transform):
+    return {"index": 0, "extensions": {"KHR_texture_transform": transform}}
+
+
+def test_each_texture_keeps_its_own_transform_or_is_noted(tmp_path):
+    base = {"pbrMetallicRoughness": {"baseColorTexture": moved(scale=[2, 2])}}
+    statements, notes = as_obj(
+        tmp_path, base | {"normalTexture": moved(scale=[8, 1], offset=[0.25, 0])}
+    )
+    # The UVs now hold (2u, 2v - 1), and the normal map wants (8u + 0.25, v).
+    assert statements[-2:] == ["map_Kd", "map_Bump -s 4 0.5 1 -o 0.25 0.5 0"]
+    assert "left out" not in notes
+    glowing = {"emissiveFactor": [1, 1, 1], "emissiveTexture": moved(rotation=1) | {"index": 1}}
+    gltf = samples.dressed()
+    gltf.json["materials"][1], gltf.json["textures"] = base | glowing, [{"source": 0}] * 2
+    look, notes = converted(written(tmp_path / "b.glb", gltf.glb()), tmp_path / "b.obj")
+    assert "emissiveFactor" not in look.materials[1].gltf and "left out" in notes
+
+
+def test_a_mirrored_wrap_is_noted(tmp_path):
+    material = {"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}}
+    assert "now repeats" in as_obj(tmp_path, material, {"wrapS": 33648})[1]
+    assert "now repeats" not in as_obj(tmp_path, material, CLAMPED)[1]
+
+
+def test_3mf_gets_the_base_colour_factor_in_its_picture(tmp_path):
+    gltf, textured = samples.dressed(), {"baseColorTexture": {"index": 0}}
+    gltf.json["materials"][1] = {
+        "pbrMetallicRoughness": textured | {"baseColorFactor": [1, 0.2, 0, 1]}
+    }
+    source = written(tmp_path / "a.glb", gltf.glb())
+    looks = read_model(source, True).look, converted(source, tmp_path / "a.3mf")[0]
+    before, after = (from_srgb(decoded(look.textures[0]).reshape(-1, 4), 255) for look in looks)
+    assert before[:, :3].min() > 0
+    np.testing.assert_allclose(after, before * [1, 0.2, 0, 1], atol=0.005)
+
+
+def test_a_volumes_thickness_takes_its_nodes_scale(tmp_path):
+    gltf = samples.dressed()
+    gltf.json["materials"][1]["extensions"] = {"KHR_materials_volume": {"thicknessFactor": 0.5}}
+    plain = read_model(written(tmp_path / "a.glb", gltf.glb()), True).look.materials[1]
+    scene, nodes = gltf.json["scenes"][0], gltf.json["nodes"]
+    nodes.append({"scale": [4, 4, -4], "children": scene["nodes"]})
+    scene["nodes"] = [len(nodes) - 1]
+    scaled = converted(written(tmp_path / "b.glb", gltf.glb()), tmp_path / "c.glb")[0].materials
+    (thickness,) = [
+        m.extension("volume")["thicknessFactor"] for m in scaled if m.extension("volume")
+    ]
+    assert thickness == pytest.approx(4 * plain.extension("volume")["thicknessFactor"])
+
+
+def test_vertex_colours_are_not_metal_in_glb(tmp_path):
+    tetrasdf.Mesh(POINTS, TRIANGLES).save(tmp_path / "a.glb", np.full((len(TRIANGLES), 3), 99))
+    look = read_model(tmp_path / "a.glb", True).look
+    assert set(look.face_materials) == {0} and look.materials[0].pbr["metallicFactor"] == 0

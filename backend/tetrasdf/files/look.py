@@ -40,7 +40,7 @@ class Material(NamedTuple):
     @property
     def pbr(self) -> Json:
         """Scans and older files hold their colour in an extension."""
-        glossy = self.gltf.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness", {})
+        glossy = self.extension("pbrSpecularGlossiness") or {}
         names = {"diffuseFactor": "baseColorFactor", "diffuseTexture": "baseColorTexture"}
         diffuse = {names[key]: glossy[key] for key in names if key in glossy}
         return self.gltf.get("pbrMetallicRoughness", {}) | diffuse
@@ -49,6 +49,15 @@ class Material(NamedTuple):
     def colour(self) -> list[float]:
         """Linear RGBA."""
         return self.pbr.get("baseColorFactor", [1, 1, 1, 1])
+
+    @property
+    def leading_use(self) -> Json:
+        """The texture that a format with one UV map places by that."""
+        uses = self.pbr.get("baseColorTexture"), self.gltf.get("emissiveTexture")
+        return next(filter(None, (*uses, self.gltf.get("normalTexture"))), {})
+
+    def extension(self, name: str) -> Json | None:
+        return self.gltf.get("extensions", {}).get(f"KHR_materials_{name}")
 
     def texture_of(self, keyword: str) -> int | None:
         """That of an MTL statement, named in lower case."""
@@ -75,21 +84,28 @@ class Look(NamedTuple):
         )
 
     def base_uvs(self, sizes: np.ndarray, has_mtl: bool) -> np.ndarray:
-        """For a format with one UV map: where each corner reads its base colour.
+        """For a format with one UV map: where each corner reads its material's `leading_use`.
 
         In a format that `has_mtl`, a material's own statements go on moving its pictures.
         """
         uvs, owners = self.uvs[0].copy(), self.face_materials.repeat(sizes)
         for number, material in enumerate(self.materials):
-            use = material.pbr.get("baseColorTexture", {})
-            moved = use.get("extensions", {}).get("KHR_texture_transform", {})
-            layer = moved.get("texCoord", use.get("texCoord", 0))
-            if (moved or layer) and 0 <= layer < len(self.uvs) and not (has_mtl and material.mtl):
-                own, angle = owners == number, moved.get("rotation", 0)
-                turn = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-                scaled = flipped(self.uvs[layer][own]) * moved.get("scale", 1)
-                uvs[own] = flipped(scaled @ turn + moved.get("offset", 0))
+            layer, matrix = placement_of(material.leading_use)
+            is_moved = layer or (matrix != np.eye(3)).any()
+            if is_moved and 0 <= layer < len(self.uvs) and not (has_mtl and material.mtl):
+                own = owners == number
+                uvs[own] = self.uvs[layer][own] @ matrix[:2, :2].T + matrix[:2, 2]
         return uvs
+
+
+def placement_of(use: Json) -> tuple[int, np.ndarray]:
+    """The UV map that a texture reads, and the (3, 3) matrix that moves its UVs, with v upward."""
+    moved = use.get("extensions", {}).get("KHR_texture_transform", {})
+    angle, matrix = moved.get("rotation", 0), np.eye(3)
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    matrix[:2, :2], matrix[:2, 2] = turn * moved.get("scale", 1), moved.get("offset", 0)
+    flip = np.array([[1, 0, 0], [0, -1, 1], [0, 0, 1]])
+    return moved.get("texCoord", use.get("texCoord", 0)), flip @ matrix @ flip
 
 
 def texture_uses(entry: Json) -> Iterator[tuple[Json, str]]:

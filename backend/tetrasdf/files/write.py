@@ -182,6 +182,7 @@ def _write_library(path: Path, look: Look) -> tuple[str | None, tuple[str, ...]]
         usual.is_file() and usual.read_bytes().startswith(encode_mtl.SIGNATURE)
     )
     warnings = ("Some textures were left out: OBJ has no place for them. GLB has.",) * (not whole)
+    warnings += encode_mtl.wrap_notes(look)
     if len(look.uvs) > 1:
         warnings += ("Only one UV map was kept: OBJ holds no more. GLB does.",)
     return write(text, ".mtl", usual.name if is_free else None), warnings

@@ -25,7 +25,7 @@ from tetrasdf.files.parsing.pieces import (
     moved_normals,
 )
 from tetrasdf.files.readers.gltf_data import FAULTS, Document
-from tetrasdf.files.readers.gltf_materials import read_materials
+from tetrasdf.files.readers.gltf_materials import read_materials, scale_thicknesses
 from tetrasdf.files.readers.gltf_nodes import Nodes, Use
 
 AT_REST = "The skinned source was taken at rest, so that the asset can be rigged again."
@@ -72,7 +72,9 @@ def read_gltf(
         if not with_look:
             return join_pieces(pieces())._replace(wears=wears, notes=tuple(notes))
         textures, dressed = Textures(companions, notes), list(pieces())
-        look = join_looks(dressed, read_materials(document, textures, notes), textures.found)
+        materials = read_materials(document, textures, notes)
+        scale_thicknesses(materials, dressed, notes)
+        look = join_looks(dressed, materials, textures.found)
         return join_pieces(dressed)._replace(wears=wears, look=look, notes=tuple(notes))
 
 

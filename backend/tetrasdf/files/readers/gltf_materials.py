@@ -7,12 +7,14 @@ import numpy as np
 
 from tetrasdf.files.look import Json, Material, texture_uses
 from tetrasdf.files.parsing.companions import Textures
+from tetrasdf.files.parsing.pieces import Piece
 from tetrasdf.files.readers.gltf_data import Document, data_of
 
 # The numbers that other formats are written from, and the shape of each.
 _SHAPES = {
     "baseColorFactor": (4,), "diffuseFactor": (4,), "emissiveFactor": (3,), "metallicFactor": (),
     "roughnessFactor": (), "offset": (2,), "rotation": (), "texCoord": (),
+    "glossinessFactor": (), "emissiveStrength": (), "thicknessFactor": (),
 }  # fmt: skip
 # Those that refer to nothing but textures. Any other may hold an index into the file's own tables.
 _EXTENSIONS = {"KHR_texture_transform"} | {
@@ -58,6 +60,18 @@ def read_materials(document: Document, textures: Textures, notes: list[str]) -> 
                     holder.pop("emissiveFactor", None)
         materials.append(Material(entry))
     return materials
+
+
+def scale_thicknesses(materials: list[Material], pieces: list[Piece], notes: list[str]) -> None:
+    """A volume's thickness is in its mesh's own units, and the result has no scale of a node's."""
+    for number, material in enumerate(materials):
+        volume = material.extension("volume") or {}
+        used = [p.matrices for p in pieces if volume and np.any(p.face_materials == number)]
+        if used and volume.get("thicknessFactor"):
+            scales = np.cbrt(np.abs(np.linalg.det(np.concatenate(used)[:, :3, :3])))
+            volume["thicknessFactor"] *= float(np.nan_to_num(scales.mean(), posinf=1))
+            if np.ptp(scales) > 0.01 * scales.mean():
+                notes.append("A material is used at several scales. Its thickness is their mean's.")
 
 
 def _checked(entry: Json, notes: list[str]) -> Json:

@@ -96,7 +96,7 @@ def _as_gltf(name: str, statements: Statements, textures: list[Texture]) -> Json
     for text, texture in statements:
         keyword, *words = text.lower().split()
         if texture is None:
-            most = 1000.0 if keyword == "ns" else 1.0
+            most = {"ns": 1000.0, "ke": 1e6}.get(keyword, 1.0)
             numbers[keyword] = ([min(max(float(word), 0), most) for word in words] * 3)[:3]
         elif keyword not in _BUMPS:
             uses[keyword] = {"index": texture} | _transform(text)
@@ -118,7 +118,13 @@ def _as_gltf(name: str, statements: Statements, textures: list[Texture]) -> Json
     if alpha < 1 or pictures.get("map_d", b"") == pictures.get("map_kd"):
         material["alphaMode"] = "BLEND"
     if "map_ke" in uses or any(numbers.get("ke", ())):
-        material["emissiveFactor"] = [1] * 3 if "map_ke" in uses else numbers["ke"]
+        strength = max(1, *numbers.get("ke", [1]))  # glTF's colour ends at 1
+        colour = [1] * 3 if "map_ke" in uses else [part / strength for part in numbers["ke"]]
+        material["emissiveFactor"] = colour
+        if strength > 1:
+            material["extensions"] = {
+                "KHR_materials_emissive_strength": {"emissiveStrength": strength}
+            }
     for holder, key, keyword in (
         (pbr, "baseColorTexture", "map_kd"),
         (material, "emissiveTexture", "map_ke"),

@@ -12,7 +12,16 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from tetrasdf.files.look import CLAMP, MIRROR, Look, lost_note, texture_uses, to_srgb
+from tetrasdf.files.look import (
+    CLAMP,
+    MIRROR,
+    Look,
+    Texture,
+    from_srgb,
+    lost_note,
+    texture_uses,
+    to_srgb,
+)
 from tetrasdf.files.writers.encode import blocks, distinct_rows, lines_of
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -99,6 +108,16 @@ def _lines(form: str, rows: np.ndarray) -> Iterator[bytes]:
     return (lines_of(form, rows[block]) for block in blocks(len(rows)))
 
 
+def _tinted(texture: Texture, colour: list[float]) -> bytes | None:
+    """Times a linear colour, as PNG. Few slicers read 3MF's own way of multiplying the two."""
+    from tetrasdf.files.pictures import as_png, decoded
+
+    if (pixels := decoded(texture)) is None:
+        return None
+    shades = from_srgb(np.arange(256).repeat(4).reshape(256, 4), 255) * [*colour[:3], 1]
+    return as_png(to_srgb(shades)[pixels[::-1], np.arange(4)])
+
+
 class _Paint:
     """A triangle has one property: its texture, or else its colours, or else its material."""
 
@@ -132,6 +151,11 @@ class _Paint:
                 continue
             data, extension, sampler = look.textures[use["index"]]
             name, group = f"3D/Textures/{use['index']}{extension}", _FIRST_TEXTURE + 2 * number
+            if min(material.colour[:3]) < 1:
+                if tinted := _tinted(look.textures[use["index"]], material.colour):
+                    data, extension, name = tinted, ".png", f"3D/Textures/tinted{number}.png"
+                else:
+                    self.notes.add("A texture lost its tint: its picture cannot be decoded.")
             self.pictures[name] = data
             across, down = (_TILE_STYLES.get(sampler.get(f"wrap{k}", 0), "wrap") for k in "ST")
             self.resources.append(

@@ -14,6 +14,8 @@ from tetrasdf.mesh.colours import linear_rgba
 
 _COMPONENTS = {"uint16": 5123, "uint32": 5125, "float32": 5126}
 _INDICES, _VERTEX_DATA = 34963, 34962
+# For vertex colours. With no material, glTF shows them as metal.
+_MATTE = {"name": "Colours", "pbrMetallicRoughness": {"metallicFactor": 0}}
 # The pictures that glTF takes: their media type, and the extension that they need.
 _PICTURES = {
     ".png": ("image/png", None),
@@ -38,6 +40,10 @@ def write_glb(
     else:
         tints = {} if vertex_colours is None else {"COLOR_0": _deep(linear_rgba(vertex_colours))}
         primitives = [glb.primitive(faces, {"POSITION": vertices} | tints)]
+    if bare := [p for p in primitives if "COLOR_0" in p["attributes"] and "material" not in p]:
+        matte = glb.add("materials", _MATTE)
+        for primitive in bare:
+            primitive["material"] = matte
     glb.add("scenes", {"nodes": [0]})
     glb.add("nodes", {"name": "TetraSDF", "mesh": 0, "translation": translation.tolist()})
     glb.add("meshes", {"primitives": primitives})
