@@ -195,3 +195,10 @@ def test_the_field_keeps_the_painting(symmetry, tmp_path):
 
 def test_nothing_painted_is_stored_as_nothing(mirrored_box):
     assert painted_at(mirrored_box.field, np.zeros((1, 3))) is None
+
+
+def test_a_mirrored_pair_of_cutters_drills_twice_and_neither_is_said_to_miss():
+    drills = [box((0.2, 0.2, 3)).apply_translation((x, 0, 0)) for x in (0.5, -0.5)]
+    block = box((2, 1, 1))
+    mesh = tetrasdf.remesh(block, resolution=16, symmetry="x", subtract=drills)
+    assert (tetrasdf.measure(mesh).genus, mesh.notes) == (2, ())

@@ -10,7 +10,7 @@ from tetrasdf.core.lengths import THINNEST
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
 from tetrasdf.geometry.signed import signed_distances
-from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.geometry.triangles import bounds_of, centres_of
 from tetrasdf.source.arrays import as_arrays
 from tetrasdf.source.repair import repair
 from tetrasdf.source.solid import Solid, has_normal, without_crumbs
@@ -47,11 +47,22 @@ def cut(solid: Solid, cutters: list[Cutter], settings: Settings, progress: Progr
         progress("Cutting", done / len(cutters))
         repairs = [note for note in cutter.solid.log.notes if not note.startswith("--holes")]
         solid.log.notes.extend(f"{cutter.name}: {note}" for note in repairs)
-        solid = _cut_by(solid, cutter)
+        # With symmetry, one of a mirrored pair has already cut for both.
+        if not (settings.symmetry and any(_are_alike(cutter, other) for other in cutters[:done])):
+            solid = _cut_by(solid, cutter)
     solid = without_crumbs(solid, settings) if cutters and settings.min_part else solid
     if cavities > 1 and settings.subtract:
         _check_drained(solid, cavities)
     return solid
+
+
+def _are_alike(one: Cutter, other: Cutter) -> bool:
+    def lies_on(solid: Solid, on: Solid) -> bool:
+        points = np.r_[solid.corners, centres_of(solid.mesh.triangles)] * solid.size + solid.centre
+        return bool((on.surface.closest((points - on.centre) / on.size, THINNEST).faces >= 0).all())
+
+    alike = one.subtracts == other.subtracts
+    return alike and lies_on(one.solid, other.solid) and lies_on(other.solid, one.solid)
 
 
 def _check_drained(solid: Solid, before: int) -> None:
