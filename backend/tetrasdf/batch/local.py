@@ -11,10 +11,9 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-import numba
-
 from tetrasdf.batch.plan import Parcel
 from tetrasdf.batch.work import FAILED, Answer, failure, work
+from tetrasdf.core.compiled import thread_count
 
 THREADS_A_WORKER = 8  # one job gains little from more
 CRASH = "Its worker crashed or was killed, most likely for lack of memory. Try a lower resolution."
@@ -22,7 +21,7 @@ CRASH = "Its worker crashed or was killed, most likely for lack of memory. Try a
 
 class LocalWorkers:
     def __init__(self, on_gpu: bool) -> None:
-        self._count = 1 if on_gpu else max(numba.get_num_threads() // THREADS_A_WORKER, 1)
+        self._count = 1 if on_gpu else max(thread_count() // THREADS_A_WORKER, 1)
         self._processes: dict[Any, Any] = {}  # by their connections
         self._scratch = tempfile.TemporaryDirectory(prefix="tetrasdf-")
         self._busy: dict[Any, Path] = {}
@@ -35,7 +34,7 @@ class LocalWorkers:
         connection = idle[0] if idle else self._start()
         self._busy[connection] = source
         with suppress(OSError):  # `collect` will find it dead
-            connection.send((parcel, numba.get_num_threads() // self._count))
+            connection.send((parcel, thread_count() // self._count))
 
     def collect(self, seconds: float) -> list[tuple[Path, Answer]]:
         answers = []

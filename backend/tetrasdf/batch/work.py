@@ -39,16 +39,16 @@ def work(parcel: Parcel, threads: int) -> Answer:
         )
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="tetrasdf-") as scratch:
         try:
-            return _remesh(parcel, threads, Path(scratch))
+            from tetrasdf.core.compiled import thread_count, with_threads
+
+            limit = min(threads, thread_count())
+            return with_threads(limit, lambda: _remesh(parcel, Path(scratch)))
         except Exception as error:
             message = explain(error).replace(os.path.join(scratch, "in", ""), "")
             return failure(BAD_INPUT if isinstance(error, InputError) else FAILED, message)
 
 
-def _remesh(parcel: Parcel, threads: int, folder: Path) -> Answer:
-    import numba
-
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+def _remesh(parcel: Parcel, folder: Path) -> Answer:
     started, order = time.perf_counter(), parcel.order
     (folder / "in").mkdir()
     (given := folder / "in" / parcel.name).write_bytes(parcel.content)

@@ -7,6 +7,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from tetrasdf.cli.arguments import build_parser
@@ -36,7 +37,10 @@ def run() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    for number in (signal.SIGINT, signal.SIGTERM):
+    endings = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # by nohup
+        endings.append(signal.SIGHUP)
+    for number in endings:
         signal.signal(number, signal.default_int_handler)
     # No job gains from BLAS's threads, which spin on every core while they wait.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -49,12 +53,13 @@ def run() -> NoReturn:
         while worker.is_alive():
             worker.join(0.1)
     except KeyboardInterrupt:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in endings:
             signal.signal(number, signal.SIG_IGN)
         stop()
         abandon_writes()
         show_cursor = "\x1b[?25h\n" if sys.stderr.isatty() else ""
-        os.write(2, f"{show_cursor}tetrasdf: Stopped.\n".encode())
+        with suppress(OSError):  # the terminal may be gone
+            os.write(2, f"{show_cursor}tetrasdf: Stopped.\n".encode())
         os._exit(130)
     gc.freeze()  # spares a last search for garbage
     sys.exit(status[-1])

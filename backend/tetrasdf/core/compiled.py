@@ -2,12 +2,15 @@
 
 Work is cut into chunks by its size alone, never by the number of threads, so results do not depend
 on the machine. The caller's thread only waits, so Ctrl-C is heard within one chunk.
+
+numba's own threads are never started, since a forked child could not use them.
 """
 
 import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -22,6 +25,7 @@ Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 _WORKER = "tetrasdf-chunk"
+_LIMIT: ContextVar[int] = ContextVar("threads", default=0)
 
 
 def _compiler(**options: Any) -> Callable[..., Any]:
@@ -41,11 +45,6 @@ inner_leaf: Callable[..., Any] = _compiler(_nrt=False, no_cpython_wrapper=True)
 # An inner leaf that is compiled into each call: passing its arrays would cost more than its work,
 # or a constant argument unrolls its loops.
 inlined_leaf: Callable[..., Any] = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
-# For steps too short to hand to `in_chunks`. Hold `TEAM_LOCK` while calling one.
-team_kernel: Callable[..., Any] = _compiler(parallel=True, no_cfunc_wrapper=False)
-
-# numba's fallback threading layer aborts the process when two threads enter it at once.
-TEAM_LOCK = threading.Lock()
 
 
 @intrinsic
@@ -64,6 +63,25 @@ def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
 multiply_add: Callable[..., Any] = _multiply_add
 
 
+def thread_count() -> int:
+    """That this job may use: its own limit, or else numba's setting."""
+    if limit := _LIMIT.get():
+        return limit
+    try:
+        numba.threading_layer()
+    except ValueError:  # nobody has called `set_num_threads`, and asking would start the threads
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.get_num_threads()
+
+
+def with_threads(most: int, work: Callable[[], Result]) -> Result:
+    token = _LIMIT.set(most)
+    try:
+        return work()
+    finally:
+        _LIMIT.reset(token)
+
+
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """Kept, since new threads start on their parent's core. A forked process needs its own."""
@@ -80,7 +98,7 @@ def in_chunks(
     spans = [(start, min(start + chunk, count)) for start in range(0, count, chunk)]
     if len(spans) <= 1 or threading.current_thread().name.startswith(_WORKER):
         return [work(*span) for span in spans or [(0, 0)]]
-    pool, futures, results = _pool(numba.get_num_threads(), os.getpid()), [], []
+    pool, futures, results = _pool(thread_count(), os.getpid()), [], []
     try:
         for span in spans:
             futures.append(pool.submit(work, *span))
@@ -95,8 +113,8 @@ def in_chunks(
 
 def together(first: Callable[[], First], second: Callable[[], Result]) -> tuple[First, Result]:
     """Run two independent stages at once, so that the serial parts of one fill the other's gaps."""
-    if numba.get_num_threads() == 1:
+    if (threads := thread_count()) == 1:
         return first(), second()
     with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(second)
+        waiting = pool.submit(with_threads, threads, second)
         return first(), waiting.result()

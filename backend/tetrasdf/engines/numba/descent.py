@@ -6,9 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from tetrasdf.core.compiled import TEAM_LOCK, leaf, team_kernel
+from tetrasdf.core.compiled import in_chunks, leaf, thread_count
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.numba import encoder_lanes as encoder
 from tetrasdf.engines.numba import lanes
@@ -94,8 +93,9 @@ def run_batch(state: Training, problem: Descent, first: int, rate: float) -> np.
     """The layers' gradient. The tables take their step, or at the rate 0 keep their gradient."""
     part = slice(first, first + problem.batch)
     batch = problem.points[part], problem.distances[part], problem.reach
-    with TEAM_LOCK:
-        _batch(tuple(state), batch, np.float32(problem.eikonal), np.float32(rate))
+    arrays = tuple(state)  # numba takes a plain tuple sooner
+    _shared_out(partial(_blocks, arrays, batch, np.float32(problem.eikonal)), len(state.gradients))
+    _shared_out(partial(_levels, arrays, np.float32(rate)), len(state.levels))
     return state.gradients.sum(axis=0)
 
 
@@ -115,14 +115,23 @@ def unpack(field: Field, table: np.ndarray, weights: np.ndarray) -> Field:
     return replace(field, levels=levels, layers=layers)
 
 
-@team_kernel
-def _batch(arrays: tuple, batch: tuple[np.ndarray, ...], eikonal: float, rate: float) -> None:
-    levels, blocks = len(arrays[0]), len(arrays[-1])
-    for block in prange(blocks):
-        _block(Training(*arrays), batch, np.int64(block), eikonal)
-    for task in prange(levels):
-        # Even levels, then odd ones, so that each thread gets both small and large tables.
-        even = 2 * np.int64(task)
+def _shared_out(work: Callable[[int, int], None], count: int) -> None:
+    """One chunk for each thread, since these steps are short. They write to separate arrays, so
+    the result does not depend on the chunks."""
+    in_chunks(work, count, -(-count // thread_count()))
+
+
+@leaf
+def _blocks(arrays: tuple, batch: tuple, eikonal: float, start: int, stop: int) -> None:
+    for block in range(start, stop):
+        _block(Training(*arrays), batch, block, eikonal)
+
+
+@leaf
+def _levels(arrays: tuple, rate: float, start: int, stop: int) -> None:
+    """Even levels, then odd ones, so that each thread gets both small and large tables."""
+    levels = len(arrays[0])
+    for even in range(2 * start, 2 * stop, 2):
         _step_level(Training(*arrays), even if even < levels else even - (levels - 1 | 1), rate)
 
 
