@@ -134,3 +134,108 @@ def test_reextract_keeps_what_the_user_gave_the_result_and_renews_the_rest():
         on_top = attribute(result, "material_index") == 1
         assert values(mesh.polygons, "area")[on_top].sum() == pytest.approx(4, rel=0.02)
         assert all(face.use_smooth for face in mesh.polygons) and not mesh.has_custom_normals
+
+
+def rising(obj, name):
+    """An action that lifts it from frame 1 to 11, and is not left on it."""
+    for frame, height in ((1, 0), (11, 5)):
+        obj.location.z = height
+        obj.keyframe_insert("location", frame=frame)
+    action, obj.animation_data.action = obj.animation_data.action, None
+    action.name, obj.location.z = name, 0
+    return action
+
+
+@pytest.mark.parametrize("tweaking", [False, True])
+def test_an_nla_plays_as_on_the_source_with_keyed_influence_and_in_tweak_mode(addon, tweaking):
+    source = cube()
+    source.scale.x = 2
+    action = rising(source, "Rise")
+    tracks = source.animation_data.nla_tracks
+    strip = tracks.new().strips.new("Rise", 21, action)
+    strip.use_animated_influence = True
+    for frame, influence in ((21, 1), (31, 0.2)):
+        strip.influence = influence
+        strip.keyframe_insert("influence", frame=frame)
+    if tweaking:
+        tracks.active, tracks[0].select, strip.select = tracks[0], True, True
+        source.animation_data.use_tweak_mode = True
+    bpy.context.scene.frame_set(24)
+    result = remesh(faces=100)
+    assert result.name == "Cube TetraSDF" and "not carried" not in notes_of(addon, result)
+    for frame in (5, 24, 28, 31):
+        bpy.context.scene.frame_set(frame)
+        np.testing.assert_allclose(bounds(result), bounds(source), atol=0.03)
+    assert bounds(source)[0, 2] > -0.5
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 4), reason="actions have no slots yet")
+def test_joined_objects_keep_their_slots_of_one_clip(addon):
+    sources, clip = [], bpy.data.actions.new("Clip")
+    for name, x in (("Left", 0), ("Right", 4)):
+        sources.append(source := cube(location=(x, 0, 0)))
+        source.shape_key_add(name="Basis")
+        key = source.shape_key_add(name=name, from_mix=False)
+        data = source.data.shape_keys.animation_data_create()
+        data.action, data.action_slot = clip, clip.slots.new("KEY", name)
+        for frame, key.value in ((1, 0), (11, 1 - x / 8)):
+            key.keyframe_insert("value", frame=frame)
+    select(*sources)
+    result = remesh(join=True, faces=100)
+    bpy.ops.tetrasdf.reextract(faces=200)
+    bpy.context.scene.frame_set(11)
+    assert [key.value for key in result.data.shape_keys.key_blocks[1:]] == [1, 0.5]
+    assert "not carried" not in notes_of(addon, result)
+    assert [len(bag.fcurves) for bag in clip.layers[0].strips[0].channelbags] == [1, 1]
+
+
+@pytest.mark.parametrize("transfer", [True, False])
+def test_a_child_of_the_type_armature_is_posed_once(transfer):
+    bpy.ops.object.armature_add()
+    rig, source = bpy.context.object, cube()
+    source.vertex_groups.new(name="Bone").add(range(8), 1.0, "REPLACE")
+    source.parent, source.parent_type = rig, "ARMATURE"
+    rig.pose.bones["Bone"].location.x = 3
+    result = remesh(faces=100, transfer=transfer)
+    assert bounds(source)[0, 0] == pytest.approx(2)
+    np.testing.assert_allclose(bounds(result), bounds(source), atol=0.03)
+    rig.pose.bones["Bone"].location.x = 5
+    assert bounds(result)[0, 0] == pytest.approx(4 if transfer else 2, abs=0.03)
+
+
+def test_custom_normals_on_flat_faces_limits_and_locks_are_kept():
+    source = cube()
+    source.data.normals_split_custom_set_from_vertices(
+        [v.co.normalized() for v in source.data.vertices]
+    )
+    source.data.polygons.foreach_set("use_smooth", [False] * 6)
+    source["Level"] = 0.5
+    source.id_properties_ui("Level").update(min=0, max=2, description="How high")
+    source.vertex_groups.new(name="Held").lock_weight = True
+    wanted = np.abs(values(source.data.corner_normals, "vector", 3)).max(axis=1).min()
+    result = remesh()
+    assert np.abs(values(result.data.corner_normals, "vector", 3)).max(
+        axis=1
+    ).min() == pytest.approx(wanted, abs=0.1)
+    assert wanted < 0.9
+    assert result.id_properties_ui("Level").as_dict() == source.id_properties_ui("Level").as_dict()
+    assert result.vertex_groups["Held"].lock_weight
+
+
+@pytest.mark.parametrize("edit", ["transition_add", "meta_add"])
+def test_transitions_and_meta_strips_play_on_the_result(addon, edit):
+    source = cube()
+    action, track = rising(source, "Rise"), source.animation_data.nla_tracks.new()
+    for start in (1, 21):
+        track.strips.new("Rise", start, action).select = True
+    area = bpy.context.screen.areas[0]
+    usual, area.type = area.type, "NLA_EDITOR"
+    with bpy.context.temp_override(area=area):
+        getattr(bpy.ops.nla, edit)()
+    area.type = usual
+    assert {strip.type for strip in track.strips} & {"TRANSITION", "META"}
+    result = remesh(faces=100)
+    for frame in (6, 16, 26):
+        bpy.context.scene.frame_set(frame)
+        np.testing.assert_allclose(bounds(result), bounds(source), atol=0.03)
+    assert "not carried" not in notes_of(addon, result)

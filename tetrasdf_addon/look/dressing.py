@@ -80,6 +80,8 @@ def _weights(obj: Any, outfit: Outfit) -> Iterator[None]:
             groups[int(group)].add(vertices[start : int(stop)].tolist(), weight, "REPLACE")
             start = int(stop)
             yield
+    for group in groups:
+        group.lock_weight = group.name in outfit.wardrobe.locked
 
 
 def _attributes(obj: Any, outfit: Outfit) -> Iterator[None]:

@@ -24,9 +24,20 @@ def armatures_of(obj: Any) -> list[Any]:
     return [m for m in obj.modifiers if m.type == "ARMATURE" and m.show_viewport and m.object]
 
 
+def _deformers(obj: Any) -> list[Any]:
+    by_parent = obj.parent and obj.parent_type == "ARMATURE"
+    return [obj.parent] * bool(by_parent) + [modifier.object for modifier in armatures_of(obj)]
+
+
+def set_parent_type(obj: Any, kind: str) -> None:
+    """Blender would reset the parent's inverse."""
+    inverse, obj.parent_type = obj.matrix_parent_inverse.copy(), kind
+    obj.matrix_parent_inverse = inverse
+
+
 def rig_of(group: list[Any]) -> Rig | None:
     """None if the objects all hang on one bone or on none, for then a parent is enough."""
-    deformers = {obj: [modifier.object for modifier in armatures_of(obj)] for obj in group}
+    deformers = {obj: _deformers(obj) for obj in group}
     if first := next(filter(None, deformers.values()), None):
         return Rig(first[0], [obj for obj in group if deformers[obj] == first])
     holders = [_holder(obj) for obj in group]
@@ -39,13 +50,18 @@ def rig_of(group: list[Any]) -> Rig | None:
 def at_rest(rig: Rig | None) -> Iterator[None]:
     """A result that takes over these armatures would otherwise be posed twice."""
     modifiers = [modifier for obj in (rig.skins if rig else ()) for modifier in armatures_of(obj)]
+    children = [obj for obj in (rig.skins if rig else ()) if obj.parent_type == "ARMATURE"]
     try:
         for modifier in modifiers:
             modifier.show_viewport = False
+        for obj in children:
+            set_parent_type(obj, "OBJECT")
         yield
     finally:
         for modifier in modifiers:
             modifier.show_viewport = True
+        for obj in children:
+            set_parent_type(obj, "ARMATURE")
 
 
 def unposing(obj: Any, rig: Rig | None) -> np.ndarray:

@@ -81,7 +81,11 @@ def take_settings(obj: Any, donors: list[Any]) -> list[str]:
                     original.relative_key.name, keys.reference_key
                 )
     unplayed = [donor for donor in donors if not animation.take(keys, donor.data.shape_keys)]
-    return [
+    lost = (
+        animation.losses(keys, donor.data.shape_keys, f"the shape keys of '{donor.name}'")
+        for donor in donors
+    )
+    return [note for notes in lost for note in notes] + [
         f"The shape keys of '{donor.name}' have another action, which was not carried over."
         for donor in unplayed
     ]

@@ -14,6 +14,7 @@ SCULPTING = (".sculpt_face_set", ".sculpt_mask")
 HIDDEN = ".hide_poly"
 _HIDDEN_BUT_THE_USERS = (".uv_seam", *SCULPTING)
 _READ_ELSEWHERE = ("position", "material_index", "sharp_face", "sharp_edge", "custom_normal")
+_SAME_NORMAL = 0.01  # Blender stores custom normals in 16 bits
 LAYER_KINDS = {"POINT": "vertex", "EDGE": "edge", "FACE": "face"}
 
 
@@ -25,6 +26,7 @@ class Wardrobe:
     uv_maps: list[str] = field(default_factory=list)
     colours: list[str] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
+    locked: set[str] = field(default_factory=set)  # among the groups
     keys: list[str] = field(default_factory=list)  # the shape keys, the basis first
     attributes: list[tuple[str, str, str]] = field(default_factory=list)  # name, type and domain
     active: dict[str, str] = field(default_factory=dict)  # the layers that are edited and rendered
@@ -47,8 +49,12 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         "smooth": ~face_values(mesh, "sharp_face", bool)[faces],
     }
     look["texture_space"] = np.array([mesh.texspace_location, mesh.texspace_size])
-    if look["smooth"].any():
+    if look["smooth"].any() or mesh.has_custom_normals:
         look["normals"] = fetch(mesh.corner_normals, "vector", np.float32, 3)
+    if mesh.has_custom_normals:  # they overrule a face's flag
+        flat = fetch(mesh.polygon_normals, "vector", np.float32, 3)[faces, None]
+        own = look["normals"][fetch(mesh.loop_triangles, "loops", np.int32, 3)]
+        look["smooth"] |= np.abs(own - flat).max(axis=(1, 2)) > _SAME_NORMAL
     for layer in mesh.uv_layers:
         name = f"uv.{number(wardrobe.uv_maps, layer.name)}"
         look[name] = fetch(layer.uv, "vector", np.float32, 2)
@@ -65,6 +71,7 @@ def read_look(obj: Any, mesh: Any, wardrobe: Wardrobe) -> Shape:
         if layer.name == mesh.color_attributes.default_color_name or "rendered_colour" not in look:
             look["rendered_colour"] = np.array(number(wardrobe.colours, layer.name))
     if groups := [number(wardrobe.groups, group.name) for group in obj.vertex_groups]:
+        wardrobe.locked |= {group.name for group in obj.vertex_groups if group.lock_weight}
         vertices, numbers, weights = read_weights(mesh)
         named = numbers < len(groups)
         look["weight_vertices"], look["weight_values"] = vertices[named], weights[named]

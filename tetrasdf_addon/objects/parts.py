@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import bpy
 import numpy as np
 from mathutils import Matrix
 
@@ -85,7 +86,11 @@ def hand_over(
     originals = [find_object(session_uid) for session_uid in part.placements]
     rig, frame = rigs.rig_of(originals) if transfer else None, _present_frame(part)
     if (obj := find_object(part.replaced)) is None:
-        obj = fresh
+        obj = (
+            _with_nla(fresh, originals[0], made)
+            if transfer and not (rig and not rig.skins)
+            else fresh
+        )
         report["notes"] += _introduce(obj, originals, frame, rig, transfer)
     else:
         report["notes"] += results.replace_mesh(obj, fresh, originals, made)
@@ -104,6 +109,17 @@ def hand_over(
     return obj
 
 
+def _with_nla(fresh: Any, leader: Any, made: list[Any]) -> Any:
+    """The fresh object, or in its place a copy of the leader that has its mesh."""
+    if leader.type != "MESH" or not (leader.animation_data and leader.animation_data.nla_tracks):
+        return fresh
+    obj, name = animation.copied_for(fresh.data, leader), fresh.name
+    made[made.index(fresh)] = obj
+    bpy.data.objects.remove(fresh)
+    obj.name = name
+    return obj
+
+
 def _present_frame(part: Part) -> np.ndarray:
     then, now = part.anchor_matrix, matrix_of(find_object(part.anchor).matrix_world)
     if np.array_equal(then, now) or not np.linalg.det(then):
@@ -118,17 +134,26 @@ def _introduce(
     results.place(obj, frame, leader, holder)
     if leader.type == "MESH":
         copy_settings(leader.data, obj.data, results.MESH_SETTINGS)
+    is_skin = bool(rig and leader in rig.skins)
     if not transfer:
+        _deform_once(obj, is_skin)
         return []
     copy_custom_properties(leader, obj)
     moving = [source for source in originals if animation.moves(source)]
     notes = shape_keys.take_settings(obj, originals)
     if moving[:1] == [leader] and holder is None:
-        notes += animation.follow(obj, moving.pop(0))
+        notes += animation.follow(obj, moving.pop(0), frame)
+    _deform_once(obj, is_skin)
     return notes + [
         f"The animation of '{source.name}' was not carried over: a joined mesh moves as one."
         for source in moving
     ]
+
+
+def _deform_once(obj: Any, is_at_rest: bool) -> None:
+    """What such a parent does is in the mesh already, unless that was read at rest."""
+    if obj.parent_type == "LATTICE" or (obj.parent_type == "ARMATURE" and not is_at_rest):
+        rigs.set_parent_type(obj, "OBJECT")
 
 
 def _realign(result: Any, part: Part, frame: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Blender's data as arrays, and finding data again after an undo."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import bpy
@@ -68,6 +69,8 @@ def copy_custom_properties(source: Any, target: Any) -> None:
     for name, value in source.items():
         if not name.lstrip("_").startswith("tetrasdf") and name not in source.bl_rna.properties:
             target[name] = value
+            with suppress(TypeError):  # a group has no limits or description
+                target.id_properties_ui(name).update_from(source.id_properties_ui(name))
 
 
 def find(collection: Any, session_uid: int | None) -> Any:
