@@ -16,11 +16,16 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 TORCH = "torch==2.13.0"
 # Each bpy is built for one Python.
-BPY = {"4.2": ("3.11", "numpy<2"), "4.5": ("3.11", "numpy<2"), "5.2": ("3.13", "numpy")}
+BPY = {
+    "4.2": ("3.11", "numpy<2"),
+    "4.5": ("3.11", "numpy<2"),
+    "5.2": ("3.13", "numpy"),
+    "5.3": ("3.13", "numpy"),
+}
 WARM_UP = "from tetrasdf.service.setup.warm_up import warm_up; warm_up(lambda *step: None)"
 # Several processes share the cores, so OpenMP's threads must sleep while they wait.
 SHARING = {"OMP_WAIT_POLICY": "PASSIVE"}
-OLDEST_AND_NEWEST = ["4.2", "5.2"]
+OLDEST_AND_NEWEST = ["4.2", "5.3"]
 # Each stage once, with no Blender and none of the paper's long fits.
 QUICK = {
     "files": ["files", "reading", "gltf", "mtl"],

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-BPY = ROOT / ".venvs/bpy-5.2/bin/python"
+BPY = ROOT / ".venvs/bpy-5.3/bin/python"
 Arrays = tuple[np.ndarray, np.ndarray]
 
 

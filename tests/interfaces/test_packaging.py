@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import tomllib
@@ -19,9 +20,10 @@ def test_the_addon_needs_no_library_for_mesh_files(tmp_path):
     with zipfile.ZipFile(build.build(tmp_path)) as archive:
         texts = archive.read("backend/pyproject.toml"), (build.ROOT / "pyproject.toml").read_bytes()
     bundled, whole = (set(tomllib.loads(t.decode())["project"]["dependencies"]) for t in texts)
-    assert sorted(each.partition(">")[0] for each in whole - bundled) == [
+    assert sorted(re.split("[<>]", each)[0] for each in whole - bundled) == [
         "DracoPy",
         "lib3mf",
+        "numba",  # its upper limit on Intel Macs
         "pillow",
     ]
 

@@ -85,7 +85,7 @@ def test_pytorch_is_offered_installed_repaired_kept_in_an_upgrade_and_removed(en
     bpy.ops.tetrasdf.setup(cuda=True)
     assert imports_torch(python) and not environment.lacks_torch()
 
-    next(environment.home().rglob("torch/__init__.py")).write_text("")
+    next(environment.home().glob("*-cuda/**/torch/__init__.py")).write_text("")
     assert not imports_torch(python)
     bpy.ops.tetrasdf.setup(cuda=environment.has_torch())  # as the Repair button does
     assert imports_torch(python)
