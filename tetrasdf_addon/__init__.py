@@ -8,14 +8,15 @@ import bpy
 from . import settings
 from .client import runner, worker
 from .objects import undo
-from .ui import legend, operators, panel, preferences, result_panel
+from .ui import legend, operators, panel, preferences, result_panel, starting_points
 
 _CLASSES = (
     *settings.CLASSES,
     preferences.Preferences,
     *operators.CLASSES,
+    *starting_points.CLASSES,
     *panel.CLASSES,
-    result_panel.ResultPanel,
+    *result_panel.CLASSES,
 )
 _HANDLERS = (
     ("load_pre", runner.stop_before_loading),

@@ -294,6 +294,8 @@ def in_force(panel: Any, in_place: bool = False) -> dict[str, Any]:
         values["resolution"] = 0
     if values["colors"] == "OFF":
         values["colors"] = "NONE"
+    elif not panel.is_property_set("colors"):
+        values["colors"] = "BY_LOOK"
     return values
 
 
@@ -302,6 +304,17 @@ def _own_symmetry(obj: Any) -> str:
     mesh = obj and obj.data
     axes = (axis for axis in "XYZ" if getattr(mesh, f"use_mirror_{axis.lower()}", False))
     return "".join(axes) or "NONE"
+
+
+def label_of(name: str) -> str:
+    return str(SceneSettings.bl_rna.properties[name].name)
+
+
+def changed_among(panel: Any, names: tuple[str, ...]) -> list[str]:
+    """The labels of those that are not at their defaults."""
+    about = panel.bl_rna.properties
+    changed = (n for n in names if getattr(panel, n) != getattr(about[n], "default", None))
+    return ["No " * (getattr(panel, name) is False) + label_of(name) for name in changed]
 
 
 def is_length(name: str) -> bool:

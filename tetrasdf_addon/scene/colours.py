@@ -62,7 +62,10 @@ def shown(obj: Any, space: Any) -> str:
 
 
 def show(objects: list[Any], mode: str) -> None:
-    """The user's own colours stay the ones that render."""
+    """The user's own colours stay the ones that render. "BY_LOOK" is SSDF, unless that would hide a
+    look of the result's own."""
+    if mode == "BY_LOOK":
+        mode = "NONE" if any(map(_has_look, objects)) else "SSDF"
     for obj in objects:
         mesh, layers = obj.data, obj.data.color_attributes
         own = [layer.name for layer in layers if layer.name not in OWN_COLOURS]
@@ -84,6 +87,14 @@ def show(objects: list[Any], mode: str) -> None:
         viewport.show_attributes()
     else:
         viewport.restore()
+
+
+def _has_look(obj: Any) -> bool:
+    """One plain material is what any new cube has."""
+    materials = {material for material in obj.data.materials if material}
+    nodes = (node for each in materials if each.node_tree for node in each.node_tree.nodes)
+    is_coloured = any(layer.name not in OWN_COLOURS for layer in obj.data.color_attributes)
+    return is_coloured or len(materials) > 1 or any(n.type.startswith("TEX_") for n in nodes)
 
 
 def _paint(mesh: Any, mode: str, record: dict[str, Any]) -> None:

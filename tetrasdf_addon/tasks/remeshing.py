@@ -8,7 +8,7 @@ from .. import settings
 from ..client.process import Failure, Step, job_folder
 from ..client.runner import Task
 from ..look import baking
-from ..objects import cutters, edits, parts, results, sources
+from ..objects import cutters, edits, lengths, parts, results, sources
 from ..scene import records
 from ..scene.bulk import find_object
 from . import jobs
@@ -19,6 +19,9 @@ def remesh(context: Any, values: dict[str, Any], from_panel: bool = False) -> Ta
     baking.check(values)
     started, active = time.monotonic(), context.view_layer.objects.active
     started_from, groups = active and active.session_uid, _groups(context, values, from_panel)
+    for doubt in lengths.doubts(values, [obj for group, _ in groups for obj in group]):
+        if doubt.is_hopeless and from_panel:
+            raise Failure(doubt.text)
     tools = cutters.read(context, values, [obj for group, _ in groups for obj in group])
     notes, planned = list[str](), list[parts.Part]()
 

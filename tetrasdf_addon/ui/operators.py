@@ -6,6 +6,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Operator
+from mathutils import Vector
 
 from .. import settings
 from ..client import runner
@@ -160,6 +161,25 @@ class ShowColors(Operator):
         return {"CANCELLED"}
 
 
+class ShowWorst(Operator):
+    """Put the 3D cursor where the result is furthest from its source, and look there"""
+
+    bl_idname, bl_label, bl_options = "tetrasdf.show_worst", "Show Worst Spot", {"INTERNAL"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool((records.record_of(context.active_object) or {}).get("worst_at"))
+
+    def execute(self, context: Any) -> set[str]:
+        obj = context.active_object
+        record = records.record_of(obj) or {}
+        spot = context.scene.cursor.location = obj.matrix_world @ Vector(record["worst_at"])
+        if view := getattr(context.space_data, "region_3d", None):
+            view.view_location = spot
+            view.view_distance = max(record["size"] / 4, 20 * record["worst"])
+        return {"FINISHED"}
+
+
 class BackToSource(Operator):
     """Hide this result, and show and select its source, to remesh that with other settings"""
 
@@ -218,6 +238,7 @@ CLASSES = (
     ExportField,
     ImportField,
     ShowColors,
+    ShowWorst,
     BackToSource,
     Attend,
     Cancel,

@@ -7,8 +7,9 @@ import bpy
 from .. import settings
 from ..client import environment, setup, worker
 from ..client.runner import setting_up, status
+from ..objects import lengths
 from ..scene import colours, viewport
-from . import widgets
+from . import starting_points, widgets
 
 _NARROW = 0.26  # the labels' share of the width, so that three buttons fit beside them
 
@@ -24,6 +25,13 @@ class Sidebar:
 
 class _Folded(Sidebar):
     bl_parent_id, bl_options = "TETRASDF_PT_remesh", {"DEFAULT_CLOSED"}
+    names: tuple[str, ...]
+
+    def draw_header_preset(self, context: Any) -> None:
+        """What is set within, so that nothing applies unseen."""
+        if changed := settings.changed_among(context.scene.tetrasdf, self.names):
+            more = f" +{len(changed) - 2}" * (len(changed) > 2)
+            self.layout.label(text=", ".join(changed[:2]) + more, translate=False)
 
     @classmethod
     def poll(cls, context: Any) -> bool:
@@ -42,12 +50,18 @@ class RemeshPanel(Sidebar, bpy.types.Panel):
             ):
                 widgets.set_up(layout, context)
             return
-        column, is_sculpting = self.fields(), context.mode == "SCULPT"
+        if not (is_sculpting := context.mode == "SCULPT"):
+            starting_points.draw(layout, context)
+        column = self.fields()
         _draw_preset(column, context)
         _draw_output(column, context, is_sculpting)
         _draw_symmetry(widgets.labelled(column, "Symmetry", _NARROW), context, is_sculpting)
         if len(context.selected_objects) > 1 and not is_sculpting:
             _setting(column, context, "join")
+        in_force = settings.in_force(context.scene.tetrasdf, is_sculpting)
+        for doubt in lengths.doubts(in_force, context.selected_objects):
+            if doubt.text != status.error:
+                widgets.paragraph(layout.box(), context, doubt.text, "QUESTION")
         if not widgets.progress(layout, context, status):
             row = layout.row()
             row.scale_y = 1.5
@@ -63,6 +77,10 @@ class RemeshPanel(Sidebar, bpy.types.Panel):
 
 class SolidPanel(_Folded, bpy.types.Panel):
     bl_idname, bl_label = "TETRASDF_PT_solid", "Solid"
+    names = (
+        *("hollow", "offset", "subtract", "intersect", "thickness", "close", "min_part"),
+        *("holes", "cavities", "detail"),
+    )
 
     def draw(self, context: Any) -> None:
         column = self.fields()
@@ -77,6 +95,7 @@ class SolidPanel(_Folded, bpy.types.Panel):
 
 class OptionsPanel(_Folded, bpy.types.Panel):
     bl_idname, bl_label = "TETRASDF_PT_options", "Options"
+    names = ("transfer", "hide_source", "keep_topology", "polygons")
 
     def draw(self, context: Any) -> None:
         column, values = self.fields(), context.scene.tetrasdf
@@ -93,6 +112,7 @@ class OptionsPanel(_Folded, bpy.types.Panel):
 
 class AdvancedPanel(_Folded, bpy.types.Panel):
     bl_idname, bl_label = "TETRASDF_PT_advanced", "Advanced"
+    names = ("resolution", "seed", "device", "engine")
 
     def draw(self, context: Any) -> None:
         column, values = self.fields(), context.scene.tetrasdf

@@ -32,9 +32,9 @@ class ResultPanel(Sidebar, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         layout, obj = self.layout, context.active_object
         if record := records.record_of(obj):
+            _draw_verdict(layout.box(), context, record)
             for text in record.get("warnings", ()):
                 widgets.paragraph(layout.box(), context, text, "ERROR")
-            _draw_figures(layout, context, record)
             if is_measured(record):
                 _draw_colours(layout, context, record)
             if "engine" in record and not records.has_field(obj):
@@ -50,30 +50,89 @@ class ResultPanel(Sidebar, bpy.types.Panel):
             if may_change:
                 buttons.operator("tetrasdf.reextract")
             buttons.operator("tetrasdf.export_field")
-        for note in record["notes"] if record else ():
-            if record and note not in record.get("warnings", ()):
-                widgets.paragraph(layout, context, note, "INFO")
+
+
+class _Folded(Sidebar):
+    bl_parent_id, bl_options = ResultPanel.bl_idname, {"DEFAULT_CLOSED"}
+
+
+class NotesPanel(_Folded, bpy.types.Panel):
+    bl_idname, bl_label = "TETRASDF_PT_notes", "What Was Done"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(_routine_notes(context))
+
+    def draw_header_preset(self, context: Any) -> None:
+        count = len(_routine_notes(context))
+        self.layout.label(text=f"{count} note{'s' * (count > 1)}")
+
+    def draw(self, context: Any) -> None:
+        for note in _routine_notes(context):
+            widgets.paragraph(self.layout, context, note, "INFO")
+
+
+class FiguresPanel(_Folded, bpy.types.Panel):
+    bl_idname, bl_label = "TETRASDF_PT_figures", "Figures"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return records.record_of(context.active_object) is not None
+
+    def draw(self, context: Any) -> None:
+        _draw_figures(self.layout, context, records.record_of(context.active_object) or {})
+
+
+CLASSES = (ResultPanel, NotesPanel, FiguresPanel)
+
+
+def _routine_notes(context: Any) -> list[str]:
+    record = records.record_of(context.active_object) or {}
+    return [note for note in record.get("notes", ()) if note not in record.get("warnings", ())]
+
+
+def verdict_of(record: dict[str, Any]) -> str:
+    """Earlier releases did not record whether a mesh is closed."""
+    closed = {True: "Watertight", False: "Not watertight", None: "A result"}[record.get("closed")]
+    if not is_measured(record):
+        return closed
+    return f"{closed}, in {record['parts']:,} part{'s' * (record['parts'] != 1)}"
+
+
+def _draw_verdict(layout: Any, context: Any, record: dict[str, Any]) -> None:
+    is_sound = record.get("closed", True) and not record.get("warnings")
+    widgets.paragraph(layout, context, verdict_of(record), "CHECKMARK" if is_sound else "ERROR")
+    column = layout.column(align=True)
+    widgets.labelled(column, "Faces").label(text=f"{record['faces']:,}")
+    if (worst := record.get("worst")) is not None:
+        row = widgets.labelled(column, "Worst Spot")
+        row.label(text=f"{_distance(context, worst)} off")
+        row.operator("tetrasdf.show_worst", text="", icon="VIEWZOOM")
+    if record.get("closed"):
+        widgets.labelled(column, "Volume").label(text=_in_units(context, record["volume"], 3))
 
 
 def _distance(context: Any, length: float) -> str:
-    units = context.scene.unit_settings
+    return _in_units(context, length, 1)
+
+
+def _in_units(context: Any, value: float, power: int) -> str:
+    units, kind = context.scene.unit_settings, {1: "LENGTH", 3: "VOLUME"}[power]
     if units.system == "NONE":
-        return f"{length:.3g}"
-    return bpy.utils.units.to_string(
-        units.system, "LENGTH", length * units.scale_length, precision=3
-    )
+        return f"{value:.3g}"
+    scaled = value * units.scale_length**power
+    return bpy.utils.units.to_string(units.system, kind, scaled, precision=3)
 
 
 def _draw_figures(layout: Any, context: Any, record: dict[str, Any]) -> None:
     kind = "exact" if record["exact"] else record.get("kind", "not exact")
     on_card = ", on the card" if record.get("device", "cpu") != "cpu" else ""
-    figures = {"Faces": f"{record['faces']:,}, {kind}"}
+    figures = {"Mesh": kind}
     if is_measured(record):
         deviation = record.get("outer_deviation", record["deviation"])  # earlier releases lack it
-        figures["Parts"] = f"{record['parts']:,}"
         figures["Deviation"] = "no source" if deviation is None else _distance(context, deviation)
         if (worst := record.get("worst")) is not None:
-            figures["Worst"] = f"{_distance(context, worst)}, {worst / record['size']:.2%}"
+            figures["Worst"] = f"{worst / record['size']:.2%} of the size"
         figures["SSDF"] = f"{record['ssdf'] / record['size']:.1e} × size"  # noqa: RUF001
     if record["offset"]:
         figures["Offset"] = _distance(context, record["offset"])

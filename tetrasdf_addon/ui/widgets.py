@@ -16,6 +16,7 @@ _PLAIN_STAGES = {
     "Folding": "Sharpening details",
     "Extracting": "Making the mesh",
 }
+_FULLEST = 0.9  # after a stage's last report, work still goes on
 _TORCH = (
     "PyTorch lets your NVIDIA card train the paper's presets, which is most of their time. "
     "Draft, Standard and Fine gain little from it."
@@ -58,7 +59,7 @@ def progress(layout: Any, context: Any, running: Status) -> bool:
             layout.label(text=heading)
         row = layout.row(align=True)
         row.scale_y = 1.5
-        row.progress(factor=running.step.done, text=detail or heading)
+        row.progress(factor=_FULLEST * running.step.done, text=detail or heading)
         cancel = "tetrasdf.cancel_setup" if running is setting_up else "tetrasdf.cancel"
         row.operator(cancel, text="", icon="CANCEL")
     elif running.error:

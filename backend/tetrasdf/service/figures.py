@@ -16,6 +16,7 @@ from tetrasdf.field.public import Field
 from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.geometry.triangles import areas_and_normals, even_samples
 from tetrasdf.mesh.colours import DECADES, legend_of
+from tetrasdf.mesh.topology import closed_and_manifold
 from tetrasdf.results.measurement import SAMPLES, against_field, against_source
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.worst import too_far, worst_spot
@@ -72,6 +73,8 @@ def measured(
         "legend": legends,
         "faces": len(arrays["ssdf"]),
         "parts": _parts(mesh.faces, len(mesh.vertices)),
+        "closed": bool(closed_and_manifold(mesh.faces, len(mesh.vertices))[0]),
+        "volume": abs(float(result.volumes(np.zeros(len(result), np.int64), 1)[0])),
         "ssdf": found["ssdf"],
         **{name: found.get(name) for name in ("deviation", "outer_deviation", "worst", "worst_at")},
         "findings": findings,  # the warnings that only measuring gives

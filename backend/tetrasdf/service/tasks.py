@@ -97,6 +97,9 @@ def measure(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
         mesh = Mesh(vertices, triangles, None, field, request["offset"], False, notes=field.notes)
         source = as_arrays(join_geometry(shapes)) if shapes else None
         report, values = measured(mesh, np.bincount(arrays["faces"]), source)
+    if report["worst_at"]:  # in the object's own coordinates, as a result's is
+        back = np.linalg.pinv(request["placement"]) @ frame
+        report["worst_at"] = moved(np.array([report["worst_at"]]), back)[0].tolist()
     save(part, values)
     exact = bool(values["ssdf"].max() <= rounding_of(field, vertices))
     report |= notes_and_warnings(field.warnings)
