@@ -156,15 +156,9 @@ def test_3mf_gets_the_base_colour_factor_in_its_picture(tmp_path):
 def test_a_volumes_thickness_takes_its_nodes_scale(tmp_path):
     gltf = samples.dressed()
     gltf.json["materials"][1]["extensions"] = {"KHR_materials_volume": {"thicknessFactor": 0.5}}
-    plain = read_model(written(tmp_path / "a.glb", gltf.glb()), True).look.materials[1]
-    nodes = gltf.json["nodes"]
-    children = {child for node in nodes for child in node.get("children", ())}
-    nodes.append({"scale": [4, 4, -4], "children": sorted(set(range(len(nodes))) - children)})
-    scaled = converted(written(tmp_path / "b.glb", gltf.glb()), tmp_path / "c.glb")[0].materials
-    (thickness,) = [
-        m.extension("volume")["thicknessFactor"] for m in scaled if m.extension("volume")
-    ]
-    assert thickness == pytest.approx(4 * plain.extension("volume")["thicknessFactor"])
+    gltf.json["nodes"].append({"scale": [4, 4, -4], "children": [0]})
+    material = read_model(written(tmp_path / "a.glb", gltf.glb()), True).look.materials[1]
+    assert material.extension("volume")["thicknessFactor"] == pytest.approx(2)
 
 
 def test_vertex_colours_are_not_metal_in_glb(tmp_path):

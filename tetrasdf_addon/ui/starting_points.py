@@ -78,8 +78,10 @@ class SavePreset(AddPresetBase, Operator):
 
     bl_idname, bl_label = "tetrasdf.save_preset", "Save Starting Point"
     preset_menu, preset_subdir = Presets.bl_idname, Presets.preset_subdir
-    preset_defines = ("panel = bpy.context.scene.tetrasdf",)
-    preset_values = tuple(f"panel.{name}" for name in _NAMES if name not in ("colors", "guides"))
+    # Whole paths, since `preset_defines` fails in a Blender 4 that is built for Python 3.13.
+    preset_values = tuple(
+        f"bpy.context.scene.tetrasdf.{name}" for name in _NAMES if name != "colors"
+    )
 
 
 CLASSES = (StartFrom, Presets, SavePreset)

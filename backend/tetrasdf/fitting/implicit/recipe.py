@@ -1,4 +1,4 @@
-"""The recipe for a function or a volume. `docs/implicit.md` gives the reasons.
+"""The recipe for a function or a volume. `docs/method.md` gives the reasons.
 
 1. `opened`: witnesses on all of the surface that was found. The lattice starts at those.
 2. `settle`: cells are folded until they agree with the function, and with the witnesses.
