@@ -18,33 +18,41 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from tetrasdf.core.compiling import HELPER_OPTIONS, sparing
 from tetrasdf.core.kernel_cache import with_cache
 
 First = TypeVar("First")
 Result = TypeVar("Result")
 
-_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _WORKER = "tetrasdf-chunk"
 _LIMIT: ContextVar[int] = ContextVar("threads", default=0)
 
 
-def _compiler(**options: Any) -> Callable[..., Any]:
-    options.setdefault("no_cfunc_wrapper", True)
-    compile_lazily = numba.njit(**_COMMON, **options)
-    return lambda function: with_cache(compile_lazily(function))
+def _compiler(allocates: bool) -> Callable[..., Any]:
+    """Every option is given, since one that is not is taken from the first caller."""
+    compile_lazily = numba.njit(**_COMMON, _nrt=allocates, forceinline=False)
+    return lambda function: with_cache(sparing(compile_lazily(function)))
+
+
+def _helper_compiler(inlined: bool) -> Callable[..., Any]:
+    compile_lazily = numba.njit(
+        **_COMMON, **HELPER_OPTIONS, _nrt=False, forceinline=inlined, no_cpython_wrapper=True
+    )
+    return lambda function: sparing(compile_lazily(function))
 
 
 # Strict IEEE arithmetic: the same inputs give the same bits wherever the code is inlined. With
 # fastmath, a freshly compiled kernel and its cached copy round differently.
-kernel: Callable[..., Any] = _compiler()
+kernel: Callable[..., Any] = _compiler(allocates=True)
 # For a helper that allocates nothing. Counting references to its arrays would cost more than its
 # work, and threads would contend for the counts.
-leaf: Callable[..., Any] = _compiler(_nrt=False)
+leaf: Callable[..., Any] = _compiler(allocates=False)
 # A leaf that only kernels may call. It has no wrapper for Python, which is slow to compile.
-inner_leaf: Callable[..., Any] = _compiler(_nrt=False, no_cpython_wrapper=True)
+inner_leaf: Callable[..., Any] = _helper_compiler(inlined=False)
 # An inner leaf that is compiled into each call: passing its arrays would cost more than its work,
 # or a constant argument unrolls its loops.
-inlined_leaf: Callable[..., Any] = _compiler(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+inlined_leaf: Callable[..., Any] = _helper_compiler(inlined=True)
 
 
 @intrinsic

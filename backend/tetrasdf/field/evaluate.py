@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel
 from tetrasdf.field.beyond import CROSS_TERM, nearest_projections, projections
 from tetrasdf.field.folds import FoldTable, fold_table, folds_at
 from tetrasdf.field.model import FieldData
@@ -122,7 +122,7 @@ def _evaluate(
             )
 
 
-@leaf
+@inner_leaf
 def _lattice_gradient(
     packed: Packed, place: np.ndarray, state: np.ndarray, pull: np.ndarray, slope: np.ndarray
 ) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, triangles_in_box
 from tetrasdf.geometry.vectors import (
     Vector,
@@ -175,7 +175,7 @@ def _contact(
     return first < last and gap_squared(tail, head) > max((_APART * level) ** 2, 1e-24), tail, head
 
 
-@leaf
+@inner_leaf
 def _split_all(
     polygons: np.ndarray, sizes: np.ndarray, count: int, cut: tuple, normal: Vector, touch: float
 ) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel
 from tetrasdf.geometry.rays import trace
 from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, search_nearest
 from tetrasdf.geometry.vectors import (
@@ -143,7 +143,7 @@ def _measure(nodes: Nodes, points: np.ndarray, found: Signed) -> None:
         found.faces[index] = high_face if outside else low_face
 
 
-@leaf
+@inner_leaf
 def _votes_outside(nodes: Nodes, p: Vector, waiting: np.ndarray) -> bool:
     inside = 0
     for voter in range(3):

@@ -5,7 +5,7 @@ A segment misses a triangle if some axis separates them (Gottschalk and others, 
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import Vector, box_around, cross, dot, minus, row
 
 Face = tuple[int, int, int]
@@ -59,7 +59,7 @@ def _shared(one: Face, other: Face) -> int:
     return bits
 
 
-@leaf
+@inner_leaf
 def _pierces(p: Vector, q: Vector, triangle: Triangle, margin: float) -> bool:
     """Whether no axis separates a segment from a triangle."""
     along, a, b, c = (

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.vectors import (
     Vector,
     cross,
@@ -60,7 +60,7 @@ def normal_at(mesh: HalfEdges, h: int) -> Vector:
     return unit_normal(a, b, c)
 
 
-@leaf
+@inner_leaf
 def edge_to(mesh: HalfEdges, h: int, vertex: int) -> int:
     """The half-edge from the tail of h to a vertex, or GONE."""
     spoke = h

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel
 from tetrasdf.core.grouping import group_by
 from tetrasdf.core.notes import warning
 from tetrasdf.geometry.touching import boxes_meet, faces_touch, triangle_of
@@ -124,7 +124,7 @@ def _narrower(triangles: np.ndarray, width: float) -> np.ndarray:
     return found
 
 
-@leaf
+@inner_leaf
 def _add_near(
     tangle: Tangle, t: int, slack: float, waiting: np.ndarray, near: np.ndarray, count: int
 ) -> int:
@@ -156,7 +156,7 @@ def _find_pairs(
     return pairs[:count]
 
 
-@leaf
+@inner_leaf
 def _touches(
     tangle: Tangle, star: np.ndarray, near: np.ndarray, ends: np.ndarray, most: int
 ) -> int:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel
 from tetrasdf.field.lattice import AXIS_ORDERS
 from tetrasdf.field.packed import FEATURES, FIRST_FEATURE, RESOLUTION, Packed, packed_of, row_start
 from tetrasdf.field.public import Field
@@ -102,7 +102,7 @@ def _bound(
     return bounds
 
 
-@leaf
+@inner_leaf
 def _feature_forms(
     packed: Packed,
     ranges: np.ndarray,
@@ -131,7 +131,7 @@ def _feature_forms(
                 forms[feature, -1] = ROUNDING * (ranges[feature, 1] - ranges[feature, 0])
 
 
-@leaf
+@inner_leaf
 def _read_rows(
     packed: Packed, level: int, box: np.ndarray, size: int, finest: int, scan: Scan
 ) -> int:
@@ -158,7 +158,7 @@ def _read_rows(
     return found
 
 
-@leaf
+@inner_leaf
 def _forms_from_vertices(scan: Scan, forms: np.ndarray, first_term: int) -> None:
     """For a box of whole cubes or so: what a plane leaves of a feature peaks at a vertex."""
     rows, a, b, c = scan.rows, scan.cubes[0], scan.cubes[1], scan.cubes[2]
@@ -178,7 +178,7 @@ def _forms_from_vertices(scan: Scan, forms: np.ndarray, first_term: int) -> None
             forms[f, SLOPES + axis] = slope * (scan.high[axis] - scan.low[axis]) / 2
 
 
-@leaf
+@inner_leaf
 def _forms_from_slopes(scan: Scan, forms: np.ndarray, first_term: int) -> None:
     """For a box smaller than a cube: its centre's value, and the slopes of what it overlaps."""
     for f in range(len(forms)):
@@ -196,7 +196,7 @@ def _forms_from_slopes(scan: Scan, forms: np.ndarray, first_term: int) -> None:
             forms[f, first_term + f] += (scan.most[f, axis] - scan.least[f, axis]) * quarter
 
 
-@leaf
+@inner_leaf
 def _take_in_cube(scan: Scan, i: int, j: int, k: int, features: int) -> None:
     low = (scan.low[0] - i, scan.low[1] - j, scan.low[2] - k)
     high = (scan.high[0] - i, scan.high[1] - j, scan.high[2] - k)
@@ -221,7 +221,7 @@ def _take_in_cube(scan: Scan, i: int, j: int, k: int, features: int) -> None:
                 scan.middle[f] = value
 
 
-@leaf
+@inner_leaf
 def _through_layers(packed: Packed, forms: np.ndarray, spread: np.ndarray) -> None:
     """Push the forms to and fro between `forms[0]` and `forms[1]`; `spread[0]` is a half-width."""
     spans, layers, terms = packed.spans, len(packed.weights), forms.shape[2]
@@ -249,7 +249,7 @@ def _through_layers(packed: Packed, forms: np.ndarray, spread: np.ndarray) -> No
                 _relu(form, spread[0], spread[1])
 
 
-@leaf
+@inner_leaf
 def _relu(form: np.ndarray, spread: np.ndarray, slope: np.ndarray) -> None:
     """Replace a form by the narrowest parallel band around its ReLU."""
     radius = form[len(form) - 1]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
 
 COUNT, ON_BORDER, CORNERS = range(3)
 
@@ -140,7 +140,7 @@ def split(cutter: Cutter, cell: np.ndarray, first_new: int) -> tuple[int, int]:
     return low, high
 
 
-@leaf
+@inner_leaf
 def cover_cut(cutter: Cutter, low: int, high: int) -> tuple[int, int]:
     """Chain the chords of a split into loops, and close both halves with them."""
     chords, count, lower, upper = cutter.chords, cutter.counts[CHORDS], cutter.lower, cutter.upper

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, leaf, thread_count
+from tetrasdf.core.compiled import in_chunks, inner_leaf, leaf, thread_count
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.numba import encoder_lanes as encoder
 from tetrasdf.engines.numba import lanes
@@ -135,14 +135,14 @@ def _levels(arrays: tuple, rate: float, start: int, stop: int) -> None:
         _step_level(Training(*arrays), even if even < levels else even - (levels - 1 | 1), rate)
 
 
-@leaf
+@inner_leaf
 def _lookup(state: Training, block: int, level: int) -> Lookup:
     return Lookup(
         state.rows[block, level], state.barycentric[block, level], state.ranks[block, level]
     )
 
 
-@leaf
+@inner_leaf
 def _block(state: Training, batch: tuple[np.ndarray, ...], block: int, eikonal: float) -> None:
     points, distances, reach = batch
     outer, slopes, net = state.outer[block], state.slopes[block], Net(state.weights, state.spans)
@@ -170,7 +170,7 @@ def _block(state: Training, batch: tuple[np.ndarray, ...], block: int, eikonal: 
         encoder.corner_factors(state.levels[index], outer, _lookup(state, block, index))
 
 
-@leaf
+@inner_leaf
 def _step_level(state: Training, index: int, rate: float) -> None:
     level, blocks = state.levels[index], len(state.rows)
     for block in range(blocks):
@@ -189,7 +189,7 @@ def _step_level(state: Training, index: int, rate: float) -> None:
                     step_entry(state.table, row + feature * ENTRY, rate)
 
 
-@leaf
+@inner_leaf
 def step_entry(table: np.ndarray, entry: int, rate: float) -> None:
     """Step an entry that has a gradient, and clear that, so that it steps once in a batch."""
     gradient = table[np.uint64(entry + GRADIENT)]

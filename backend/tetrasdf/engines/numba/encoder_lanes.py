@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
+from tetrasdf.core.compiled import inner_leaf, leaf
 from tetrasdf.engines.numba.lanes import LANES, ONE, ZERO
 from tetrasdf.field.lattice import HASH_PRIMES
 from tetrasdf.field.packed import FEATURES, FIRST_FEATURE, HASHED, INDEXING, RESOLUTION, ROWS
@@ -22,7 +22,7 @@ class Lookup(NamedTuple):
     ranks: np.ndarray  # (3, LANES) int32: each axis's place in the walk along the tetrahedron
 
 
-@leaf
+@inner_leaf
 def locate_lanes(level: np.ndarray, start: int, points: np.ndarray, found: Lookup) -> None:
     """`points` is (3, LANES); `start` is the level's first entry in the flat table."""
     rows, weights, ranks = found
@@ -56,7 +56,7 @@ def locate_lanes(level: np.ndarray, start: int, points: np.ndarray, found: Looku
             rows[corner, lane] = start + row * width
 
 
-@leaf
+@inner_leaf
 def read_features(
     level: np.ndarray, table: np.ndarray, found: Lookup, values: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -103,7 +103,7 @@ def feature_tangents(slopes: np.ndarray, outer: np.ndarray, tangents: np.ndarray
             out[lane] = p[lane] * x[lane] + q[lane] * y[lane] + r[lane] * z[lane]
 
 
-@leaf
+@inner_leaf
 def corner_factors(level: np.ndarray, outer: np.ndarray, found: Lookup) -> None:
     """Turn the weights into what multiplies a feature's δ to give each corner's gradient."""
     _, weights, ranks = found

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.engines.numba.subdivide import Output
 from tetrasdf.engines.numba.vertices import crossing_parameter, name_of
 from tetrasdf.field.folds import NO_FOLD, FoldTable, next_fold, number_of
@@ -137,7 +137,7 @@ def _emit(stack: Stack, output: Output, corners: np.ndarray, border: int) -> Non
                 break
 
 
-@leaf
+@inner_leaf
 def _add_polygon(stack: Stack, output: Output, corners: np.ndarray, edges: np.ndarray) -> None:
     at, size, points = output.counts[0], 0, stack.points
     for index in range(3 + (edges[3, 0] >= 0)):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf, multiply_add
+from tetrasdf.core.compiled import inner_leaf, leaf, multiply_add
 
 LANES, SUMS = 256, 32
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -41,7 +41,7 @@ def _combine(
             out[lane] += a * p[lane]
 
 
-@leaf
+@inner_leaf
 def _gate(row: np.ndarray, by: np.ndarray) -> None:
     for lane in range(LANES):
         row[lane] = row[lane] if by[lane] > 0 else ZERO

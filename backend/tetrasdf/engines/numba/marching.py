@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel, leaf
 from tetrasdf.core.key_table import number_keys
 from tetrasdf.core.numbering import Numbering
 from tetrasdf.field.model import Layer
@@ -144,7 +144,7 @@ def _clipped(planes: np.ndarray, sides: np.ndarray, bounds: np.ndarray) -> tuple
     return found[:total, :3].copy(), found[:total, 3:].astype(np.int64), sizes
 
 
-@leaf
+@inner_leaf
 def _clip(
     planes: np.ndarray, own: int, bounds: np.ndarray, ring: np.ndarray, spare: np.ndarray
 ) -> int:
@@ -180,7 +180,7 @@ def _clip(
     return size
 
 
-@leaf
+@inner_leaf
 def _square(plane: np.ndarray, bounds: np.ndarray, ring: np.ndarray) -> int:
     """Write one in the plane that is larger than the bounds, counter-clockwise from its negative
     side. Returns its size, or 0 if that is no plane."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.engines.numba.bounds import ROUNDING
 from tetrasdf.engines.numba.cells import (
     CORNERS,
@@ -93,7 +93,7 @@ def mesh_boxes(
     return True, output
 
 
-@leaf
+@inner_leaf
 def _mesh_box(
     packed: Packed, work: Work, output: Output, box: np.ndarray, side: int, finest: int
 ) -> bool:
@@ -173,7 +173,7 @@ def _along(positions: np.ndarray, v: int, family: int) -> float:
     return normal[0] * positions[v, 0] + normal[1] * positions[v, 1] + normal[2] * positions[v, 2]
 
 
-@leaf
+@inner_leaf
 def _list_planes(packed: Packed, work: Work, low: int, row: int, kind: int, step: float) -> int:
     """A finest tetrahedron spans one step of each family, so it holds at most one plane a level."""
     count = 0
@@ -239,7 +239,7 @@ def _read_sides(work: Work, cell: np.ndarray, column: int) -> bool:
     return inside and (outside or border)
 
 
-@leaf
+@inner_leaf
 def _holds_no_surface(packed: Packed, work: Work, cell: np.ndarray) -> bool:
     """A proof, for a cell on which the features are affine, that spares cutting it further.
 
@@ -283,7 +283,7 @@ def _holds_no_surface(packed: Packed, work: Work, cell: np.ndarray) -> bool:
     return lows[last] > slack[last] or highs[last] < -slack[last] - 2 * work.pool.band
 
 
-@leaf
+@inner_leaf
 def _mesh_stack(
     packed: Packed, work: Work, output: Output, top: int, planes: int, vertices: int
 ) -> bool:
@@ -342,14 +342,14 @@ def _between(work: Work, up: int, down: int) -> tuple[float, float, float]:
     )
 
 
-@leaf
+@inner_leaf
 def _place_on_plane(packed: Packed, work: Work, v: int, up: int, down: int) -> None:
     """Any three lattice planes meet at whole coordinates, so rounding restores them exactly."""
     x, y, z = _between(work, up, down)
     place_on_skeleton(packed, work.pool, v, np.rint(x), np.rint(y), np.rint(z))
 
 
-@leaf
+@inner_leaf
 def _emit(
     work: Work, output: Output, open_length: int, length: int, first_new: int, column: int
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
 from tetrasdf.core.key_table import scrambled
 from tetrasdf.field.packed import NEURON_BLOCK, Packed, encode, no_recent_rows, run_layers
 
@@ -48,13 +48,13 @@ def name_of(first: int, second: int, third: int) -> np.int64:
     return scrambled(scrambled(scrambled(first) ^ second) ^ third) & 0x7FFFFFFFFFFFFFFF
 
 
-@leaf
+@inner_leaf
 def crossing_parameter(above: float, below: float) -> float:
     """How far along an edge zero lies, from its positive end, whichever cell asks."""
     return above / (above - below)
 
 
-@leaf
+@inner_leaf
 def place_on_skeleton(packed: Packed, pool: Vertices, v: int, x: float, y: float, z: float) -> None:
     pool.positions[v, 0], pool.positions[v, 1], pool.positions[v, 2] = x, y, z
     pool.names[v] = name_of(int(x), int(y), int(z))
@@ -62,7 +62,7 @@ def place_on_skeleton(packed: Packed, pool: Vertices, v: int, x: float, y: float
     _complete(packed, pool, v)
 
 
-@leaf
+@inner_leaf
 def place_on_edge(packed: Packed, pool: Vertices, v: int, up: int, down: int, column: int) -> None:
     """Make vertex `v` where the neuron in `column` of the states is zero between two vertices."""
     states, positions = pool.states, pool.positions

@@ -7,7 +7,7 @@ cover it exactly once.
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
+from tetrasdf.core.compiled import inner_leaf, leaf
 from tetrasdf.files.parsing.content import Lists, Unreadable
 
 # Corners compared between two chances for Ctrl-C: about a fifth of a second.
@@ -77,19 +77,19 @@ def _clip(
     return done
 
 
-@leaf
+@inner_leaf
 def _turn(flat: np.ndarray, a: int, b: int, c: int) -> float:
     """Twice the signed area of a triangle."""
     x, y = flat[a, 0], flat[a, 1]
     return (flat[b, 0] - x) * (flat[c, 1] - y) - (flat[b, 1] - y) * (flat[c, 0] - x)
 
 
-@leaf
+@inner_leaf
 def _coincide(flat: np.ndarray, a: int, b: int) -> bool:
     return flat[a, 0] == flat[b, 0] and flat[a, 1] == flat[b, 1]
 
 
-@leaf
+@inner_leaf
 def _is_ear(flat: np.ndarray, before: np.ndarray, after: np.ndarray, tip: int) -> bool:
     a, c = before[tip], after[tip]
     if _coincide(flat, a, tip) or _coincide(flat, tip, c) or _coincide(flat, a, c):
@@ -112,7 +112,7 @@ def _is_ear(flat: np.ndarray, before: np.ndarray, after: np.ndarray, tip: int) -
     return True
 
 
-@leaf
+@inner_leaf
 def _least_harmful(flat: np.ndarray, before: np.ndarray, after: np.ndarray, start: int) -> int:
     """The corner with the smallest triangle, for a polygon that has no ear."""
     best, least = start, abs(_turn(flat, before[start], start, after[start]))

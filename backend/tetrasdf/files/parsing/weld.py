@@ -6,7 +6,7 @@ interrupted. A hash table takes them a block at a time.
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
+from tetrasdf.core.compiled import inner_leaf, leaf
 from tetrasdf.files.parsing.content import ROWS
 
 
@@ -63,7 +63,7 @@ def _look_up(
     return count
 
 
-@leaf
+@inner_leaf
 def _mix(bits: np.uint64) -> np.uint64:
     """Round numbers differ only in their high bits, which must reach the low ones."""
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)

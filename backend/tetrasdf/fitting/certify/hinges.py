@@ -7,7 +7,7 @@ On a curved surface the same rule cuts across the direction in which it bends mo
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.core.lengths import PLANE_TOLERANCE, THINNEST
 from tetrasdf.field.lattice import EDGES
 from tetrasdf.fitting.cells import Target
@@ -56,7 +56,7 @@ def _cuts_between(found: Fragments, p: int, q: int) -> bool:
     return max(p_high, -q_low) < THINNEST or max(q_high, -p_low) < THINNEST
 
 
-@leaf
+@inner_leaf
 def sharpest_pair(found: Fragments, count: int) -> tuple[int, int]:
     """The fragments of the highest rank that their hinge parts, or -1."""
     best, pair, stride = 0.0, (-1, -1), -(-count // FIRST_TRIED)
@@ -70,7 +70,7 @@ def sharpest_pair(found: Fragments, count: int) -> tuple[int, int]:
     return pair
 
 
-@leaf
+@inner_leaf
 def stubborn_pair(target: Target, found: Fragments, count: int) -> tuple[int, int]:
     """The same, among the fragments of stubborn triangles."""
     best, pair = 0.0, (-1, -1)
@@ -82,7 +82,7 @@ def stubborn_pair(target: Target, found: Fragments, count: int) -> tuple[int, in
     return pair
 
 
-@leaf
+@inner_leaf
 def weightiest_pair(found: Fragments, count: int, facing: Vector) -> tuple[int, int]:
     """The fragment that turns most area from the mean normal, and the most from that one."""
     p, q, best = 0, -1, 0.0
@@ -98,7 +98,7 @@ def weightiest_pair(found: Fragments, count: int, facing: Vector) -> tuple[int, 
     return p, q
 
 
-@leaf
+@inner_leaf
 def bend_from(found: Fragments, count: int, p: int) -> int:
     """The fragment that bends most area away from p, or -1. A wall's other side does not count."""
     q, best = -1, 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.fitting.cells import (
     BLOCKING,
@@ -112,7 +112,7 @@ def inspect(
     return _inspect_all(target, vertices, candidates, cell, cells, used, room_for_fragments(most))
 
 
-@leaf
+@inner_leaf
 def _inspect_all(
     target: Target,
     vertices: Vertices,
@@ -269,7 +269,7 @@ def _weigh_rough(
     return error, depth, _offer(found, count, x, p, bend_from(found, count, p), parameters)
 
 
-@leaf
+@inner_leaf
 def _offer(
     found: Fragments, count: int, x: Tetrahedron, p: int, q: int, parameters: np.ndarray
 ) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.core.lengths import PLANE_TOLERANCE, WIDEST_HAIRLINE
 from tetrasdf.field.lattice import EDGES
 from tetrasdf.fitting.certify.fragments import Four, Fragments
@@ -12,7 +12,7 @@ from tetrasdf.geometry.vectors import dot, row
 _ON_EDGE = 1e-5
 
 
-@leaf
+@inner_leaf
 def _crossing(found: Fragments, index: int, a: int, b: int) -> float:
     """How far from corner a to corner b a fragment crosses that edge, or -1."""
     one, other = found.heights[index, a], found.heights[index, b]
@@ -22,7 +22,7 @@ def _crossing(found: Fragments, index: int, a: int, b: int) -> float:
     return -1.0
 
 
-@leaf
+@inner_leaf
 def deepest_stretch(found: Fragments, count: int, edge: int, side: float) -> tuple:
     """Of an edge's stretches inside the solid, for the `side` -1, or outside it, for 1: the middle
     or 0, the depth there, and the cosine between the faces at its ends."""
@@ -67,7 +67,7 @@ def open_gaps(found: Fragments, count: int, values: Four, parameters: np.ndarray
     return widest
 
 
-@leaf
+@inner_leaf
 def missed_depth(found: Fragments, count: int, parameters: np.ndarray) -> float:
     """Of the thickest wall or gap that an edge passes through unnoticed. Writes a place in each."""
     thickest = 0.0
@@ -79,7 +79,7 @@ def missed_depth(found: Fragments, count: int, parameters: np.ndarray) -> float:
     return thickest
 
 
-@leaf
+@inner_leaf
 def doubled_edges(found: Fragments, count: int, among: int) -> int:
     """A bit for each of these edges that the surface crosses twice."""
     doubled = 0

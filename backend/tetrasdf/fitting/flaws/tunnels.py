@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.compiled import inner_leaf, kernel
 from tetrasdf.core.grouping import group_by, root_of
 from tetrasdf.core.key_table import scrambled
 from tetrasdf.field.lattice import EDGES
@@ -68,7 +68,7 @@ def outside_of(corners: np.ndarray, values: np.ndarray) -> Outside:
     return Outside(ends[:edge_count], faces[:face_count], starts, listed, rings[:edge_count] != 0)
 
 
-@leaf
+@inner_leaf
 def _completes_a_face(outside: Outside, states: np.ndarray, edge: int) -> bool:
     for entry in outside.listed[outside.starts[edge] : outside.starts[edge + 1]]:
         face = outside.faces[entry // 3]
@@ -77,7 +77,7 @@ def _completes_a_face(outside: Outside, states: np.ndarray, edge: int) -> bool:
     return False
 
 
-@leaf
+@inner_leaf
 def _open(outside: Outside, states: np.ndarray, edge: int, stack: np.ndarray) -> None:
     """With all the deferred edges that then complete a face."""
     states[edge], stack[0], top = OPEN, edge, 1
@@ -92,7 +92,7 @@ def _open(outside: Outside, states: np.ndarray, edge: int, stack: np.ndarray) ->
                 states[last], stack[top], top = OPEN, last, top + 1
 
 
-@leaf
+@inner_leaf
 def _membrane(outside: Outside, states: np.ndarray, edge: int, found: np.ndarray) -> int:
     """Close a deferred edge and all that faces join to it, and list them."""
     states[edge], found[0], done, count = CLOSED, edge, 0, 1

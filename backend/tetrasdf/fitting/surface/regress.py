@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf
 from tetrasdf.core.progress import Progress
 from tetrasdf.engines.choice import Engine
 from tetrasdf.field.problems import Regression
@@ -203,7 +203,7 @@ def over_triangles(
     return found
 
 
-@leaf
+@inner_leaf
 def _over_triangles(
     target: Target, section: Section, faces: np.ndarray, cells: np.ndarray, found: Heights
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel
 from tetrasdf.core.grouping import group_by
 from tetrasdf.mesh.atlas.flatten import areas_of
 
@@ -77,7 +77,7 @@ def _in_smallest_boxes(flat: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray
     return flat, sizes
 
 
-@leaf
+@inner_leaf
 def _box(flat: np.ndarray, turn: complex) -> tuple[complex, complex]:
     """The low corner and the size."""
     left, bottom, right, top = np.inf, np.inf, -np.inf, -np.inf
@@ -139,7 +139,7 @@ def _drawn(flat: np.ndarray, scale: float, width: int, height: int) -> np.ndarra
     return mask
 
 
-@leaf
+@inner_leaf
 def span_in_band(corners: tuple, bottom: float, top: float) -> tuple[float, float]:
     """From where to where a complex triangle lies between two heights. It must reach them."""
     left, right = 1e18, -1e18
@@ -177,7 +177,7 @@ def _runs(mask: np.ndarray) -> tuple[np.ndarray, float]:
     return runs[:count], moment / total
 
 
-@leaf
+@inner_leaf
 def _first_fit(room: np.ndarray, runs: np.ndarray, shape: tuple, below: float) -> tuple[int, int]:
     """The lowest place, and of those the leftmost; or -1. The run that last failed goes first."""
     run = len(runs) // 2
@@ -195,7 +195,7 @@ def _first_fit(room: np.ndarray, runs: np.ndarray, shape: tuple, below: float) -
     return -1, -1
 
 
-@leaf
+@inner_leaf
 def _take(room: np.ndarray, runs: np.ndarray, x: int, y: int) -> None:
     for run in range(len(runs)):
         row, start = room[y + runs[run, 0]], x + runs[run, 1]

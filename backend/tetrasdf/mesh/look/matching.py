@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, kernel, leaf, together
+from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel, leaf, together
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
@@ -177,13 +177,13 @@ def _keep_to_sides(
                     spots.weights[corner, index] = reached[1][index]
 
 
-@leaf
+@inner_leaf
 def _spot(spots: Spots, row: int) -> tuple:
     weights = spots.weights[row]
     return spots.triangles[row], (weights[0], weights[1], weights[2])
 
 
-@leaf
+@inner_leaf
 def _continues(atlas: _Atlas, first: tuple, second: tuple) -> bool:
     """Whether the values at two spots differ no more than their distance explains."""
     if first[0] == second[0]:
@@ -218,7 +218,7 @@ def _walk(atlas: _Atlas, triangle: int, target: np.ndarray) -> tuple:
     return triangle, weights
 
 
-@leaf
+@inner_leaf
 def _closest(points: np.ndarray, target: np.ndarray) -> tuple:
     """The squared distance from a (3, 3) triangle to `target`, and the nearest spot's weights."""
     a, b, c, p = row(points, 0), row(points, 1), row(points, 2), (target[0], target[1], target[2])
@@ -226,7 +226,7 @@ def _closest(points: np.ndarray, target: np.ndarray) -> tuple:
     return gap_squared(p, spot), weights_on_triangle(spot, a, b, c)
 
 
-@leaf
+@inner_leaf
 def _change(values: np.ndarray, first: tuple, second: tuple) -> float:
     total = 0.0
     for channel in range(values.shape[2]):
@@ -235,13 +235,13 @@ def _change(values: np.ndarray, first: tuple, second: tuple) -> float:
     return total**0.5
 
 
-@leaf
+@inner_leaf
 def _blend(values: np.ndarray, weights: tuple, channel: int) -> float:
     column = values[:, channel]
     return weights[0] * column[0] + weights[1] * column[1] + weights[2] * column[2]
 
 
-@leaf
+@inner_leaf
 def _separation(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for channel in range(len(first)):

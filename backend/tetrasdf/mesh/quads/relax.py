@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, put, row, step, times
 from tetrasdf.mesh.quads.net import Net
 
@@ -70,7 +70,7 @@ def _relax(net: Net, tensions: np.ndarray, ties: Ties, side: float, sweeps: int)
             _add(points, v, OVERSHOOT / dot(x, cross(y, z)), move)
 
 
-@leaf
+@inner_leaf
 def _pull_ties(points: np.ndarray, ties: Ties, forces: np.ndarray) -> None:
     for tie in range(len(ties.heights)):
         normal, gap = row(ties.normals, tie), ties.heights[tie]
@@ -83,7 +83,7 @@ def _pull_ties(points: np.ndarray, ties: Ties, forces: np.ndarray) -> None:
             _add(forces, ties.vertices[tie, corner], force, normal)
 
 
-@leaf
+@inner_leaf
 def _pull_square(net: Net, side: float, forces: np.ndarray, plain: np.ndarray) -> None:
     """Toward the nearest rectangle, within the quad's plane. A narrow quad may stay narrow."""
     points, quads = net.points, net.quads

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
+from tetrasdf.core.compiled import inner_leaf, leaf
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.mesh.half_edges import GONE, flip_diagonal, remove_triangle, turned
 from tetrasdf.mesh.topology import after, before
@@ -37,7 +37,7 @@ def remaining(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return renumbered(table.corners[table.corners != GONE].reshape(-1, 3), len(table.points))
 
 
-@leaf
+@inner_leaf
 def edge_ring(table: Table, h: int) -> int:
     """Find the one-ring of the edge h. Returns its length, or 0 if h must not collapse.
 
@@ -58,7 +58,7 @@ def edge_ring(table: Table, h: int) -> int:
     return count if count >= 3 else 0
 
 
-@leaf
+@inner_leaf
 def vertex_ring(table: Table, h: int) -> int:
     """Find the one-ring of the tail of h. Returns its length, or 0 if that is too long."""
     spoke = h
@@ -69,7 +69,7 @@ def vertex_ring(table: Table, h: int) -> int:
     return 0
 
 
-@leaf
+@inner_leaf
 def collapse(table: Table, h: int, count: int) -> None:
     """Merge the head of h into its tail, after `edge_ring`."""
     corners, opposite, kept = table.corners, table.opposite, table.corners[h]

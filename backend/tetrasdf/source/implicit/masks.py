@@ -7,7 +7,7 @@ only at an edge or a corner are joined, as the cubes that they stand for are.
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel
 
 ONE = 1 << 14  # the value far outside, as an int16
 # In voxels. Less leaves stairs, and more leaves the voxels' sides to hold the shape, with bumps.
@@ -69,7 +69,7 @@ def _smooth_tiles(
                     core[i, j, k] = ONE * (blur[first + k] + spare[first + k])
 
 
-@leaf
+@inner_leaf
 def _is_uniform(inside: np.ndarray, x: int, y: int, z: int) -> bool:
     """The tile, and as far round it as the blur reaches."""
     own, differing = inside[x, y, z], 0
@@ -83,7 +83,7 @@ def _is_uniform(inside: np.ndarray, x: int, y: int, z: int) -> bool:
     return True
 
 
-@leaf
+@inner_leaf
 def _gather(inside: np.ndarray, low: tuple, side: int, sides: np.ndarray) -> None:
     nx, ny, nz = inside.shape
     for i in range(side):
@@ -93,7 +93,7 @@ def _gather(inside: np.ndarray, low: tuple, side: int, sides: np.ndarray) -> Non
                 sides[(i * side + j) * side + k] = 1 - 2 * line[min(max(low[2] + k, 0), nz - 1)]
 
 
-@leaf
+@inner_leaf
 def _blur_along(given: np.ndarray, stride: int, weights: np.ndarray, blurred: np.ndarray) -> None:
     """Within RADIUS of the tile's faces it means nothing."""
     count = len(given) - 2 * RADIUS * stride
@@ -105,7 +105,7 @@ def _blur_along(given: np.ndarray, stride: int, weights: np.ndarray, blurred: np
         into[at] = total
 
 
-@leaf
+@inner_leaf
 def _list_near(sides: np.ndarray, blur: np.ndarray, side: int, near: np.ndarray) -> int:
     count = 0
     for i in range(RADIUS + 1, side - RADIUS - 1):
@@ -123,7 +123,7 @@ def _neighbour(n: int, side: int) -> int:
     return ((n // 9 - 1) * side + n // 3 % 3 - 1) * side + n % 3 - 1
 
 
-@leaf
+@inner_leaf
 def _set_limits(
     sides: np.ndarray,
     blur: np.ndarray,
@@ -172,7 +172,7 @@ def _join_at(sides: np.ndarray, at: int, outer: float, least: np.ndarray, most: 
         least[at] = most[at] = min(most[at], outer)
 
 
-@leaf
+@inner_leaf
 def _correct(
     sides: np.ndarray,
     blur: np.ndarray,

@@ -117,7 +117,7 @@ def _on_line(values: np.ndarray, side: tuple, i: int, j: int, z: tuple) -> float
     return _cubic(a, b, _value(values, side, i, j, r), _value(values, side, i, j, s), z)
 
 
-@leaf
+@inner_leaf
 def _on_layer(values: np.ndarray, side: tuple, i: int, y: tuple, z: tuple) -> float:
     p, q, r, s = _four(y)
     a, b = _on_line(values, side, i, p, z), _on_line(values, side, i, q, z)
@@ -168,7 +168,7 @@ def _list(values: np.ndarray, side: tuple, rows: np.ndarray, start: int, stop: i
     return edges[: _fill(values, side, rows, (start, stop), edges)].copy()
 
 
-@leaf
+@inner_leaf
 def _fill(values: np.ndarray, side: tuple, rows: np.ndarray, span: tuple, edges: np.ndarray) -> int:
     count = 0
     for i in range(span[0], span[1]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, leaf
 from tetrasdf.core.grouping import connect
 from tetrasdf.geometry.triangles import areas_and_normals, gather, spans_by_label
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, step, times, unit_normal
@@ -112,7 +112,7 @@ def without_small_parts(table: Editable, span: float, most: int | None = None) -
     return packed(table)
 
 
-@leaf
+@inner_leaf
 def keeps_held_edges(table: Editable, h: int) -> bool:
     """Whether the tail of h can go to its head without leaving a crease, a midline or a corner."""
     held = held_at(table, h)[0]
@@ -182,7 +182,7 @@ def _rank(table: Editable, h: int) -> int:
     return 1000 * midlines + 2 * held + table.pinned[table.corners[h]]
 
 
-@leaf
+@inner_leaf
 def _sever_if_thin(table: Editable, h: int, short: Short) -> bool:
     second = neck_at(table, h)
     if second == GONE or table.used[VERTICES] + 3 > len(table.points):
@@ -195,7 +195,7 @@ def _sever_if_thin(table: Editable, h: int, short: Short) -> bool:
     return True
 
 
-@leaf
+@inner_leaf
 def _rings_a_hole(table: Editable, loop: tuple[int, int, int]) -> bool:
     """Whether the faces at a loop look inward, or, as in a thin sheet, spread outward from it."""
     solid = 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
 from tetrasdf.geometry.vectors import Vector, cross, dot, minus, row, step
 from tetrasdf.mesh.half_edges import GONE
 from tetrasdf.mesh.quads.layout.edits import without_ears
@@ -105,13 +105,13 @@ def _vertex_cost(outline: Outline, h: int, more: int) -> float:
     return _pole_cost(valence) if valence > 2 else 1e9
 
 
-@leaf
+@inner_leaf
 def _count_edge(outline: Outline, h: int, more: int) -> None:
     for end in (h, outline.opposite[h]):
         outline.valences[outline.fans[end]] += more * outline.images[outline.tails[end]]
 
 
-@leaf
+@inner_leaf
 def _shape(
     outline: Outline, loop: np.ndarray, first: int, last: int
 ) -> tuple[float, Vector, float]:
@@ -139,7 +139,7 @@ def _shape(
     return cost, area, dot(centre, area) / (3 * size**3)
 
 
-@leaf
+@inner_leaf
 def _gather(outline: Outline, h: int, opened: bool, loop: np.ndarray) -> tuple[int, int]:
     """Write the polygon of h twice into `loop`, with its neighbour if the edge is `opened`.
 
@@ -169,7 +169,7 @@ def _is_regular(outline: Outline, loop: np.ndarray, count: int) -> bool:
     return poles == 0
 
 
-@leaf
+@inner_leaf
 def _are_joined(outline: Outline, one: int, other: int) -> bool:
     """Whether an edge joins the tails of two half-edges."""
     spoke = one
@@ -180,7 +180,7 @@ def _are_joined(outline: Outline, one: int, other: int) -> bool:
     return True
 
 
-@leaf
+@inner_leaf
 def _recut(outline: Outline, h: int, edge: int, loop: np.ndarray, luck: float, pairs: bool) -> bool:
     """Make the best move in the polygon of h. The `edge` is h itself, which is then taken out
     first, or a spare one. Returns whether it is left unused."""
@@ -214,7 +214,7 @@ def _recut(outline: Outline, h: int, edge: int, loop: np.ndarray, luck: float, p
     return best[0] == NO_CHORD
 
 
-@leaf
+@inner_leaf
 def _draw(outline: Outline, loop: np.ndarray, count: int, h: int, first: int, last: int) -> None:
     """Close the loop, with h as a chord between two of its corners unless they are NO_CHORD."""
     tails, following, twin = outline.tails, outline.following, outline.opposite[h]
@@ -228,7 +228,7 @@ def _draw(outline: Outline, loop: np.ndarray, count: int, h: int, first: int, la
         _count_edge(outline, h, 1)
 
 
-@leaf
+@inner_leaf
 def _chord_cost(outline: Outline, loop: np.ndarray, count: int, first: int, last: int) -> float:
     """The poles of its two polygons, and the change in those at its ends."""
     cost = _pole_cost(last - first + 1) + _pole_cost(count - last + first + 1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import inlined_leaf, kernel, leaf
+from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel, leaf
 from tetrasdf.core.grouping import connect, renumbered
 from tetrasdf.geometry.vectors import Vector, minus, put, row, step
 from tetrasdf.mesh.half_edges import (
@@ -129,7 +129,7 @@ def _join(table: Editable, one: int, other: int, crease: int) -> None:
     table.creases[one] = table.creases[other] = crease
 
 
-@leaf
+@inner_leaf
 def held_at(table: Editable, h: int) -> tuple[int, int]:
     """How many held edges, and how many midlines, meet at the tail of h."""
     held, midlines, spoke = 0, 0, h
@@ -140,7 +140,7 @@ def held_at(table: Editable, h: int) -> tuple[int, int]:
             return held, midlines
 
 
-@leaf
+@inner_leaf
 def keeps_midlines(table: Editable, h: int) -> bool:
     """Whether the midlines stay whole loops on their planes when the tail of h goes to its head."""
     midlines, twin = held_at(table, h)[1], table.opposite[h]
@@ -149,7 +149,7 @@ def keeps_midlines(table: Editable, h: int) -> bool:
     return not (is_midline(table, before(h)) or is_midline(table, after(twin)))
 
 
-@leaf
+@inner_leaf
 def neck_at(table: Editable, h: int) -> int:
     """A half-edge from the head of h that begins a loop of three edges round no triangle, or GONE.
 
@@ -164,7 +164,7 @@ def neck_at(table: Editable, h: int) -> int:
     return GONE
 
 
-@leaf
+@inner_leaf
 def may_collapse(table: Editable, h: int) -> bool:
     """The link condition: no neck, and the part is more than a tetrahedron."""
     twin = table.opposite[h]
@@ -173,14 +173,14 @@ def may_collapse(table: Editable, h: int) -> bool:
     return not (three_here and three_there) and neck_at(table, h) == GONE
 
 
-@leaf
+@inner_leaf
 def _rename(table: Editable, h: int, vertex: int) -> None:
     """Give the fan at the tail of h to another vertex."""
     while table.corners[h] != vertex:
         table.corners[h], h = vertex, turned(table, h)
 
 
-@leaf
+@inner_leaf
 def collapse(table: Editable, h: int) -> None:
     """Merge the tail of h into its head, after `may_collapse`."""
     corners, opposite = table.corners, table.opposite
@@ -203,7 +203,7 @@ def flip(table: Editable, h: int) -> None:
         table.leaving[table.corners[edge]] = edge
 
 
-@leaf
+@inner_leaf
 def _new_vertex(table: Editable, h: int, parameter: float) -> int:
     """That far along h."""
     vertex, one, other = table.used[VERTICES], table.corners[h], head(table, h)
@@ -232,7 +232,7 @@ def split(table: Editable, h: int) -> None:
     _join(table, twin, first, crease)
 
 
-@leaf
+@inner_leaf
 def sever(table: Editable, loop: tuple[int, int, int]) -> None:
     """Cut the mesh along a neck and cap both ends: a handle less, or a part more.
 

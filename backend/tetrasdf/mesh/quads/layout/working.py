@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tetrasdf.core.compiled import kernel, leaf
+from tetrasdf.core.compiled import inner_leaf, kernel
 from tetrasdf.geometry.vectors import (
     dot,
     gap_squared,
@@ -107,7 +107,7 @@ def _thin_out(
                 break
 
 
-@leaf
+@inner_leaf
 def _gather_ring(table: Editable, vertex: int, spokes: np.ndarray, ring: np.ndarray) -> int:
     """The half-edges from a vertex and their vectors, the first twice. 0 if there are too many."""
     first = h = table.leaving[vertex]
@@ -120,7 +120,7 @@ def _gather_ring(table: Editable, vertex: int, spokes: np.ndarray, ring: np.ndar
     return 0
 
 
-@leaf
+@inner_leaf
 def _keeps_length(ring: np.ndarray, count: int, target: int, longest: float) -> bool:
     """Whether no edge grows beyond `longest` when the vertex goes to that neighbour."""
     for ahead in range(2, count - 1):  # the others are the target's neighbours already
