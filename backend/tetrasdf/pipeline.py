@@ -157,10 +157,13 @@ def _exact(
 ) -> Mesh:
     from tetrasdf.fitting.shortcut import exact_mesh
     from tetrasdf.mesh.mirror import symmetric
+    from tetrasdf.mesh.tidy import tidied
 
     level = _level(field, settings.offset)
     if not isinstance(fitted, MeshData):
         fitted = exact_mesh(field, level, engine, progress, fitted)
+    if field.tidied and len(fitted.faces) and not settings.quads:
+        fitted = tidied(fitted, field.cell_size, margins=not settings.simplifies)
     exact = symmetric(fitted, field.mirrors)
     if len(exact.faces) == 0:
         raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")

@@ -86,6 +86,9 @@ class FieldData:
     # Whether values beyond the lattice are those of `beyond.py`. Files of 0.3.0 and earlier keep a
     # sum that may exceed the distance.
     bounded_beyond: bool = False
+    # Whether its exact mesh is passed through `mesh/tidy.py`. Files of 0.3.0 and earlier have their
+    # margins among their folds.
+    tidied: bool = False
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -68,6 +68,7 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
         "offset_range": [float(end) for end in field.offset_range],
         "notes": list(field.notes),
         "bounded_beyond": bool(field.bounded_beyond),
+        "tidied": bool(field.tidied),
     }
     tensors = {name: np.ascontiguousarray(tensor) for name, tensor in tensors.items()}
     with atomic_write(path) as file:
@@ -146,7 +147,8 @@ def _read(file: Any) -> FieldData:
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
     )
     places = tuple(Place(kind, finite(f"places.{kind}")) for kind in _place_kinds(file))
-    field = replace(field, places=places, bounded_beyond=about.get("bounded_beyond") is True)
+    flags = {name: about.get(name) is True for name in ("bounded_beyond", "tidied")}
+    field = replace(field, places=places, **flags)
     extras = _extras(file, about)
     if "folds" in extras:
         ends = file.get_tensor("folds.ends").astype(np.int64)

@@ -1,4 +1,4 @@
-"""From folded cells, whose signs are final, to the field: pins, margins and tables."""
+"""From folded cells, whose signs are final, to the field: pins and tables."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,22 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import together
+from tetrasdf.core.grouping import group_by
 from tetrasdf.field.model import Folds, Layer, Level
 from tetrasdf.field.public import Field
 from tetrasdf.fitting.cells import Vertices
 from tetrasdf.fitting.lattice.band import Band, as_rows
 from tetrasdf.fitting.lattice.frame import Frame, place_field
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.shortcut import NO_PIN, Fitted
+from tetrasdf.fitting.shortcut import Fitted
 from tetrasdf.fitting.subdivision.rounds import off_zero
-from tetrasdf.fitting.surface.margins import Margins, margins_for
-from tetrasdf.fitting.surface.pins import Pins, clear_of_ends, pin_order, pins_for
+from tetrasdf.fitting.surface.pins import TURNS, clear_of_ends, pin_order
 from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.triangles import edge_lengths
 from tetrasdf.source.solid import Solid
 
-MOST_WITH_MARGINS = 3.2  # times the budget. A fit with more faces has narrow ones already.
 # From the lengths of the crossings' edges and their `pin_order`, to their last parameters.
 Slide = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -32,37 +30,22 @@ class Folded(NamedTuple):
     vertices: Vertices  # the band's, and then the folds'
     ends: np.ndarray  # of the folds
     parameters: np.ndarray
-    faces: int
 
 
 def assemble(solid: Solid, folded: Folded, section: Section, plan: Plan, slide: Slide) -> Fitted:
-    values, pins, margins = _placed(folded, section, plan, slide)
-    # The pins and the margins are the last folds. This is the vertex of each, by its crossing.
-    on_surface = np.full(len(section.ends) + len(margins.ends), NO_PIN)
-    on_surface[pins.crossings] = len(values) + np.arange(len(pins.ends))
-    on_surface[len(section.ends) :] = len(values) + len(pins.ends) + np.arange(len(margins.ends))
-    ends = np.concatenate([folded.ends, pins.ends, on_surface[margins.ends]])
-    parameters = np.concatenate([folded.parameters, pins.parameters, margins.parameters])
-    values = np.r_[values, np.zeros(len(pins.ends) + len(margins.ends))] + plan.lift
-    field, outputs = _as_field(solid, folded.frame, folded.band, values, ends, parameters)
-    return Fitted(field, section, folded.band.keys, outputs, ends, on_surface, margins.ends)
-
-
-def _placed(
-    folded: Folded, section: Section, plan: Plan, slide: Slide
-) -> tuple[np.ndarray, Pins, Margins]:
-    """The vertices' last values, which away from the surface are distances; and the last folds."""
-    vertices, ends, turns = folded.vertices, section.ends, pin_order(section)
-    lengths = edge_lengths(vertices.points, ends)
-    most = int(MOST_WITH_MARGINS * plan.budget - folded.faces) // 2  # a fold adds two faces
-    # Crossings slide too little to change where margins are needed, so those need not wait.
-    parameters, margins = together(
-        lambda: slide(lengths, turns), lambda: margins_for(section, turns, plan.margin, most)
-    )
+    """The pins are the last folds. Away from the surface, the last values are distances."""
+    vertices, turns = folded.vertices, pin_order(section)
+    lengths = edge_lengths(vertices.points, section.ends)
     values = np.copysign(off_zero(vertices.distances), vertices.values)
-    values[ends] = vertices.values[ends]
-    parameters = clear_of_ends(ends, lengths, parameters, len(values))
-    return values, pins_for(ends, values, parameters, turns, margins.held), margins
+    values[section.ends] = vertices.values[section.ends]
+    places = clear_of_ends(section.ends, lengths, slide(lengths, turns), len(values))
+    order, pins = group_by(turns, TURNS)[1], np.empty(len(turns), np.int64)
+    pins[order] = len(values) + np.arange(len(order))
+    ends = np.concatenate([folded.ends, section.ends.take(order, axis=0)])
+    parameters = np.r_[folded.parameters, places[order]]
+    values = np.r_[values, np.zeros(len(pins))] + plan.lift
+    field, outputs = _as_field(solid, folded.frame, folded.band, values, ends, parameters)
+    return Fitted(field, section, folded.band.keys, outputs, ends, pins)
 
 
 def _as_field(
@@ -85,4 +68,5 @@ def _as_field(
     # In float64, so that a pin's value is the level's to rounding.
     rises = values[count:] - (tails + parameters * (heads - tails))
     field = place_field(solid, frame, (levels, (layer,)), frame.unit, 0.0, 0.0)
-    return replace(field, folds=Folds(names.take(ends), parameters, rises)), values[:count]
+    folds = Folds(names.take(ends), parameters, rises)
+    return replace(field, folds=folds, tidied=True), values[:count]

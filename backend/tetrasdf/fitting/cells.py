@@ -61,6 +61,6 @@ class Cells(NamedTuple):
     verdicts: np.ndarray  # on the cells themselves
     errors: np.ndarray  # (n,) float32, in cubic cells: a length summed over an area
     depths: np.ndarray  # (n,) float32: how far the surface in it strays from a plane, at worst
-    parameters: np.ndarray  # (n, 6) float32: where each edge would be folded, or 0
+    parameters: np.ndarray  # (n, 6): where each edge would be folded, or 0
     ranks: np.ndarray  # (n,) float32: the folds of a higher rank come first
     pairs: np.ndarray  # (n, 2) int32: the triangles that those folds would part

@@ -133,5 +133,5 @@ def fit_plan(
         return held_near(folding, section, slid, plan.worst / 4)
 
     ends, parameters = folding.folds
-    folded = Folded(frame, band, folding.vertices, ends, parameters, folding.faces)
+    folded = Folded(frame, band, folding.vertices, ends, parameters)
     return assemble(solid, folded, section, plan, slide)

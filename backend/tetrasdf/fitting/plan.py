@@ -44,7 +44,6 @@ CREASE_WEIGHT, FLAT_CREASE_WEIGHT = 4.0, 24.0
 LIGHT_CREASE_WEIGHT, CREASE_FACES = 60.0, 0.2
 TOLERANCE_FACES = 0.6  # in place of those: a tolerance must keep every nick that it cannot span
 SHELL_FACES = 0.25  # more for a shell, where no test asks for folds and creases get nicks
-MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide.
 # Painting multiplies a cell's error by up to this, and its faces by about one more than the next.
 PAINTED_WEIGHT, PAINTED_FACES = 12.0, 4.0
 FINER = "A finer preset or a higher --resolution raises the limit."
@@ -59,7 +58,6 @@ class Plan(NamedTuple):
     seed: int
     plugs_shells: bool = False  # whether small holes at shells are plugged
     crease_weight: float = 1.0  # on the errors of cells that hold a sharp crease
-    margin: float = 0.0  # the width of the faces beside creases; see `surface/margins.py`
     useful_faces: float = np.inf  # beyond these, only separate parts are still kept apart
     remedy: str = FINER  # for what is lost at the hard limit
     worst: float = np.inf  # the bound on a cell's depth
@@ -97,7 +95,6 @@ def plan_for(solid: Solid, settings: Settings, painted: float) -> Plan:
         seed=settings.seed,
         plugs_shells=settings.holes != "keep" and not settings.close,
         crease_weight=LIGHT_CREASE_WEIGHT if settings.simplifies else _crease_weight(solid),
-        margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
         useful_faces=_useful_faces(budget, light, solid) if light and not lift else np.inf,
         remedy="Free memory raises the limit." if most_faces < _hard_limit(budget) else FINER,
         worst=worst,
@@ -113,7 +110,6 @@ def implicit_plan(area: float, finest: float, settings: Settings) -> Plan:
     check_lattice_size(1 / cell, budget / FACES_A_SMALL_CELL, 0)
     return Plan(cell, budget, _most_faces(budget), 0.0, reach, settings.seed)._replace(
         crease_weight=LIGHT_CREASE_WEIGHT if settings.simplifies else FLAT_CREASE_WEIGHT,
-        margin=0.0 if settings.simplifies or settings.quads else MARGIN * cell,
         worst=min(_worst(cell, area), finest),
     )
 

@@ -91,7 +91,7 @@ def _between(
     (ends, parameters), (far, lift) = edges, how
     for index in range(len(ends)):
         a, b = row(points, ends[index, 0]), row(points, ends[index, 1])
-        put(places, index, step(a, np.float64(parameters[index]), minus(b, a)))
+        put(places, index, step(a, parameters[index], minus(b, a)))
         found.faces[index] = known.faces[ends[index, np.int64(parameters[index] > 0.5)]]
     _measure(nodes, places, found)
     doubted, count = np.empty(len(ends), np.int64), 0

@@ -90,7 +90,7 @@ def empty_cells(count: int, listed: int) -> Cells:
         np.empty(count, np.uint8),
         np.empty(count, np.float32),
         np.empty(count, np.float32),
-        np.empty((count, 6), np.float32),
+        np.empty((count, 6)),
         np.empty(count, np.float32),
         np.empty((count, 2), np.int32),
     )

@@ -183,7 +183,7 @@ def _bottlenecks(
     """With their parameters along the edges."""
     vertices, (one, other) = folding.vertices, outside.ends.T
     first, second = np.abs(vertices.distances[outside.ends.T]) + THINNEST
-    parameters = np.clip(first / (first + second), 0.01, 0.99).astype(np.float32)
+    parameters = np.clip(first / (first + second), 0.01, 0.99)
     tails, heads = vertices.points.take(one, axis=0), vertices.points.take(other, axis=0)
     places = tails + parameters[:, None] * (heads - tails)
     clearances, nearest = np.minimum(first, second) - THINNEST, vertices.nearest[one]

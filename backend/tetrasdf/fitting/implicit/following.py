@@ -219,7 +219,7 @@ def _towards(
     the fold that leaves it on a face, an edge or a vertex of the two halves."""
     asked = Requests(
         np.empty((len(roots), 2), np.int64),
-        np.empty(len(roots), np.float32),
+        np.empty(len(roots)),
         np.zeros(len(roots), np.float32),
     )
     count = 0

@@ -155,9 +155,7 @@ def _on_band(following: Following, solid: Solid, progress: Progress) -> tuple[Fo
     vertices = Vertices(
         points, off_zero(distances), distances, np.r_[band.signed.faces, added.faces]
     )
-    return Folded(
-        following.frame, band, vertices, places[ends[folds]], parameters[folds], following.faces
-    ), places
+    return Folded(following.frame, band, vertices, places[ends[folds]], parameters[folds]), places
 
 
 @kernel

@@ -71,7 +71,7 @@ def measure_band(solid: Solid, frame: Frame, lift: float, progress: Progress) ->
         inherited, new = (sums[one] + sums[other]) / 2, np.flatnonzero(one != other)
         edges = np.c_[one[new], other[new]]
         middles, measured = distances_between(
-            solid.surface, points, signed, edges, np.full(len(new), 0.5, np.float32), spacing > 2
+            solid.surface, points, signed, edges, np.full(len(new), 0.5), spacing > 2
         )
         points, signed = points.take(one, axis=0), Signed(*(column[one] for column in signed))
         points[new] = middles

@@ -159,7 +159,7 @@ def _requests(cells: Cells, start: int, stop: int, threshold: float, weights: We
         )
     found = Requests(
         np.empty((6 * total, 2), np.int64),
-        np.empty(6 * total, np.float32),
+        np.empty(6 * total),
         np.empty(6 * total, np.float32),
     )
     made = 0

@@ -38,7 +38,7 @@ class Folding(Subdivision):
         self._has_hairlines = self._in_hairline.any() and not lift
         vertices = self._vertices_at(band.points, band.signed)
         super().__init__(plan, vertices, weights, frame.matrix[0].copy())  # slabs of the lattice
-        self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0, np.float32))
+        self._folds = Columns(np.zeros((0, 2), np.int64), np.zeros(0))
         roots = cover(self.target.triangles, band, frame, lift)
 
         def block(start: int, stop: int) -> Block:

@@ -21,7 +21,7 @@ from tetrasdf.geometry.vectors import gap_squared, row
 Result = TypeVar("Result")
 # No value is nearer to zero, so that rounding the tables to float32 changes no sign.
 LEAST_VALUE = PLANE_TOLERANCE / 32
-LEAST_PARAMETER = 2.0**-23  # or float32 would put a fold on the end of its edge
+LEAST_PARAMETER = 2.0**-23  # nearer to an end, a fold would leave a cell with no height
 
 
 def off_zero(values: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ class Subdivision(ABC):
         edges = np.sort(corners[:, EDGES], axis=2).astype(np.int64)
         lengths = edge_lengths(self.vertices.points, edges.reshape(-1, 2)).reshape(-1, 6)
         ends = np.unique(edges[np.arange(len(edges)), lengths.argmax(axis=1)], axis=0)
-        self._place(ends, np.full(len(ends), 0.5, np.float32))
+        self._place(ends, np.full(len(ends), 0.5))
         self._halve(ends)
 
     def _block_of(self, parts: Candidates) -> Block:

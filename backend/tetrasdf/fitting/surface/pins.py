@@ -4,27 +4,16 @@ A vertex has one value for all its edges, so values alone cannot put every cross
 and flat faces would get steps. A pin fixes one crossing, and makes no other.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
-from tetrasdf.core.grouping import group_by
 from tetrasdf.core.lengths import PLANE_TOLERANCE
 from tetrasdf.fitting.surface.section import Section
 from tetrasdf.geometry.vectors import row, smallest_sine_squared
 
-# A crossing that the values put this near to its place needs no pin. It clears their rounding.
-NEAR_ENOUGH = PLANE_TOLERANCE / 1024
 CLEARANCE = PLANE_TOLERANCE / 2
 RECEDING = 32 * CLEARANCE  # crossings this near to a vertex move with the nearest
 TURNS = 64
-
-
-class Pins(NamedTuple):
-    crossings: np.ndarray
-    ends: np.ndarray  # the nearer first, where float32 is finest
-    parameters: np.ndarray  # float32
 
 
 def pin_order(section: Section) -> np.ndarray:
@@ -89,28 +78,3 @@ def clear_of_ends(
                     away = min(min(gap * CLEARANCE / least[v], RECEDING) / lengths[crossing], 0.5)
                     moved[crossing] = 1 - away if parameter > 0.5 else away
     return moved
-
-
-@kernel
-def pins_for(
-    ends: np.ndarray,
-    values: np.ndarray,
-    parameters: np.ndarray,
-    turns: np.ndarray,
-    held: np.ndarray,
-) -> Pins:
-    """For the crossings on these edges that are `held`, or that the values do not put at their
-    parameters."""
-    turns = turns.copy()
-    for crossing, parameter in enumerate(parameters):
-        outer, inner = values[ends[crossing, 0]], values[ends[crossing, 1]]
-        if abs(outer + parameter * (inner - outer)) <= NEAR_ENOUGH and not held[crossing]:
-            turns[crossing] = TURNS
-    starts, order = group_by(turns, TURNS + 1)
-    count = starts[TURNS]
-    pins = Pins(order[:count], np.empty((count, 2), np.int64), np.empty(count, np.float32))
-    for pin, crossing in enumerate(pins.crossings):
-        nearer = np.int64(parameters[crossing] > 0.5)
-        pins.ends[pin, 0], pins.ends[pin, 1] = ends[crossing, nearer], ends[crossing, 1 - nearer]
-        pins.parameters[pin] = min(parameters[crossing], 1 - parameters[crossing])
-    return pins

@@ -1,0 +1,34 @@
+"""The same surface in fewer and better faces: flats are merged, and creases get margins."""
+
+import numpy as np
+
+from tetrasdf.core.grouping import renumbered
+from tetrasdf.geometry.triangles import bounds_of
+from tetrasdf.mesh.flats import merge_flats
+from tetrasdf.mesh.half_edges import GONE, compacted
+from tetrasdf.mesh.margins import with_margins
+from tetrasdf.mesh.model import MeshData
+from tetrasdf.mesh.topology import twins
+from tetrasdf.mesh.triangulate import triangulate
+
+# In cells: the longest edge that is merged away. More saves few faces, and leaves too few vertices
+# to carry colours and weights.
+LONGEST = 1.0
+MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide.
+# What rounding leaves between a flat face's vertices and its plane: a share of the mesh's size,
+# and of its largest coordinate.
+ROUNDING = 2.0**-45, 2.0**-50
+
+
+def tidied(mesh: MeshData, cell: float, margins: bool) -> MeshData:
+    low, high = bounds_of(mesh.vertices)
+    height = float(np.dot(ROUNDING, [(high - low).max(), np.abs([low, high]).max()]))
+    corners, opposite = mesh.faces.flatten(), twins(mesh.faces)
+    merge_flats(mesh.vertices, corners, opposite, LONGEST * cell, height)
+    corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
+    used, corners = renumbered(corners, len(mesh.vertices))
+    points = mesh.vertices.take(used, axis=0)
+    if not margins:
+        return MeshData(points, corners.reshape(-1, 3))
+    surface = with_margins(points, corners, opposite, MARGIN * cell)
+    return MeshData(surface.vertices, triangulate(surface), surface.polygons)
