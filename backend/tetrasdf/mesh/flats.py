@@ -11,8 +11,8 @@ import numpy as np
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import gap_squared, is_lower, row
 from tetrasdf.mesh.half_edges import (
-    edge_to,
     GONE,
+    edge_to,
     head,
     keeps_shape,
     remove_triangle,
@@ -121,7 +121,9 @@ def _shortest_way_out(flats: Flats, v: int, longest: float) -> int:
             spoke = turned(flats, spoke)
             if spoke == flats.leaving[v]:
                 break
-        if best == GONE or (keeps_shape(flats, best, flats.height) and _stays_manifold(flats, best)):
+        if best == GONE or (
+            keeps_shape(flats, best, flats.height) and _stays_manifold(flats, best)
+        ):
             return best
         tried = least
 

@@ -10,9 +10,10 @@ from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.geometry.triangles import bounds_of, gather, have_area
 from tetrasdf.source.mending.enclose import Enclosed, enclose
+from tetrasdf.source.mending.roughness import without_roughness
 from tetrasdf.source.mending.shells import shell_thickness, shells_behind
 from tetrasdf.source.mending.stitch import stitch
-from tetrasdf.source.mending.thin_out import thin_out
+from tetrasdf.source.mending.thin_out import connected, thin_out
 from tetrasdf.source.solid import Closed, Solid, solid_of
 from tetrasdf.source.surface import Faces, Log
 from tetrasdf.source.uniting.walls import thickened_walls
@@ -96,10 +97,22 @@ def _at_unit_size(
         vertices[~within] = 0
     source = Faces(vertices, faces)
     if len(faces) > 2 * useful:
-        source = thin_out(source, int(useful), progress)
+        source = _lighter(source, int(useful), size, notes, progress)
     if len(source) < len(faces):
         notes.append(f"Used {len(source):,} of {len(faces):,} faces. A finer preset uses more.")
     return source, Log(centre, size, float(source.areas.sum()), notes)
+
+
+def _lighter(
+    source: Faces, wanted: int, size: float, notes: list[str], progress: Progress
+) -> Faces:
+    source, share, furthest = without_roughness(connected(source), wanted)
+    if share:
+        notes.append(
+            f"Smoothed roughness that is finer than the cells ({100 * share:.3g}% of the "
+            f"vertices), by up to {furthest * size:.2g}. A finer preset follows more."
+        )
+    return thin_out(source, wanted, progress)
 
 
 def _check_lengths(settings: Settings, size: float) -> None:

@@ -27,9 +27,8 @@ LOCKED = MOVED + 1
 def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
     """Where the two sides of a wall or a gap come to touch, it starts again with a lower
     height there. That ends: below the least height a vertex stays, and moves no face."""
+    mesh = connected(mesh)
     points, faces = mesh.vertices, mesh.faces
-    if len(points) > len(faces):
-        faces = weld(points, 2.0**-36)[faces]
     heights = np.full(len(points), MOST_HEIGHT, np.float32)
     while True:
         thinned, heirs = _thinned(points, faces, heights, wanted, progress)
@@ -42,6 +41,14 @@ def thin_out(mesh: Faces, wanted: int, progress: Progress) -> Faces:
         if not (touching[heirs] & merged).any():
             return result
         heights[touching[heirs]] /= 8
+
+
+def connected(mesh: Faces) -> Faces:
+    """A soup, with its equal vertices welded."""
+    if len(mesh.vertices) <= len(mesh):
+        return mesh
+    used, faces = renumbered(weld(mesh.vertices, 2.0**-36)[mesh.faces], len(mesh.vertices))
+    return Faces(mesh.vertices.take(used, axis=0), faces)
 
 
 def _touching(mesh: Faces, suspects: np.ndarray) -> np.ndarray:
