@@ -162,8 +162,10 @@ def _exact(
     level = _level(field, settings.offset)
     if not isinstance(fitted, MeshData):
         fitted = exact_mesh(field, level, engine, progress, fitted)
+    # At another level the faces turn a little everywhere, and would all get margins.
+    margins = level == field.offset and not settings.simplifies
     if field.tidied and len(fitted.faces) and not settings.quads:
-        fitted = tidied(fitted, field.cell_size, margins=not settings.simplifies)
+        fitted = tidied(fitted, field.cell_size, margins)
     exact = symmetric(fitted, field.mirrors)
     if len(exact.faces) == 0:
         raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel, leaf
-from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree, open_node
+from tetrasdf.geometry.tree import DEPTH, Nodes, TriangleTree
 from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, row
+from tetrasdf.geometry.wide import met_by_ray, push, triangles_of
 
 
 def first_hits(
@@ -89,16 +90,17 @@ def trace(
     With `count_all`, the last two are the sums of the sides beyond the near end's negative, and
     beyond that end.
     """
-    triangles, boxes = nodes.triangles, nodes.boxes
+    triangles, groups = nodes.triangles, nodes.groups
     inverse = (1 / (ray[0] + 1e-200), 1 / (ray[1] + 1e-200), 1 / (ray[2] + 1e-200))
     start, length = ends
     waiting[0], top, face, ahead, behind = 0, min(len(triangles), 1), -1, 0, 0
     while top:
-        top -= 1
-        node = waiting[top]
-        if not enters_box(boxes, node, origin, inverse, (start, length), 0.0):
+        entry, top = waiting[top - 1], top - 1
+        if entry >= 0:
+            met = met_by_ray(groups, entry, origin, inverse, (start, length))
+            top = push(groups, entry, met, waiting, top)
             continue
-        first, stop, top = open_node(nodes, node, waiting, top)
+        first, stop = triangles_of(entry)
         for t in range(first, stop):
             reach, side = meet(triangles, t, origin, ray)
             if side and start < reach < length:

@@ -1,8 +1,8 @@
 """A bounding volume hierarchy along a Morton curve (Lauterbach and others, 2009), and closest
 points by it.
 
-A search keeps a stack of nodes, `waiting`, and its height, `top`. It steps by `open_node` if the
-order does not matter, and else by `nearest_leaf`. Nothing else reads the nodes' links.
+Searches for points, boxes and rays go through its groups: see `wide.py`. Any other keeps a stack of
+nodes, `waiting`, and its height, `top`, and steps by `open_node`.
 
 libigl has one too, but builds it several times more slowly, on one thread and deaf to Ctrl-C.
 """
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tetrasdf.core import lanes
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, kernel
 from tetrasdf.geometry.triangles import bounds_of
 from tetrasdf.geometry.vectors import (
@@ -25,9 +26,18 @@ from tetrasdf.geometry.vectors import (
     row,
     unit_normal,
 )
+from tetrasdf.geometry.wide import (
+    Groups,
+    gaps_squared,
+    grouped,
+    met_by_box,
+    push,
+    push_nearest_last,
+    triangles_of,
+)
 
-LEAF_SIZE = 3
-DEPTH = 128  # 63 bits of Morton code, then halving
+LEAF_SIZE = 3  # as many as `wide.COUNT_BITS` hold
+DEPTH = 7 * 96  # a level adds at most seven entries. They take 63 bits of Morton code, then halve.
 
 
 class Nearest(NamedTuple):
@@ -41,13 +51,16 @@ class Nodes(NamedTuple):
     triangles: np.ndarray  # in the leaves' order
     boxes: np.ndarray  # (nodes, 6): lowest and highest corner
     links: np.ndarray  # (nodes, 2): first triangle and count, or first of two children and 0
+    groups: Groups
 
 
 class TriangleTree:
     def __init__(self, triangles: np.ndarray) -> None:
         self.triangles = triangles
         self.order, codes = spatial_order(triangles)
-        self.nodes = _build(np.take(triangles, self.order, axis=0), codes)
+        ordered = np.take(triangles, self.order, axis=0)
+        boxes, links = _build(ordered, codes)
+        self.nodes = Nodes(ordered, boxes, links, grouped(boxes, links))
 
     def closest(self, points: np.ndarray, limit: float = np.inf) -> Nearest:
         """Fastest where successive points are neighbours."""
@@ -104,7 +117,7 @@ def _morton_keys(triangles: np.ndarray, low: np.ndarray, size: float, spare: int
 
 
 @kernel
-def _build(triangles: np.ndarray, codes: np.ndarray) -> Nodes:
+def _build(triangles: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     links = np.empty((2 * len(triangles) + 1, 2), np.int32)
     links[0, 0], links[0, 1] = 0, len(triangles)
     waiting, top, count = np.zeros(DEPTH, np.int64), 1, 1
@@ -142,7 +155,7 @@ def _build(triangles: np.ndarray, codes: np.ndarray) -> Nodes:
                 low = min(boxes[first, axis], boxes[first + 1, axis])
                 high = max(boxes[first, axis + 3], boxes[first + 1, axis + 3])
             boxes[node, axis], boxes[node, axis + 3] = low, high
-    return Nodes(triangles, boxes, links[:count].copy())
+    return boxes, links[:count]
 
 
 @inlined_leaf
@@ -166,19 +179,19 @@ def open_node(nodes: Nodes, node: int, waiting: np.ndarray, top: int) -> tuple:
 def nearest_leaf(
     nodes: Nodes, p: Vector, bound: float, waiting: np.ndarray, gaps: np.ndarray, top: int
 ) -> tuple:
-    """Go down from the top node, always to the nearer child, and put the other on the stack with
-    its squared gap. Returns as `open_node` does; no triangles if they lie beyond the `bound`."""
-    boxes, links, top = nodes.boxes, nodes.links, top - 1
-    node, gap = waiting[top], gaps[top]
-    while gap <= bound and links[node, 1] == 0:
-        left = np.int64(links[node, 0])
-        one, other = box_gap_squared(boxes, left, p), box_gap_squared(boxes, left + 1, p)
-        node, gap = left + (other < one), min(one, other)
-        waiting[top], gaps[top] = left + (other >= one), max(one, other)
-        top += max(one, other) <= bound
-    if gap > bound:
-        return 0, 0, top
-    return np.int64(links[node, 0]), np.int64(links[node, 0] + links[node, 1]), top
+    """Open groups, always the nearest member first, until a leaf lies within the squared `bound`.
+    Returns as `open_node` does; no triangles if there is none."""
+    while top:
+        entry, top = waiting[top - 1], top - 1
+        if gaps[top] > bound:
+            continue
+        if entry < 0:
+            first, stop = triangles_of(entry)
+            return first, stop, top
+        squares = gaps_squared(nodes.groups, entry, p)
+        near = lanes.at_most(squares, bound) & nodes.groups.members[entry, lanes.WIDTH]
+        top = push_nearest_last(nodes.groups, entry, (near, squares), waiting, gaps, top)
+    return 0, 0, top
 
 
 @kernel
@@ -222,8 +235,8 @@ def search_nearest(
     low, high, sure, slack = (0.0, 0), (0.0, 0), False, 1e-28 * (tie > 1)
     waiting[0], gaps[0], top, bound = 0, 0.0, min(len(triangles), 1), bound * tie + slack
     while top:
-        start, stop, top = nearest_leaf(nodes, p, bound, waiting, gaps, top)
-        for t in range(start, stop):
+        first, stop, top = nearest_leaf(nodes, p, bound, waiting, gaps, top)
+        for t in range(first, stop):
             a, b, c = corners_of(triangles, t)
             if lies_beyond(p, a, b, c, bound):
                 continue
@@ -247,22 +260,15 @@ def triangles_in_box(
     nodes: Nodes, low: Vector, high: Vector, waiting: np.ndarray, found: np.ndarray
 ) -> int:
     """Write the triangles of the leaves that meet a box into `found`, and return how many."""
-    boxes = nodes.boxes
     waiting[0], top, count = 0, min(len(nodes.triangles), 1), 0
     while top:
-        top -= 1
-        node = waiting[top]
-        if (
-            (boxes[node, 0] > high[0])
-            | (boxes[node, 1] > high[1])
-            | (boxes[node, 2] > high[2])
-            | (boxes[node, 3] < low[0])
-            | (boxes[node, 4] < low[1])
-            | (boxes[node, 5] < low[2])
-        ):
+        entry, top = waiting[top - 1], top - 1
+        if entry >= 0:
+            top = push(
+                nodes.groups, entry, met_by_box(nodes.groups, entry, low, high), waiting, top
+            )
             continue
-        first, stop, top = open_node(nodes, node, waiting, top)
+        first, stop = triangles_of(entry)
         for t in range(first, stop):
-            found[count] = t
-            count += 1
+            found[count], count = t, count + 1
     return count

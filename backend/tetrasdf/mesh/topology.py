@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.core.grouping import connect, group_by, sorting_cursors
+from tetrasdf.core.grouping import connect, sorting_cursors
 from tetrasdf.mesh.model import Polygons
 
 OPEN, CROWDED = -1, -2
@@ -21,7 +21,8 @@ class Topology(NamedTuple):
 def as_polygons(faces: np.ndarray | Polygons) -> Polygons:
     if isinstance(faces, Polygons):
         return faces
-    return Polygons(np.require(faces, np.int64, ["C", "W"]).ravel(), np.arange(len(faces) + 1) * 3)
+    corners = np.require(faces, np.int64, ["C", "W"]).ravel()
+    return Polygons(corners, np.arange(0, len(corners) + 1, 3))
 
 
 @leaf
@@ -44,15 +45,9 @@ def next_corners(polygons: Polygons) -> np.ndarray:
 def twins(faces: np.ndarray | Polygons) -> np.ndarray:
     """Each half-edge's opposite: OPEN where it has none, CROWDED where the edge has too many."""
     polygons = as_polygons(faces)
-    tails = polygons.corners
-    starts, leaving = group_by(tails, int(tails.max(initial=-1)) + 1)
-    targets = tails.astype(np.int32)[next_corners(polygons)][leaving]
-    opposite = np.empty_like(tails)
-
-    def work(start: int, stop: int) -> None:
-        _find_twins(starts, leaving, targets, start, stop, opposite)
-
-    in_chunks(work, len(starts) - 1, 1 << 14)
+    starts, leaving = _by_lower_end(polygons, int(polygons.corners.max(initial=-1)) + 1)
+    opposite = np.empty_like(polygons.corners)
+    in_chunks(lambda *span: _find_twins(starts, leaving, opposite, *span), len(starts) - 1, 1 << 14)
     return opposite
 
 
@@ -79,27 +74,40 @@ def topology(faces: np.ndarray | Polygons) -> Topology:
     return Topology(closed, manifold, parts, parts - euler // 2 if manifold else None)
 
 
+@kernel
+def _by_lower_end(polygons: Polygons, vertices: int) -> tuple[np.ndarray, np.ndarray]:
+    """The half-edges whose lower end is v are `listed[starts[v]:starts[v + 1]]`. Each row has twice
+    the higher end, plus one if that is the tail; and the half-edge."""
+    corners, firsts = polygons
+    starts, listed = np.zeros(vertices + 2, np.int64), np.empty((len(corners), 2), np.uint32)
+    for writes in (False, True):
+        for polygon in range(len(firsts) - 1):
+            h = firsts[polygon + 1] - 1
+            for following in range(firsts[polygon], firsts[polygon + 1]):
+                tail, head = corners[h], corners[following]
+                low = min(tail, head)
+                if writes:
+                    at = starts[low + 1]
+                    listed[at, 0], listed[at, 1] = 2 * max(tail, head) + (tail > head), h
+                starts[low + 2 - writes], h = starts[low + 2 - writes] + 1, following
+        for v in range(0 if writes else vertices):
+            starts[v + 2] += starts[v + 1]
+    return starts[:-1], listed
+
+
 @leaf
 def _find_twins(
-    starts: np.ndarray,
-    leaving: np.ndarray,
-    targets: np.ndarray,
-    start: int,
-    stop: int,
-    opposite: np.ndarray,
+    starts: np.ndarray, listed: np.ndarray, opposite: np.ndarray, start: int, stop: int
 ) -> None:
-    for tail in range(start, stop):
-        for edge in range(starts[tail], starts[tail + 1]):
-            head, alike, against, found = targets[edge], 0, 0, 0
-            for other in range(starts[tail], starts[tail + 1]):
-                alike += targets[other] == head
-            for other in range(starts[head], starts[head + 1]):
-                against += targets[other] == tail
-                found += other * (targets[other] == tail)
-            if alike > 1 or against > 1 or head == tail:
-                opposite[leaving[edge]] = CROWDED
-            else:
-                opposite[leaving[edge]] = leaving[found] if against else OPEN
+    for low in range(start, stop):
+        for entry in range(starts[low], starts[low + 1]):
+            key, alike, against, found = np.int64(listed[entry, 0]), 0, 0, 0
+            for other in range(starts[low], starts[low + 1]):
+                difference = key ^ np.int64(listed[other, 0])
+                alike, against = alike + (difference == 0), against + (difference == 1)
+                found += np.int64(listed[other, 1]) * (difference == 1)
+            is_crowded = (alike > 1) | (against > 1) | (key >> 1 == low)
+            opposite[listed[entry, 1]] = CROWDED if is_crowded else found if against else OPEN
 
 
 @kernel

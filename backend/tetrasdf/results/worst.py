@@ -81,8 +81,12 @@ def _from_source(
     points, evens = points_on(source, centres=False)
     gaps, counts = result.tree.closest(points).distances, ~in_places(points, field, REMOVED, 0.0)
     size = float(np.ptp(points, axis=0).max())
-    doubted = np.flatnonzero(counts & (gaps > THINNEST * size))
-    counts[doubted] = _in_view(points[doubted], source, result, field, THINNEST * size)
+    least = THINNEST * size
+    # A corner matters only if it is worse than all the even samples that count.
+    for span in (slice(0, evens), slice(evens, None)):
+        doubted = span.start + np.flatnonzero(counts[span] & (gaps[span] > least))
+        counts[doubted] = _in_view(points[doubted], source, result, field, THINNEST * size)
+        least = gaps[span].max(where=counts[span], initial=least)
     return points, gaps, counts, evens
 
 
@@ -96,9 +100,11 @@ def _in_view(
         rays = around(np.zeros((len(unseen), 3)), 1.0, seed)
         free = first_hits(source.tree, points[unseen], rays, start)[1] < 0
         unseen, rays = unseen[free], rays[free]
-        lengths, hits = first_hits(result.tree, points[unseen], rays, 0.0)
-        leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
-        exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
-        leaves[leaves] = in_places(exits, field, ADDED, 0.0)
-        free_rays[unseen[~leaves]] += 1
+        if field and any(place.kind in ADDED for place in field.places):
+            lengths, hits = first_hits(result.tree, points[unseen], rays, 0.0)
+            leaves = (hits >= 0) & (dots(result.normals[hits], rays) > 0)
+            exits = points[unseen[leaves]] + lengths[leaves, None] * rays[leaves]
+            leaves[leaves] = in_places(exits, field, ADDED, 0.0)
+            unseen = unseen[~leaves]
+        free_rays[unseen] += 1
     return free_rays >= FREE_RAYS
