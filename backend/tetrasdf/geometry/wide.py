@@ -77,7 +77,7 @@ def gaps_squared(groups: Groups, group: int, p: Vector) -> Any:
 @inlined_leaf
 def _gaps(groups: Groups, group: int, axis: int, place: float) -> Any:
     low, high = _sides(groups, group, axis)
-    return lanes.minus(place, lanes.least(lanes.most(place, low), high))
+    return lanes.minus(place, lanes.lesser(lanes.greater(place, low), high))
 
 
 @inlined_leaf
@@ -100,13 +100,13 @@ def met_by_box(groups: Groups, group: int, low: Vector, high: Vector) -> int:
 @inlined_leaf
 def met_by_ray(groups: Groups, group: int, origin: Vector, inverse: Vector, ends: tuple) -> int:
     """A bit for each member. `inverse` is one over its direction."""
-    near, far = lanes.plus(ends[0], 0.0), lanes.plus(ends[1], 0.0)
+    near, far = lanes.spread(ends[0]), lanes.spread(ends[1])
     for axis in range(3):
         low, high = _sides(groups, group, axis)
         one = lanes.times(lanes.minus(low, origin[axis]), inverse[axis])
         other = lanes.times(lanes.minus(high, origin[axis]), inverse[axis])
-        near = lanes.most(near, lanes.least(one, other))
-        far = lanes.least(far, lanes.most(one, other))
+        near = lanes.greater(near, lanes.lesser(one, other))
+        far = lanes.lesser(far, lanes.greater(one, other))
     return lanes.at_most(near, lanes.plus(far, 1e-12)) & groups.members[group, WIDTH]
 
 

@@ -1,12 +1,14 @@
 """The part of a triangle that lies in a tetrahedron, and the field's slope there.
 
-It is clipped as by Sutherland and Hodgman (1974), in the tetrahedron's barycentric weights.
+It is clipped as by Sutherland and Hodgman (1974), in the tetrahedron's barycentric weights, and
+with all its corners at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tetrasdf.core import lanes
 from tetrasdf.core.compiled import inlined_leaf, kernel
 from tetrasdf.field.lattice import SECTIONS
 from tetrasdf.fitting.cells import Target, Vertices
@@ -14,8 +16,22 @@ from tetrasdf.geometry.vectors import Vector, corners_of, cross, dot, minus, put
 
 Four = tuple[float, float, float, float]
 Tetrahedron = tuple[Vector, Vector, Vector, Vector]
+# The four weights, with a lane for each corner. Corners may repeat, and the last lane repeats the
+# first. A section has four corners and each of three sides adds one, so eight lanes suffice.
+Polygon = tuple[Any, Any, Any, Any]
+_ALL = (1 << lanes.WIDTH) - 1
 # A triangle must reach this far into a cell. Less is what rounding a fold leaves beyond a crease.
 LEAST_REACH = 2e-8
+
+
+def _section_ends() -> np.ndarray:
+    """For the upper and the lower ends of the edges that each case's section cuts: a `Polygon`."""
+    edges = np.repeat(SECTIONS[:, :1], lanes.WIDTH, axis=1)
+    edges[:, :4] = np.where(SECTIONS >= 0, SECTIONS, edges[:, :4])
+    return np.ascontiguousarray(np.eye(4)[edges].transpose(2, 0, 3, 1))
+
+
+_UPS, _DOWNS = _section_ends()
 
 
 class Fragments(NamedTuple):
@@ -25,8 +41,7 @@ class Fragments(NamedTuple):
     heights: np.ndarray  # (n, 4) of the tetrahedron's corners above each one's plane
     normals: np.ndarray
     areas: np.ndarray
-    sizes: np.ndarray  # how many corners each has
-    polygons: np.ndarray  # (n + 1, 8, 4) the barycentric weights of those; the next is scratch
+    polygons: np.ndarray  # (n, 4, 8), each a `Polygon`
 
 
 @kernel
@@ -36,8 +51,7 @@ def room_for_fragments(count: int) -> Fragments:
         np.empty((count, 4)),
         np.empty((count, 3)),
         np.empty(count),
-        np.empty(count, np.int64),
-        np.empty((count + 1, 8, 4)),
+        np.empty((count, 4, lanes.WIDTH)),
     )
 
 
@@ -83,11 +97,6 @@ def four(array: np.ndarray, index: int) -> Four:
 
 
 @inlined_leaf
-def mix(w: Four, values: Four) -> float:
-    return w[0] * values[0] + w[1] * values[1] + w[2] * values[2] + w[3] * values[3]
-
-
-@inlined_leaf
 def case_of(values: Four) -> int:
     """A bit for each negative value."""
     return (values[0] < 0) | (values[1] < 0) << 1 | (values[2] < 0) << 2 | (values[3] < 0) << 3
@@ -104,13 +113,29 @@ def less(one: Four, other: Four) -> Four:
 
 
 @inlined_leaf
+def polygon_of(found: Fragments, index: int) -> Polygon:
+    return _four_rows(found.polygons, index)
+
+
+@inlined_leaf
+def _four_rows(array: np.ndarray, index: int) -> Polygon:
+    a, b = lanes.load(array, 4 * index), lanes.load(array, 4 * index + 1)
+    return a, b, lanes.load(array, 4 * index + 2), lanes.load(array, 4 * index + 3)
+
+
+@inlined_leaf
+def on_corners(polygon: Polygon, values: Four) -> Any:
+    """A linear function, which is given at the tetrahedron's corners, at the polygon's."""
+    total = lanes.plus(lanes.times(polygon[0], values[0]), lanes.times(polygon[1], values[1]))
+    total = lanes.plus(total, lanes.times(polygon[2], values[2]))
+    return lanes.plus(total, lanes.times(polygon[3], values[3]))
+
+
+@inlined_leaf
 def extent_of(found: Fragments, index: int, values: Four) -> tuple[float, float]:
-    """The least and the greatest that a linear function, given at the corners, is on a fragment."""
-    least, most = np.inf, -np.inf
-    for corner in range(found.sizes[index]):
-        value = mix(four(found.polygons[index], corner), values)
-        least, most = min(least, value), max(most, value)
-    return least, most
+    """The least and the greatest that such a function is on a fragment."""
+    at_corners = on_corners(polygon_of(found, index), values)
+    return lanes.least(at_corners), lanes.most(at_corners)
 
 
 @inlined_leaf
@@ -127,27 +152,19 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
         heights_over(x, b, cross(normal, edges[1])),
         heights_over(x, c, cross(normal, edges[2])),
     )
-    cases = case_of(sides[0]), case_of(sides[1]), case_of(sides[2])
-    if (cases[0] == 15) | (cases[1] == 15) | (cases[2] == 15):
-        return False
-    stored, size = found.heights[index], 3 + (SECTIONS[case, 3, 0] >= 0)
-    stored[0], stored[1], stored[2], stored[3] = heights
-    # Each side swaps the two polygons, and the last must leave the result at `index`.
-    at = ((cases[0] != 0) + (cases[1] != 0) + (cases[2] != 0)) & 1
-    for corner in range(size):
-        up, down = SECTIONS[case, corner, 0], SECTIONS[case, corner, 1]
-        parameter = stored[up] / (stored[up] - stored[down])
-        point = found.polygons[index + at, corner]
-        point[0] = point[1] = point[2] = point[3] = 0.0
-        point[up], point[down] = 1 - parameter, parameter
+    polygon = _section(case, heights)
     for side in sides:
-        if case_of(side):
-            kept = found.polygons[index + 1 - at]
-            size, at = _keep_positive(found.polygons[index + at], size, side, kept), 1 - at
-            if size < 3:
-                return False
-    area = _area(found.polygons[index], size, x, normal)
-    found.triangles[index], found.areas[index], found.sizes[index] = t, area, size
+        inward = on_corners(polygon, side)
+        beyond = lanes.below(inward, 0.0)
+        if beyond == _ALL:
+            return False
+        if beyond:
+            polygon = _cut(polygon, inward, beyond)
+    for corner in range(4):
+        lanes.store(found.polygons, 4 * index + corner, polygon[corner])
+        found.heights[index, corner] = heights[corner]
+    area = _area(polygon, x, normal)
+    found.triangles[index], found.areas[index] = t, area
     put(found.normals, index, normal)
     for side in range(3 if area < LEAST_REACH else 0):
         reach = extent_of(found, index, sides[side])[1]
@@ -157,31 +174,59 @@ def clip(target: Target, t: int, x: Tetrahedron, found: Fragments, index: int) -
 
 
 @inlined_leaf
-def _keep_positive(polygon: np.ndarray, size: int, side: Four, kept: np.ndarray) -> int:
-    """A section has four corners and each of three sides adds one, so eight suffice. Only rounding
-    on a polygon with no width could make more, and those would lie on each other."""
-    count, last = 0, four(polygon, size - 1)
-    before = mix(last, side)
-    for corner in range(size):
-        point = four(polygon, corner)
-        here = mix(point, side)
-        if (before < 0) != (here < 0) and count < len(kept):
-            parameter, along = before / (before - here), less(point, last)
-            for column in range(4):
-                kept[count, column] = last[column] + parameter * along[column]
-            count += 1
-        if here >= 0 and count < len(kept):
-            kept[count, 0], kept[count, 1], kept[count, 2], kept[count, 3] = point
-            count += 1
-        before, last = here, point
-    return count
+def _section(case: int, heights: Four) -> Polygon:
+    ups, downs = _four_rows(_UPS, case), _four_rows(_DOWNS, case)
+    above = on_corners(ups, heights)
+    parameters = lanes.over(above, lanes.minus(above, on_corners(downs, heights)))
+    return (
+        _between(ups[0], downs[0], parameters),
+        _between(ups[1], downs[1], parameters),
+        _between(ups[2], downs[2], parameters),
+        _between(ups[3], downs[3], parameters),
+    )
 
 
 @inlined_leaf
-def _area(polygon: np.ndarray, size: int, x: Tetrahedron, normal: Vector) -> float:
-    first = blend(x, four(polygon, 0))
-    area, last = 0.0, minus(blend(x, four(polygon, 1)), first)
-    for corner in range(2, size):
-        here = minus(blend(x, four(polygon, corner)), first)
-        area, last = area + dot(cross(last, here), normal), here
-    return abs(area) / 2
+def _between(tails: Any, heads: Any, parameters: Any) -> Any:
+    return lanes.plus(tails, lanes.times(parameters, lanes.minus(heads, tails)))
+
+
+@inlined_leaf
+def _cut(polygon: Polygon, inward: Any, beyond: int) -> Polygon:
+    """Without the corners `beyond` a side. A new corner goes where the rim leaves, and those that
+    were beyond go to where it comes back. Rounding can make it leave twice only on a polygon with
+    no width, where those places lie on each other."""
+    parameters = lanes.over(inward, lanes.minus(inward, lanes.following(inward)))
+    ahead = (beyond >> 1 | beyond << lanes.WIDTH - 1) & _ALL
+    rim = beyond, lanes.lowest_bit(ahead & ~beyond), lanes.lowest_bit(beyond & ~ahead)
+    return (
+        _cut_weights(polygon[0], parameters, rim),
+        _cut_weights(polygon[1], parameters, rim),
+        _cut_weights(polygon[2], parameters, rim),
+        _cut_weights(polygon[3], parameters, rim),
+    )
+
+
+@inlined_leaf
+def _cut_weights(weights: Any, parameters: Any, rim: tuple[int, int, int]) -> Any:
+    beyond, leaves, returns = rim
+    crossings = _between(weights, lanes.following(weights), parameters)
+    kept = lanes.where(beyond, lanes.lane(crossings, returns), weights)
+    moved_up = lanes.preceding(lanes.where(1 << leaves, crossings, kept))
+    return lanes.where((2 << leaves) - 1, kept, moved_up)
+
+
+@inlined_leaf
+def _area(polygon: Polygon, x: Tetrahedron, normal: Vector) -> float:
+    """From its shadow along the axis that is nearest to its normal."""
+    axis = 0 if abs(normal[0]) > abs(normal[1]) else 1
+    axis = axis if abs(normal[axis]) > abs(normal[2]) else 2
+    u, v = _from_first(polygon, x, (axis + 1) % 3), _from_first(polygon, x, (axis + 2) % 3)
+    turns = lanes.minus(lanes.times(u, lanes.following(v)), lanes.times(v, lanes.following(u)))
+    return abs(lanes.total(turns) / normal[axis]) / 2
+
+
+@inlined_leaf
+def _from_first(polygon: Polygon, x: Tetrahedron, axis: int) -> Any:
+    places = on_corners(polygon, (x[0][axis], x[1][axis], x[2][axis], x[3][axis]))
+    return lanes.minus(places, lanes.lane(places, 0))

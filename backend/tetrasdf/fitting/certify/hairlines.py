@@ -8,7 +8,7 @@ import numpy as np
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.core.lengths import WIDEST_HAIRLINE
 from tetrasdf.fitting.cells import Target
-from tetrasdf.fitting.certify.fragments import Fragments, Tetrahedron, blend, four
+from tetrasdf.fitting.certify.fragments import Fragments, Tetrahedron, blend
 from tetrasdf.geometry.rays import first_hits
 from tetrasdf.geometry.signed import Signed
 from tetrasdf.geometry.tree import TriangleTree
@@ -33,10 +33,14 @@ def in_hairline(
     target: Target, found: Fragments, index: int, x: Tetrahedron, near: np.ndarray
 ) -> bool:
     """Whether a fragment looks wholly at IN_HAIRLINE faces among the `near` ones."""
-    for corner in range(found.sizes[index]):
-        point = blend(x, four(found.polygons[index], corner))
-        if not _is_shut_in(target, point, row(found.normals, index), near):
+    weights, last = found.polygons[index], (np.nan, np.nan, np.nan)
+    for corner in range(weights.shape[1] - 1):
+        point = blend(
+            x, (weights[0, corner], weights[1, corner], weights[2, corner], weights[3, corner])
+        )
+        if point != last and not _is_shut_in(target, point, row(found.normals, index), near):
             return False
+        last = point
     return True
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tetrasdf.core import lanes
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf
 from tetrasdf.core.lengths import PLANE_TOLERANCE, WIDEST_HAIRLINE
 from tetrasdf.field.lattice import EDGES
@@ -12,14 +13,16 @@ from tetrasdf.geometry.vectors import dot, row
 _ON_EDGE = 1e-5
 
 
-@inner_leaf
+@inlined_leaf
 def _crossing(found: Fragments, index: int, a: int, b: int) -> float:
     """How far from corner a to corner b a fragment crosses that edge, or -1."""
     one, other = found.heights[index, a], found.heights[index, b]
-    for corner in range(found.sizes[index] if (one < 0) != (other < 0) else 0):
-        if found.polygons[index, corner, a] + found.polygons[index, corner, b] > 1 - _ON_EDGE:
-            return one / (one - other)
-    return -1.0
+    at_a, at_b = (
+        lanes.load(found.polygons, 4 * index + a),
+        lanes.load(found.polygons, 4 * index + b),
+    )
+    on_edge = lanes.below(1 - _ON_EDGE, lanes.plus(at_a, at_b))
+    return one / (one - other) if on_edge and (one < 0) != (other < 0) else -1.0
 
 
 @inner_leaf

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import leaf
-from tetrasdf.core.grouping import renumbered
+from tetrasdf.core.compiled import in_chunks, kernel, leaf
 from tetrasdf.core.key_table import build_key_table, find_key
 from tetrasdf.core.lengths import SHELL_THICKNESS, THINNEST, WIDEST_HAIRLINE
 from tetrasdf.fitting.cells import HALVED, ROUGH, STUCK, Candidates, Target
 from tetrasdf.fitting.flaws.tunnels import Bottlenecks, Outside, narrow_tunnels, outside_of
 from tetrasdf.fitting.subdivision.folding import Folding
-from tetrasdf.fitting.surface.section import Section, genus_of, section_of, triangles_of
+from tetrasdf.fitting.surface.section import Section, genus_of, triangles_of, with_plugs
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.geometry.vectors import dot, row
@@ -30,6 +29,7 @@ PARALLEL = 1 - 1e-9  # the cosine between faces that cannot cross each other
 # The clearance up to which a tunnel between crossing faces is plugged, if no part needed a repair.
 # The exact union is then the right answer, and a wider plug would break the bound on the error.
 IN_EXACT_UNIONS = 0.4 * SHELL_THICKNESS
+CHUNK = 1 << 15
 
 
 class Handles(NamedTuple):
@@ -46,9 +46,24 @@ class _Patch(NamedTuple):
         """The faces at the chosen points."""
         if chosen.all():
             return self
-        faces = self.faces.compress(np.logical_or.reduce(chosen[self.faces.T]), axis=0)
-        used, faces = renumbered(faces, len(chosen))
+        used, faces = _faces_at(self.faces, chosen)
         return _Patch(self.points.take(used, axis=0), faces, self.doubtful[used])
+
+
+@kernel
+def _faces_at(faces: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices that those use, and the faces in terms of them."""
+    kept, numbers, count = np.empty_like(faces), np.full(len(chosen), -1), 0
+    used, made = np.empty(len(chosen), np.int64), 0
+    for t in range(len(faces)):
+        if chosen[faces[t, 0]] | chosen[faces[t, 1]] | chosen[faces[t, 2]]:
+            for corner in range(3):
+                v = faces[t, corner]
+                if numbers[v] < 0:
+                    numbers[v], used[made], made = made, v, made + 1
+                kept[count, corner] = numbers[v]
+            count += 1
+    return used[:made], kept[:count]
 
 
 def without_pinholes(
@@ -69,19 +84,27 @@ def _plugged(
 ) -> Section:
     """Those at shells may be as wide as a box only with `plugs_shells`. Some pinholes hide others,
     so plugging goes on as long as the genus falls, but not below the `least`."""
-    before, suspect = np.inf, np.ones(len(section.points), bool)
+    before, found = np.inf, None
     while least < (genus := genus_of(section)) < before:
+        suspect = np.ones(len(section.points), bool)
+        if found:
+            suspect = _in_boxes(section.points, BOXES[-1], found.boxes[-1])
         allowed = _allowed_clearances(folding, section, joined, plugs_shells)
         found = _boxes_with_handles(section, suspect, allowed[section.ends[:, 0]] > 0)
-        if found is None or not _plug(folding, found, allowed, int(genus) - least):
+        if found is None:
             break
-        section, before = section_of(folding), genus
-        suspect = _in_boxes(section.points, BOXES[-1], found.boxes[-1])
+        ends, parameters = _plugs(folding, found, allowed, int(genus) - least)
+        if len(ends) == 0:
+            break
+        section, before = with_plugs(folding, section, ends, parameters), genus
     return section
 
 
-def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> bool:
-    """Whether any were pinholes. Of more than `most`, the widest are taken for the solid's own."""
+def _plugs(
+    folding: Folding, found: Handles, allowed: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges through those that are pinholes, and their parameters. Of more than `most`, the
+    widest are taken for the solid's own."""
     outside = outside_of(folding.cells_near(found.points), folding.vertices.values)
     parameters, bottlenecks = _bottlenecks(folding, outside, allowed)
     membranes = np.full(len(parameters), -1)
@@ -92,15 +115,18 @@ def _plug(folding: Folding, found: Handles, allowed: np.ndarray, most: int) -> b
     closed = np.isin(
         membranes, widest[np.argsort(bottlenecks.clearances[widest], kind="stable")[:most]]
     )
-    if closed.any():
-        folding.plug(outside.ends[closed], parameters[closed])
-    return bool(closed.any())
+    return outside.ends[closed], parameters[closed]
 
 
 def _in_boxes(points: np.ndarray, side: float, grids: list[np.ndarray]) -> np.ndarray:
     marks = np.zeros(len(points), bool)
-    for shift, boxes in enumerate(grids):
-        _mark_among(boxes_of(points, side, shift), build_key_table(boxes), marks)
+    tables = [build_key_table(boxes) for boxes in grids]
+
+    def work(start: int, stop: int) -> None:
+        for shift, slots in enumerate(tables):
+            _mark_among(boxes_of(points[start:stop], side, shift), slots, marks[start:stop])
+
+    in_chunks(work, len(points), CHUNK)
     return marks
 
 
@@ -124,7 +150,12 @@ def _allowed_clearances(
     by_kind[:MADE], by_kind[LOOSE] = 0.0, BOXES[-1] if plugs_shells else SHELL_THICKNESS
     at_crossings = SHELL_THICKNESS if (folding.target.kinds >= MADE).any() else IN_EXACT_UNIONS
     allowed = np.full(len(folding.vertices.values), WIDEST_HAIRLINE * joined)
-    _allow(section.cells, folding.target, by_verdict, by_kind, at_crossings, allowed)
+    cells, by_cause = section.cells, (by_verdict, by_kind, at_crossings)
+    of_cells = np.empty(len(cells.corners))
+    in_chunks(
+        lambda *span: _allow(cells, folding.target, by_cause, of_cells, *span), len(of_cells), CHUNK
+    )
+    _raise_corners(cells.corners, of_cells, allowed)
     return allowed
 
 
@@ -132,12 +163,13 @@ def _allowed_clearances(
 def _allow(
     cells: Candidates,
     target: Target,
-    by_verdict: np.ndarray,
-    by_kind: np.ndarray,
-    at_crossings: float,
+    by_cause: tuple,
     allowed: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
-    for t in range(len(cells.corners)):
+    by_verdict, by_kind, at_crossings = by_cause
+    for t in range(start, stop):
         clearance, crossed = by_verdict[cells.verdicts[t]], -1
         for face in cells.triangles[cells.spans[t, 0] : cells.spans[t, 1]]:
             clearance = max(clearance, by_kind[target.kinds[face]])
@@ -145,8 +177,14 @@ def _allow(
                 crossed = face if crossed < 0 else crossed
                 if abs(dot(row(target.normals, face), row(target.normals, crossed))) < PARALLEL:
                     clearance = max(clearance, at_crossings)
-        for corner in range(4 if clearance else 0):
-            allowed[cells.corners[t, corner]] = max(allowed[cells.corners[t, corner]], clearance)
+        allowed[t] = clearance
+
+
+@leaf
+def _raise_corners(corners: np.ndarray, of_cells: np.ndarray, of_vertices: np.ndarray) -> None:
+    for t in range(len(corners)):
+        for v in corners[t]:
+            of_vertices[v] = max(of_vertices[v], of_cells[t])
 
 
 def _boxes_with_handles(

@@ -68,11 +68,13 @@ class Block:
             weights,
         )
 
-    def halve(self, folds: Round, inspect: Inspect, values: np.ndarray) -> None:
+    def halve(self, folds: Round, inspect: Inspect, values: np.ndarray) -> bool:
+        """Whether it had cells at the folds. Their parts are then the newest."""
         parts, listed, faces = _halve(self._room, self._used[0], folds, values)
         if len(parts.corners):
             self.faces -= faces
             self._add(parts, listed, inspect, values)
+        return len(parts.corners) > 0
 
     def extend(self, parts: Candidates, inspect: Inspect, values: np.ndarray) -> None:
         """With cells that lie in its slab. The newest ones stay among the newest."""

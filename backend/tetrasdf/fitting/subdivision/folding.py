@@ -82,11 +82,11 @@ class Folding(Subdivision):
             corners.append(cells.corners[thin[is_exempt], 0])
         return self.vertices.points[np.concatenate([np.zeros(0, np.int32), *corners])]
 
-    def plug(self, ends: np.ndarray, parameters: np.ndarray) -> None:
-        """Put a vertex that counts as inside on each of these edges."""
+    def plug(self, ends: np.ndarray, parameters: np.ndarray) -> list[Cells]:
+        """Put a vertex that counts as inside on each of these edges. Returns the new cells."""
         values = self._place(ends, parameters)
         values[:] = -np.maximum(np.abs(values) / 2, PLANE_TOLERANCE)
-        self._halve(ends)
+        return [block.newest for block in self._halve(ends)]
 
     def cells_near(self, points: np.ndarray) -> np.ndarray:
         return cells_near(*self._lattice, self.folds[0], points)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -87,9 +88,7 @@ class Subdivision(ABC):
     def errors_above(self, threshold: float, weighted: bool = True) -> np.ndarray:
         """Painting and creases weigh on them, or else they are volumes."""
         weights = self._weights_for(weighted)
-        return np.concatenate(
-            [block.errors_above(float(threshold), weights) for block in self._blocks]
-        )
+        return np.concatenate(self.each_block(lambda b: b.errors_above(float(threshold), weights)))
 
     def beyond_bound(self) -> tuple[np.ndarray, np.ndarray]:
         """The middles and the depths of the cells that are deeper than the plan allows."""
@@ -129,7 +128,8 @@ class Subdivision(ABC):
     def _block_of(self, parts: Candidates) -> Block:
         return Block(parts, self._inspect, self.vertices, self._across)
 
-    def _halve(self, ends: np.ndarray) -> None:
+    def _halve(self, ends: np.ndarray) -> list[Block]:
+        """Returns the blocks that had cells at these edges."""
         (numbers,), (points, values, _, _) = self._numbers.arrays, self.vertices
         numbers[ends.ravel()] = np.arange(ends.size)
         starts, listed = list_edges(numbers[ends].astype(np.int64), ends.size)
@@ -138,8 +138,9 @@ class Subdivision(ABC):
         heights = np.sort(np.einsum("na,a->n", points[-len(ends) :], self._across))
         below, within = heights.searchsorted([block.slab for block in self._blocks]).T
         reached = [self._blocks[index] for index in np.flatnonzero(below < within)]
-        _each(reached, lambda block: block.halve(folds, self._inspect, values))
+        halved = _each(reached, lambda block: block.halve(folds, self._inspect, values))
         numbers[ends.ravel()] = -1
+        return list(compress(reached, halved))
 
     def _weights_for(self, weighted: bool) -> Weights:
         (painted,) = self._weights.arrays

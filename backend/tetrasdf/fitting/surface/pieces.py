@@ -20,6 +20,7 @@ from tetrasdf.geometry.vectors import (
     corners_of,
     dot,
     gap_squared,
+    lies_beyond,
     minus,
     put,
     row,
@@ -52,13 +53,14 @@ class Piece(NamedTuple):
     rings: np.ndarray
 
 
-def piece_of(held: Cells, vertices: Vertices, target: Target) -> Piece:
+def piece_of(held: Cells, vertices: Vertices, target: Target, overlaps: bool = False) -> Piece:
+    """If it `overlaps`, another piece may have any of its crossings, so all count as its border."""
     cells = _with_both_signs(held, vertices.values)
     polygons, ends, owners, rings = number_crossings(cells.corners, vertices.values)
     parts, part_count = connect_corners(polygons, len(ends))
     crossings = empty_crossings(ends, parts)
     _place(target, vertices, cells, owners, crossings)
-    border = np.flatnonzero(rings)
+    border = np.arange(len(rings)) if overlaps else np.flatnonzero(rings)
     return Piece(cells, polygons, crossings, part_count, border, rings[border])
 
 
@@ -128,6 +130,8 @@ def _place(
             if above > 0 > below and target.kinds[t] != IN_HAIRLINE:
                 parameter = above / (above - below)
                 point = step(outer, parameter, minus(inner, outer))
+                if len(near) > 1 and lies_beyond(point, a, b, c, best[0]):
+                    continue
                 gap = gap_squared(point, closest_on_triangle(point, a, b, c)[0])
                 miss = max(gap, (PLANE_TOLERANCE / 64) ** 2)
                 if (miss, parameter) < best:

@@ -5,11 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, kernel, leaf
-from tetrasdf.core.grouping import connect
+from tetrasdf.core.grouping import connect, connect_corners
 from tetrasdf.core.key_table import number_keys
+from tetrasdf.field.folds import earliest_edge, list_edges
 from tetrasdf.fitting.cells import Candidates
 from tetrasdf.fitting.subdivision.folding import Folding
-from tetrasdf.fitting.surface.pieces import Crossings, Piece, empty_crossings, piece_of
+from tetrasdf.fitting.surface.pieces import (
+    Crossings,
+    Piece,
+    empty_crossings,
+    number_crossings,
+    piece_of,
+)
 from tetrasdf.geometry.vectors import put, row
 
 
@@ -36,16 +43,61 @@ class Border(NamedTuple):
 
 
 def section_of(folding: Folding) -> Section:
+    vertices, target = folding.vertices, folding.target
+    return _completed(folding, folding.each_block(lambda b: piece_of(b.cells, vertices, target)))
+
+
+def with_plugs(
+    folding: Folding, section: Section, ends: np.ndarray, parameters: np.ndarray
+) -> Section:
+    """Plug these edges between outer vertices. Every crossing stays, so only the cells at those
+    edges are made again."""
+    new = folding.plug(ends, parameters)
+    if not section.closed:
+        return section_of(folding)
+    vertices, target = folding.vertices, folding.target
+
+    def work(index: int, _: int) -> Piece:
+        if index == 0:
+            return _without_cells_at(section, ends, vertices.values)
+        return piece_of(new[index - 1], vertices, target, overlaps=True)
+
+    return _completed(folding, in_chunks(work, 1 + len(new), 1), overlap=True)
+
+
+def _without_cells_at(section: Section, edges: np.ndarray, values: np.ndarray) -> Piece:
+    """The rings were whole, so those of the cells that go are also those of the cells that stay."""
+    cells, gone = section.cells, _has_edge(section.cells.corners, edges, len(values))
+    numbers, _, _, rings = number_crossings(cells.corners[gone], values)
+    border, firsts = np.unique(section.polygons[gone], return_index=True)
+    corners, spans, verdicts, polygons = (
+        column.compress(~gone, axis=0)
+        for column in (cells.corners, cells.spans, cells.verdicts, section.polygons)
+    )
+    parts, part_count = connect_corners(polygons, len(section.ends))
+    crossings = Crossings(section.ends, section.parameters, section.points, parts, section.guessed)
+    left = Candidates(corners, spans, cells.triangles, verdicts)
+    return Piece(left, polygons, crossings, part_count, border, rings[numbers.ravel()[firsts]])
+
+
+@kernel
+def _has_edge(corners: np.ndarray, edges: np.ndarray, vertices: int) -> np.ndarray:
+    (starts, listed), found = list_edges(edges, vertices), np.empty(len(corners), np.bool_)
+    for t in range(len(corners)):
+        found[t] = earliest_edge(starts, listed, corners[t])[0] >= 0
+    return found
+
+
+def _completed(folding: Folding, pieces: list[Piece], overlap: bool = False) -> Section:
     """A plug, or a crack in the solid's surface, can bring both signs to a cell that was left out
     for holding none of it. Those are fetched."""
     vertices, target = folding.vertices, folding.target
-    pieces = folding.each_block(lambda block: piece_of(block.cells, vertices, target))
     while (border := _border_of(pieces)).open.any():
         points = np.concatenate([piece.crossings.points[piece.border] for piece in pieces])
         block = folding.fetch(points[border.open], [piece.cells.corners for piece in pieces])
         if block is None:
             break
-        pieces.append(piece_of(block.cells, vertices, target))
+        pieces.append(piece_of(block.cells, vertices, target, overlap))
     return _joined(pieces, border)
 
 
