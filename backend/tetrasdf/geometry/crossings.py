@@ -53,17 +53,56 @@ def _cut(
     nodes: Nodes, faces: np.ndarray, normals: np.ndarray, start: int, stop: int, touch: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Triangles, their owners, and whether each is the first of its polygon."""
-    waiting, near = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
-    polygons, sizes = np.empty((64, 16, 3)), np.empty(64, np.int64)
+    scratch = np.empty(DEPTH, np.int64), np.empty(len(faces), np.int64)
+    polygons, sizes, cuts = np.empty((64, 16, 3)), np.empty(64, np.int64), np.empty((64, 2, 3))
     pieces, labels, total = np.empty((64, 3, 3)), np.empty((64, 2), np.int64), 0
-    for t in range(start, stop):
+    while True:
+        t, found = _next_crossed(nodes, faces, normals, (start, stop), touch, scratch, cuts)
+        if found == 0:
+            break
+        if found > len(cuts):
+            cuts, start = np.empty((2 * found, 2, 3)), t
+            continue
+        for corner in range(3):
+            put(polygons[0], corner, row(nodes.triangles[t], corner))
+        sizes[0], count, start = 3, 1, t + 1
+        for index in range(found):
+            if 2 * count + 1 > len(sizes):
+                polygons = np.concatenate((polygons, polygons, polygons))
+                sizes = np.concatenate((sizes, sizes, sizes))
+            # A half has at most one and a half times the corners, whatever rounding does.
+            if 2 * sizes[:count].max() > polygons.shape[1]:
+                polygons = np.concatenate((polygons, polygons), axis=1)
+            cut = row(cuts[index], 0), row(cuts[index], 1)
+            count = _split_all(polygons, sizes, count, cut, row(normals, t), touch)
+        for polygon in range(count):
+            while total + sizes[polygon] > len(labels):
+                pieces, labels = np.concatenate((pieces, pieces)), np.concatenate((labels, labels))
+            for corner in range(2, sizes[polygon]):
+                put(pieces[total], 0, row(polygons[polygon], 0))
+                put(pieces[total], 1, row(polygons[polygon], corner - 1))
+                put(pieces[total], 2, row(polygons[polygon], corner))
+                labels[total, 0], labels[total, 1] = t, corner == 2
+                total += 1
+    return pieces[:total], labels[:total, 0], labels[:total, 1]
+
+
+@inner_leaf
+def _next_crossed(
+    nodes: Nodes,
+    faces: np.ndarray,
+    normals: np.ndarray,
+    span: tuple[int, int],
+    touch: float,
+    scratch: tuple,
+    cuts: np.ndarray,
+) -> tuple[int, int]:
+    """The first triangle in the span that must be cut, and along how many segments; or none.
+    Writes as many of those as `cuts` (n, 2, 3) holds."""
+    (waiting, near), found = scratch, 0
+    for t in range(span[0], span[1]):
         a, b, c = corners_of(nodes.triangles, t)
         low, high = box_around(a, b, c, touch)
-        count, touched = 1, False
-        put(polygons[0], 0, a)
-        put(polygons[0], 1, b)
-        put(polygons[0], 2, c)
-        sizes[0] = 3
         for other in near[: triangles_in_box(nodes, low, high, waiting, near)]:
             shared, cosine = _shared(faces, t, other), dot(row(normals, t), row(normals, other))
             crosses, middle = False, (a, a)
@@ -77,24 +116,13 @@ def _cut(
                     crosses, middle = meets, (tail, head)
                 if not meets or (level and crosses and _is_beside(tail, head, middle, touch)):
                     continue
-                if 2 * count + 1 > len(sizes):
-                    polygons = np.concatenate((polygons, polygons, polygons))
-                    sizes = np.concatenate((sizes, sizes, sizes))
-                # A half has at most one and a half times the corners, whatever rounding does.
-                if 2 * sizes[:count].max() > polygons.shape[1]:
-                    polygons = np.concatenate((polygons, polygons), axis=1)
-                count = _split_all(polygons, sizes, count, (tail, head), row(normals, t), touch)
-                touched = True
-        for polygon in range(count if touched else 0):
-            while total + sizes[polygon] > len(labels):
-                pieces, labels = np.concatenate((pieces, pieces)), np.concatenate((labels, labels))
-            for corner in range(2, sizes[polygon]):
-                put(pieces[total], 0, row(polygons[polygon], 0))
-                put(pieces[total], 1, row(polygons[polygon], corner - 1))
-                put(pieces[total], 2, row(polygons[polygon], corner))
-                labels[total, 0], labels[total, 1] = t, corner == 2
-                total += 1
-    return pieces[:total], labels[:total, 0], labels[:total, 1]
+                if found < len(cuts):
+                    put(cuts[found], 0, tail)
+                    put(cuts[found], 1, head)
+                found += 1
+        if found:
+            return t, found
+    return span[1], 0
 
 
 @inlined_leaf

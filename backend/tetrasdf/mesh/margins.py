@@ -124,11 +124,16 @@ def _split(mesh: _Shaded, cuts: np.ndarray, insets: np.ndarray, new: int) -> Sur
             numbers[h], made = made, made + 1
     most = len(cuts) // 3 + 2 * new
     polygons = Polygons(np.empty(3 * most + 6, np.int64), np.zeros(most + 1, np.int64))
+    (corners, starts), count = polygons, _split_faces(mesh, cuts, numbers, polygons)
+    return Surface(points, Polygons(corners[: starts[count]], starts[: count + 1]))
+
+
+@inner_leaf
+def _split_faces(mesh: _Shaded, cuts: np.ndarray, numbers: np.ndarray, polygons: Polygons) -> int:
     count = 0
     for t in range(len(cuts) // 3):
         count = _split_face(mesh, cuts, numbers, t, polygons, count)
-    corners, starts = polygons
-    return Surface(points, Polygons(corners[: starts[count]], starts[: count + 1]))
+    return count
 
 
 @inlined_leaf
@@ -139,6 +144,11 @@ def _split_face(
     a = _round_corner(mesh, cuts, numbers, 3 * t)
     b = _round_corner(mesh, cuts, numbers, 3 * t + 1)
     c = _round_corner(mesh, cuts, numbers, 3 * t + 2)
+    if (a[0] == a[3]) & (b[0] == b[3]) & (c[0] == c[3]):  # as nearly all are: whole
+        at = polygons.starts[count]
+        polygons.corners[at], polygons.corners[at + 1], polygons.corners[at + 2] = a[0], b[0], c[0]
+        polygons.starts[count + 1] = at + 3
+        return count + 1
     for one, other in ((a, b), (b, c), (c, a)):
         corner, arrival, departure, first, last = one
         if first != last:

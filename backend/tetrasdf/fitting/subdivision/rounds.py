@@ -178,7 +178,8 @@ def _best_requests(requests: Requests, points: np.ndarray) -> tuple[np.ndarray, 
             chosen[slots[slot, 1]] = request
     keys = np.empty(count, np.int64)
     for index in range(count):
-        (a, b), rank = requests.ends[chosen[index]], requests.ranks[chosen[index]]
+        request = chosen[index]
+        a, b, rank = requests.ends[request, 0], requests.ends[request, 1], requests.ranks[request]
         length = np.sqrt(gap_squared(row(points, a), row(points, b)))
         urgency = int(rank * 2**10) << 16 | min(int(length * 2**18), 2**16 - 1)
         keys[index] = (2**30 - urgency) << 32 | index
