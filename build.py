@@ -27,7 +27,8 @@ def build(folder: Path, platform: str | None = None) -> Path:
     name = f"tetrasdf-{tomllib.loads(manifest)['version']}"
     addon = ROOT / "tetrasdf_addon"
     files = {path.relative_to(addon).as_posix(): path for path in addon.rglob("*.py")}
-    files |= {path.relative_to(ROOT).as_posix(): path for path in (ROOT / "backend").rglob("*.py")}
+    backend = [path for kind in ("*.py", "*.jsonl") for path in (ROOT / "backend").rglob(kind)]
+    files |= {path.relative_to(ROOT).as_posix(): path for path in backend}
     files |= {"LICENSE": ROOT / "LICENSE"}
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:

@@ -107,7 +107,7 @@ def lint() -> None:
 
 
 def test(versions: list[str]) -> None:
-    """Two things are done at any time, since compiling, the longest step, uses a single core."""
+    """Two things are done at any time, since many steps use a single core."""
     with ThreadPoolExecutor(1) as beside:
         # The real set-up compiles kernels of its own, so it runs once.
         set_up = beside.submit(test_in_blender, versions[-1:], "test_set_up", Path())
@@ -117,6 +117,13 @@ def test(versions: list[str]) -> None:
         call(python, *IN_TWO, "--durations", "15", **SHARING)
         for waiting in (set_up, rest):
             waiting.result()
+
+
+def kernels() -> None:
+    """Write the list of kernels. The first run only compiles them."""
+    command = [backend(development=True), "-m", "tetrasdf.service.setup.recording"]
+    lines = [subprocess.check_output(command, cwd=ROOT) for _ in range(2)][-1]
+    (ROOT / "backend/tetrasdf/core/kernels.jsonl").write_bytes(lines.replace(b"\r", b""))
 
 
 def quick() -> None:
@@ -147,7 +154,7 @@ def test_in_blender(versions: list[str], chosen: str, python: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Try or test TetraSDF from this checkout.")
-    parser.add_argument("command", choices=("demo", "test", "lint", "install", "bounds"))
+    parser.add_argument("command", choices=("demo", "test", "lint", "install", "bounds", "kernels"))
     parser.add_argument("--bpy", nargs="*", choices=BPY, default=OLDEST_AND_NEWEST)
     parser.add_argument("--quick", action="store_true", help="with test: each stage once, no bpy")
     arguments = parser.parse_args()
@@ -156,4 +163,4 @@ if __name__ == "__main__":
     elif arguments.command in ("test", "install"):
         {"test": test, "install": install}[arguments.command](arguments.bpy)
     else:
-        {"demo": demo, "lint": lint, "bounds": bounds}[arguments.command]()
+        {"demo": demo, "lint": lint, "bounds": bounds, "kernels": kernels}[arguments.command]()

@@ -116,6 +116,7 @@ def _fit_mesh(
     engine: Engine, vertices: np.ndarray, faces: np.ndarray, settings: Settings, progress: Progress
 ) -> tuple[Field, "Fitted | MeshData"]:
     progress("Loading kernels", 0.0)
+    from tetrasdf.core.ahead import compile_ahead
     from tetrasdf.field.painted import painted_level
     from tetrasdf.fitting.nested import fit_nested
     from tetrasdf.fitting.paper import checked, fit_paper
@@ -128,6 +129,8 @@ def _fit_mesh(
     from tetrasdf.source.surface import Faces
     from tetrasdf.source.symmetry import symmetrized
 
+    if not PRESETS[settings.preset].paper_levels:
+        compile_ahead(["fit"], progress)
     settings, doubts = with_cutters_meshed(settings, engine, progress)
     painting = painting_of(vertices, faces, settings)
     mesh, mirrors, symmetry_notes = symmetrized(Faces(vertices, faces), settings)

@@ -75,7 +75,7 @@ def progress(layout: Any, context: Any, running: Status) -> bool:
 def set_up(layout: Any, context: Any) -> None:
     state = environment.READY if setup.own_python() else environment.state()
     if state != environment.READY:
-        plan = f"{environment.downloads(cuda=False)} Compiling then takes a few minutes."
+        plan = f"{environment.downloads(cuda=False)} Compiling then takes about a minute."
         paragraph(layout, context, f"{environment.EXPLANATIONS[state]} {plan}")
     blocked = setup.needs_network() and not bpy.app.online_access
     if blocked:

@@ -46,6 +46,8 @@ HELPER_OPTIONS: dict[str, Any] = {"pipeline_class": _HelperCompiler} if _KNOWN e
 
 def sparing(dispatcher: Any) -> Any:
     """With one version for all literal arguments, and no collecting while it compiles."""
+    if not hasattr(dispatcher, "get_call_template"):  # as under NUMBA_DISABLE_JIT
+        return dispatcher
     template_for, compile_for = dispatcher.get_call_template, dispatcher.compile
 
     def get_call_template(arguments: Any, keywords: Any) -> Any:

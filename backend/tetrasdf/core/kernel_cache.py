@@ -36,6 +36,15 @@ def with_cache(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def is_missing(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether it would have to be compiled, and could then be stored."""
+    with suppress(AttributeError, TypeError, OSError):
+        kept = dispatcher._cache
+        key = kept._index_key(signature, dispatcher.targetctx.codegen())
+        return signature not in dispatcher.overloads and key not in kept._cache_file._load_index()
+    return False
+
+
 def _save(
     index: Path, load_index: Any, save_code: Any, save_index: Any, key: Any, code: Any
 ) -> None:

@@ -17,6 +17,10 @@ def as_asked(
     exact: Mesh, settings: Settings, progress: Progress, source: "Dressed | None" = None
 ) -> Mesh:
     """A bake needs the `source`."""
+    from tetrasdf.core.ahead import compile_ahead
+
+    needed = {"light": settings.simplifies, "quads": settings.quads, "bake": settings.bake}
+    compile_ahead(filter(needed.get, needed), progress)
     mesh = _light(exact, settings, progress)
     if not settings.bake:
         return mesh

@@ -2,7 +2,7 @@
 
 Each line of standard input is the folder of a job (see `job.py`), as a JSON string. The job's steps
 are appended to the file `progress` there. `--load` loads the kernels, and starts a card that is
-worth it, while no job has come yet.
+worth it, while no job has come yet. Once it is idle, a helper compiles what set-up has left.
 
 Standard input is also the lifeline. When it closes, the last job's folder is removed and the worker
 ends with its children, so a Blender that crashes leaves nothing behind. It ends by itself, with the
@@ -20,7 +20,7 @@ import sys
 import threading
 import traceback
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -40,6 +40,7 @@ def serve(load: bool) -> None:
     while True:
         folder = _next(folders, min(_SECONDS_TO_RELEASE, idle))
         if folder is None:
+            _compile_the_rest()
             _release_memory()
             folder = _next(folders, idle)
         if folder is None:
@@ -72,6 +73,18 @@ def _prepare(folders: SimpleQueue[Path]) -> None:
             start_card()
     except Exception:  # the first job meets the same fault, and explains it
         traceback.print_exc()
+
+
+@cache
+def _compile_the_rest() -> object:
+    """Once. The helper is kept with the answer, and ends with the worker."""
+    try:
+        from tetrasdf.core.ahead import compile_in_background
+
+        return compile_in_background()
+    except Exception:  # a job that needs those kernels meets the same fault, and explains it
+        traceback.print_exc()
+        return None
 
 
 def _card() -> Any:

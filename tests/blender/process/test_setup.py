@@ -69,8 +69,14 @@ def test_set_up_killed_then_finished_outdated_moved_damaged_and_removed(
     assert find_spec("numba") is None and "tetrasdf" not in sys.modules
     compiled = sorted(tmp_path.rglob("*.nbc"))
     bpy.ops.mesh.primitive_monkey_add()
-    assert world_volume(remesh(faces=2000)) > 2
+    assert world_volume(remesh()) > 2
     assert sorted(tmp_path.rglob("*.nbc")) == compiled != []
+    deadline = time.monotonic() + 300
+    while not any(tmp_path.rglob("appearance.*.nbc")):  # the bake's, which no job has asked for
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    bpy.ops.mesh.primitive_monkey_add()
+    assert world_volume(remesh(faces=2000)) > 2
 
     addon.client.worker.stop()
     stamp = environment.root() / "ready.json"

@@ -5,7 +5,6 @@ that ends as a refusal. Arrays travel as npz through nameless files.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from importlib.util import find_spec
 import numpy as np
 import psutil
 
+from tetrasdf.core.children import start_module
 from tetrasdf.core.errors import InputError, first_line
 from tetrasdf.core.limits import free_memory
 from tetrasdf.core.stopping import if_stopped
@@ -34,18 +34,10 @@ def run_isolated(module: str, library: str, inputs: Arrays, needed_bytes: int) -
             f"it needs the library {library}, which is not installed",
             f"Run 'pip install {library}', or export it as STL or uncompressed GLB.",
         )
-    paths = os.pathsep.join(map(os.path.abspath, sys.path))
-    environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as answer:
         np.savez(given, **inputs)  # type: ignore[arg-type]
         given.seek(0)
-        process = psutil.Popen(
-            [sys.executable, "-P", "-m", module],
-            stdin=given,
-            stdout=answer,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-        )
+        process = start_module(module, given, answer)
         try:
             with if_stopped(lambda: _kill(process)):
                 status = _watch(process, needed_bytes)

@@ -15,19 +15,18 @@ def check(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str
 
 
 def prepare(folder: Path, request: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    """Compile every kernel that a job can need, time any card, and return the diagnosis."""
+    """Compile what the default job needs, time any card, and return the diagnosis. The worker
+    compiles the rest while it is idle."""
     facts = check(folder, request, progress)
     if facts["problems"]:
         raise InputError(
             f"{' '.join(facts['problems'])} Install what is missing into {facts['interpreter']}, "
             "or use the private environment."
         )
+    from tetrasdf.core.ahead import STAGE, compile_ahead
     from tetrasdf.service.setup.benchmark import time_engines
-    from tetrasdf.service.setup.warm_up import warm_up
-    from tetrasdf.service.tasks import rehearse
 
-    warm_up(progress)
-    progress("Compiling the transfer of UVs", 0.0)
-    rehearse()
+    progress(STAGE, 0.0)
+    compile_ahead(["fit", "repairs", "extraction", "delivery"], progress)
     notes = time_engines(progress)
     return diagnose() | {"notes": notes}
