@@ -121,7 +121,7 @@ def test(versions: list[str]) -> None:
 
 def kernels() -> None:
     """Write the list of kernels. The first run only compiles them."""
-    command = [backend(development=True), "-m", "tetrasdf.service.setup.recording"]
+    command = [str(backend(development=True)), "-m", "tetrasdf.service.setup.recording"]
     lines = [subprocess.check_output(command, cwd=ROOT) for _ in range(2)][-1]
     (ROOT / "backend/tetrasdf/core/kernels.jsonl").write_bytes(lines.replace(b"\r", b""))
 

@@ -49,14 +49,22 @@ def in_blender(bpy: Any, source: Any) -> tuple[float, float]:
 
 
 def from_panel(bpy: Any, addon: Any, source: Any, transfer: bool) -> tuple[float, float]:
-    """The seconds from the click to the visible mesh, and of the longest step of the job, in which
-    a window would not answer."""
     bpy.ops.object.select_all(action="DESELECT")
     bpy.context.view_layer.objects.active = source
     values = addon.settings.in_force(bpy.context.scene.tetrasdf)
     values |= {"transfer": transfer, "hide_source": False}
-    task, started = addon.tasks.remeshing.remesh(bpy.context, values, True), time.perf_counter()
-    visible, longest = 0.0, 0.0
+    return clicked(addon, addon.tasks.remeshing.remesh(bpy.context, values, True))
+
+
+def again_from_panel(bpy: Any, addon: Any, offset: float) -> float:
+    values = addon.settings.in_force(bpy.context.scene.tetrasdf) | {"offset": offset}
+    return clicked(addon, addon.tasks.field_tasks.reextract(bpy.context, values, True))[0]
+
+
+def clicked(addon: Any, task: Any) -> tuple[float, float]:
+    """The seconds from the click to the visible mesh, and of the longest step of the job, in which
+    a window would not answer."""
+    started, visible, longest = time.perf_counter(), 0.0, 0.0
     while True:
         spent, step = timed(lambda: next(task, None))
         longest = max(longest, spent)
@@ -83,11 +91,14 @@ def main(meshes: Path, folder: Path) -> None:
     rows = []
     for title in ("Bare", "Smooth, with a UV map"):
         remesh, again = in_blender(bpy, source)
+        offsets = np.linspace(0.002, 0.006, REPEATS) * max(source.dimensions)
+        shown = np.median([again_from_panel(bpy, addon, offset) for offset in offsets])
         (visible, hold), (undressed, _) = (
             np.median([from_panel(bpy, addon, source, look) for _ in range(REPEATS)], axis=0)
             for look in (True, False)
         )
-        figures = visible / python, remesh / python, visible / undressed - 1, again / voxel, hold
+        figures = [visible / python, remesh / python, visible / undressed - 1]
+        figures += [shown / voxel, again / voxel, hold]
         faces = f"{len(bpy.context.object.data.polygons):,}"
         rows.append((title, faces, *(f"{figure:.2f}" for figure in figures)))
         source.data.shade_smooth()
@@ -98,7 +109,8 @@ def main(meshes: Path, folder: Path) -> None:
         f"Click to visible mesh ÷ `tetrasdf.remesh` ({python:.2f} s)",
         "A script's call, likewise",
         "The look ÷ the job without it",
-        f"Re-extract ÷ Voxel ({voxel:.2f} s)",
+        f"Re-extract, to the visible mesh ÷ Voxel ({voxel:.2f} s)",
+        "A script's call, likewise",
         "Longest hold, seconds",
     ]
     print(table(["The armadillo", "Faces", *titles], rows))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from tetrasdf.baking.source import Dressed
     from tetrasdf.fitting.shortcut import Fitted
 
+# The parts and handles at a field's own offset, so that trying another takes one extraction.
+_OWN_COUNTS: WeakKeyDictionary[Field, tuple[int, int]] = WeakKeyDictionary()
+
 
 def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field, Engine]:
     """The field, and the engine that made it."""
@@ -37,8 +41,7 @@ def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field
 def extract(field: Field, settings: Settings, progress: Progress, source: MeshLike = None) -> Mesh:
     """Only a bake needs the `source`."""
     dressed = _dressed(source, settings)
-    exact = _exact(choose_engine(settings), field, settings, progress)
-    return as_asked(exact, settings, progress, dressed)
+    return as_asked(extracted_surface(field, settings, progress), settings, progress, dressed)
 
 
 def remesh(
@@ -51,10 +54,20 @@ def remesh(
         if keeps_field
         else settings
     )
-    field, fitted = _fit(engine, source, fitting, progress)
-    mesh = _exact(engine, field, settings, progress, fitted)
-    del fitted  # its cells take more memory than the mesh
-    return as_asked(mesh, settings, progress, dressed)
+    return as_asked(fitted_surface(engine, source, fitting, progress), settings, progress, dressed)
+
+
+def fitted_surface(
+    engine: Engine, source: MeshLike, settings: Settings, progress: Progress
+) -> Mesh:
+    """A new field's surface in its cells, which `as_asked` takes."""
+    field, fitted = _fit(engine, source, settings, progress)
+    return _surface(engine, field, settings, progress, fitted)
+
+
+def extracted_surface(field: Field, settings: Settings, progress: Progress) -> Mesh:
+    """The same for a stored field."""
+    return _surface(choose_engine(settings), field, settings, progress)
 
 
 def signed_distance(source: MeshLike, points: np.ndarray, settings: Settings) -> np.ndarray:
@@ -151,7 +164,7 @@ def _fit_mesh(
     return replace(field, mirrors=mirrors, painting=painted, notes=notes), fitted
 
 
-def _exact(
+def _surface(
     engine: Engine,
     field: Field,
     settings: Settings,
@@ -159,26 +172,21 @@ def _exact(
     fitted: "Fitted | MeshData | None" = None,
 ) -> Mesh:
     from tetrasdf.fitting.shortcut import exact_mesh
-    from tetrasdf.mesh.mirror import symmetric
-    from tetrasdf.mesh.tidy import tidied
 
-    level = _level(field, settings.offset)
+    level, doubts = _level(field, settings.offset), []
     if not isinstance(fitted, MeshData):
         fitted = exact_mesh(field, level, engine, progress, fitted)
-    # At another level the faces turn a little everywhere, and would all get margins.
-    margins = level == field.offset and not settings.simplifies
-    if field.tidied and len(fitted.faces) and not settings.quads:
-        fitted = tidied(fitted, field.cell_size, margins)
-    exact = symmetric(fitted, field.mirrors)
-    if len(exact.faces) == 0:
-        raise InputError(f"The field has no surface at the offset {level:.4g}. Raise the offset.")
-    doubts = []
-    if level != field.offset and field.folds:
-        doubts = _changes_by_offset(exact_mesh(field, field.offset, engine, progress, None), fitted)
+    if field.folds and level == field.offset:
+        _OWN_COUNTS[field] = _parts_and_handles(fitted)
+    elif field.folds:
+        if field not in _OWN_COUNTS:
+            own = exact_mesh(field, field.offset, engine, progress, None)
+            _OWN_COUNTS[field] = _parts_and_handles(own)
+        doubts = _changes_by_offset(_OWN_COUNTS[field], _parts_and_handles(fitted))
     return Mesh(
-        exact.vertices,
-        exact.faces,
-        polygons=exact.polygons if settings.polygons else None,
+        fitted.vertices,
+        fitted.faces,
+        polygons=fitted.polygons,
         field=field,
         offset=level,
         engine=engine.name,
@@ -187,17 +195,21 @@ def _exact(
     )
 
 
-def _changes_by_offset(fitted: MeshData, moved: MeshData) -> list[WarningNote]:
-    """Only the level that was fitted has the guarantee."""
-    from tetrasdf.mesh.topology import topology
+def _parts_and_handles(mesh: MeshData) -> tuple[int, int]:
+    from tetrasdf.core.grouping import connect_corners
 
-    before, now = topology(fitted.faces), topology(moved.faces)
-    if (before.parts, before.genus) == (now.parts, now.genus):
+    parts = connect_corners(mesh.faces, len(mesh.vertices))[1]
+    return parts, parts - (len(mesh.vertices) - len(mesh.faces) // 2) // 2
+
+
+def _changes_by_offset(before: tuple[int, int], now: tuple[int, int]) -> list[WarningNote]:
+    """Only the level that was fitted has the guarantee."""
+    if before == now:
         return []
     return [
         WarningNote(
-            f"At this offset the field has {now.parts:,} parts and {now.genus:,} handles, and at "
-            f"its own {before.parts:,} and {before.genus:,}. The change may be false: remesh the "
+            f"At this offset the field has {now[0]:,} parts and {now[1]:,} handles, and at "
+            f"its own {before[0]:,} and {before[1]:,}. The change may be false: remesh the "
             "source with this --offset to be sure."
         )
     ]

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
@@ -25,19 +25,20 @@ First = TypeVar("First")
 Result = TypeVar("Result")
 
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = partial(numba.njit, **_COMMON)
 _WORKER = "tetrasdf-chunk"
 _LIMIT: ContextVar[int] = ContextVar("threads", default=0)
 
 
 def _compiler(allocates: bool) -> Callable[..., Any]:
     """Every option is given, since one that is not is taken from the first caller."""
-    compile_lazily = numba.njit(**_COMMON, _nrt=allocates, forceinline=False)
+    compile_lazily = _njit(_nrt=allocates, forceinline=False)
     return lambda function: with_cache(sparing(compile_lazily(function)))
 
 
 def _helper_compiler(inlined: bool) -> Callable[..., Any]:
-    compile_lazily = numba.njit(
-        **_COMMON, **HELPER_OPTIONS, _nrt=False, forceinline=inlined, no_cpython_wrapper=True
+    compile_lazily = _njit(
+        **HELPER_OPTIONS, _nrt=False, forceinline=inlined, no_cpython_wrapper=True
     )
     return lambda function: sparing(compile_lazily(function))
 

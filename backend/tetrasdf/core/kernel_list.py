@@ -43,9 +43,10 @@ def described(kind: Any) -> Any:
     """A number or an array as words, a tuple as a list, and a named one under its class."""
     if isinstance(kind, types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
-    if isinstance(kind, types.BaseNamedTuple):
-        return {" ".join(place_of(kind.instance_class)): list(map(described, kind))}
-    return list(map(described, kind)) if isinstance(kind, types.BaseTuple) else str(kind)
+    if not hasattr(kind, "types"):
+        return str(kind)
+    parts, named = list(map(described, kind.types)), getattr(kind, "instance_class", None)
+    return {" ".join(place_of(named)): parts} if named else parts
 
 
 def _type_of(description: Any) -> Any:

@@ -147,7 +147,7 @@ def _read(file: Any) -> FieldData:
         tuple(levels), tuple(layers), matrix, origin, scale, size, offset, (low, high), notes
     )
     places = tuple(Place(kind, finite(f"places.{kind}")) for kind in _place_kinds(file))
-    flags = {name: about.get(name) is True for name in ("bounded_beyond", "tidied")}
+    flags: Any = {name: about.get(name) is True for name in ("bounded_beyond", "tidied")}
     field = replace(field, places=places, **flags)
     extras = _extras(file, about)
     if "folds" in extras:

@@ -90,7 +90,7 @@ def _sides(groups: Groups, group: int, axis: int) -> tuple:
 @inlined_leaf
 def met_by_box(groups: Groups, group: int, low: Vector, high: Vector) -> int:
     """A bit for each member."""
-    met = np.int64(groups.members[group, WIDTH])
+    met: Any = np.int64(groups.members[group, WIDTH])
     for axis in range(3):
         lows, highs = _sides(groups, group, axis)
         met &= lanes.at_most(lows, high[axis]) & lanes.at_most(low[axis], highs)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, leaf
-from tetrasdf.geometry.vectors import gap_squared, is_lower, row
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf
+from tetrasdf.geometry.vectors import cross, dot, gap_squared, is_lower, minus, row
 from tetrasdf.mesh.half_edges import (
     GONE,
     edge_to,
@@ -19,7 +19,8 @@ from tetrasdf.mesh.half_edges import (
     triangle_at,
     turned,
 )
-from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.model import MeshData, Polygons
+from tetrasdf.mesh.topology import after, before, twins
 
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so
 # that the triangles stay even.
@@ -60,6 +61,49 @@ def merge_flats(
 
     in_chunks(lambda a, b: merge(a, b, a + np.flatnonzero(kinds[a:b])), count, CHUNK)
     merge(0, count, np.flatnonzero(between))
+
+
+def in_pairs(points: np.ndarray, faces: np.ndarray, height: float) -> MeshData:
+    """With polygons: the flat, convex quadrilaterals that two triangles make, and the rest."""
+    flats = Flats(points, faces.ravel(), twins(faces), np.empty(0, int), np.empty(0, "u1"), height)
+    order, corners, starts = _pairs(flats)
+    return MeshData(points, faces.take(order, axis=0), Polygons(corners, starts))
+
+
+@kernel
+def _pairs(flats: Flats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The triangles in their polygons' order, and those. Each pairs across its longest edge."""
+    count = len(flats.corners) // 3
+    order, taken, listed = np.empty(count, np.int64), np.zeros(count, np.bool_), 0
+    corners, starts, made = np.empty(3 * count, np.int64), np.zeros(count + 1, np.int64), 0
+    for t in range(count):
+        if taken[t]:
+            continue
+        diagonal, longest, is_paired = 3 * t + 2, 0.0, False
+        for h in range(3 * t, 3 * t + 3):
+            a, b, _ = triangle_at(flats, h)
+            is_better = not taken[flats.opposite[h] // 3] and gap_squared(a, b) > longest
+            if is_better and not _is_bent(flats, h) and _is_convex(flats, h):
+                diagonal, longest, is_paired = h, gap_squared(a, b), True
+        at, twin = starts[made], flats.opposite[diagonal]
+        for index, h in enumerate((after(diagonal), before(diagonal), diagonal, before(twin))):
+            if index < 3 + is_paired:
+                corners[at + index] = flats.corners[h]
+        for member in (t, twin // 3 if is_paired else t):
+            if not taken[member]:
+                order[listed], taken[member], listed = member, True, listed + 1
+        starts[made + 1], made = at + 3 + is_paired, made + 1
+    return order, corners[: starts[made]], starts[: made + 1]
+
+
+@inlined_leaf
+def _is_convex(flats: Flats, h: int) -> bool:
+    """Of the two triangles at h: whether the other diagonal gives two that face the same way."""
+    (a, b, c), d = triangle_at(flats, h), triangle_at(flats, flats.opposite[h])[2]
+    normal, across = cross(minus(b, a), minus(c, a)), minus(c, d)
+    at_a, at_b = cross(across, minus(a, d)), cross(minus(b, d), across)
+    back = cross(minus(a, b), minus(d, b))
+    return min(dot(at_a, normal), dot(at_b, normal), dot(back, normal)) > 0
 
 
 @inlined_leaf

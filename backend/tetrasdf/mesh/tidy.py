@@ -4,7 +4,7 @@ import numpy as np
 
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.geometry.triangles import bounds_of
-from tetrasdf.mesh.flats import merge_flats
+from tetrasdf.mesh.flats import in_pairs, merge_flats
 from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.margins import with_margins
 from tetrasdf.mesh.model import MeshData
@@ -20,7 +20,8 @@ MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide
 ROUNDING = 2.0**-45, 2.0**-50
 
 
-def tidied(mesh: MeshData, cell: float, margins: bool) -> MeshData:
+def tidied(mesh: MeshData, cell: float, margins: bool, polygons: bool) -> MeshData:
+    """With `polygons`, two triangles that make a flat, convex quadrilateral are one."""
     low, high = bounds_of(mesh.vertices)
     height = float(np.dot(ROUNDING, [(high - low).max(), np.abs([low, high]).max()]))
     corners, opposite = mesh.faces.flatten(), twins(mesh.faces)
@@ -28,7 +29,8 @@ def tidied(mesh: MeshData, cell: float, margins: bool) -> MeshData:
     corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
     used, corners = renumbered(corners, len(mesh.vertices))
     points = mesh.vertices.take(used, axis=0)
-    if not margins:
-        return MeshData(points, corners.reshape(-1, 3))
-    surface = with_margins(points, corners, opposite, MARGIN * cell)
-    return MeshData(surface.vertices, triangulate(surface), surface.polygons)
+    faces = corners.reshape(-1, 3)
+    if margins:
+        surface = with_margins(points, corners, opposite, MARGIN * cell)
+        points, faces = surface.vertices, triangulate(surface)
+    return in_pairs(points, faces, height) if polygons else MeshData(points, faces)

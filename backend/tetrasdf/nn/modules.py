@@ -22,7 +22,7 @@ from tetrasdf.fitting.paper import Recipe, ball_field
 from tetrasdf.source.implicit.public import checked_bounds
 
 UNIT_BOUNDS = ((-1, -1, -1), (1, 1, 1))
-_USUAL = [1.0, 2.0, 0.0, -1.0, 1.0, True, False]
+_USUAL = [1.0, 2.0, 0.0, -1.0, 1.0, 1]
 
 
 class _Level(nn.Module):
@@ -119,7 +119,7 @@ class TetraSDF(nn.Module):
         super()._save_to_state_dict(destination, prefix, keep_vars)
         about = self._about
         numbers = [about.scale, about.size, about.offset, *about.offset_range]
-        numbers += [about.bounded_beyond, about.tidied]
+        numbers.append(about.bounded_beyond + 2 * about.tidied)
         if numbers != _USUAL or len(about.mirrors):
             destination[f"{prefix}about"] = torch.tensor(np.r_[numbers, about.mirrors.ravel()])
 
@@ -127,7 +127,7 @@ class TetraSDF(nn.Module):
         stored = state.pop(f"{prefix}about", None)
         is_usual = (metadata.get("version") or 1) > 1 and f"{prefix}matrix" in state
         if stored is not None or is_usual:
-            scale, size, offset, low, high, bounded, tidied, *mirrors = (
+            scale, size, offset, low, high, flags, *mirrors = (
                 _USUAL if stored is None else stored.tolist()
             )
             self._about = replace(
@@ -136,8 +136,8 @@ class TetraSDF(nn.Module):
                 size=size,
                 offset=offset,
                 offset_range=(low, high),
-                bounded_beyond=bool(bounded),
-                tidied=bool(tidied),
+                bounded_beyond=bool(int(flags) & 1),
+                tidied=bool(int(flags) & 2),
                 mirrors=np.reshape(mirrors, (-1, 4)),
             )
         super()._load_from_state_dict(state, prefix, metadata, *rest)

@@ -1,12 +1,14 @@
-"""From the exact mesh to the one that was asked for."""
+"""From a field's surface in its cells to the mesh that was asked for."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tetrasdf.core.errors import InputError
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
+from tetrasdf.mesh.model import MeshData
 from tetrasdf.results.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -14,13 +16,14 @@ if TYPE_CHECKING:
 
 
 def as_asked(
-    exact: Mesh, settings: Settings, progress: Progress, source: "Dressed | None" = None
+    surface: Mesh, settings: Settings, progress: Progress, source: "Dressed | None" = None
 ) -> Mesh:
     """A bake needs the `source`."""
     from tetrasdf.core.ahead import compile_ahead
 
     needed = {"light": settings.simplifies, "quads": settings.quads, "bake": settings.bake}
     compile_ahead(filter(needed.get, needed), progress)
+    exact = _exact(surface, settings)
     mesh = _light(exact, settings, progress)
     if not settings.bake:
         return mesh
@@ -28,6 +31,27 @@ def as_asked(
 
     assert source is not None
     return baked(mesh, exact, source, settings.bake, progress)
+
+
+def _exact(surface: Mesh, settings: Settings) -> Mesh:
+    """Light meshes and quads start from the cells' own faces, which are more even."""
+    from tetrasdf.mesh.mirror import symmetric
+    from tetrasdf.mesh.tidy import tidied
+
+    field = surface.field
+    assert field is not None
+    mesh: MeshData = surface
+    is_lightened = settings.simplifies and (settings.faces or 0) < len(surface.faces)
+    if field.tidied and len(surface.faces) and not (is_lightened or settings.quads):
+        # At another offset the faces turn a little everywhere, and would all get margins.
+        mesh = tidied(surface, field.cell_size, surface.offset == field.offset, settings.polygons)
+    mesh = symmetric(mesh, field.mirrors)
+    if len(mesh.faces) == 0:
+        raise InputError(
+            f"The field has no surface at the offset {surface.offset:.4g}. Raise the offset."
+        )
+    polygons = mesh.polygons if settings.polygons else None
+    return replace(surface, vertices=mesh.vertices, faces=mesh.faces, polygons=polygons)
 
 
 def _light(exact: Mesh, settings: Settings, progress: Progress) -> Mesh:

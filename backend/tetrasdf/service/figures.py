@@ -38,9 +38,8 @@ def measured(
     triangles, areas = result.triangles, result.areas
     if not 0 < areas.sum() < np.inf:
         raise InputError("Every face of the mesh has zero area. Give a surface, not lines.")
-    flat = mesh.polygons if mesh.exact else None
-    pieces = np.diff(flat.starts) - 2 if flat else np.empty(0, np.int64)
-    if is_fine := len(pieces) > _MANY_POLYGONS:
+    pieces = np.ones(len(triangles), np.int64) if sizes is None else sizes
+    if is_fine := mesh.exact and len(pieces) > _MANY_POLYGONS:
         middles = _centres(triangles, pieces)
         found = _fine_against_field(mesh, middles, areas, pieces)
     else:

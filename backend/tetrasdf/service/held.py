@@ -1,10 +1,9 @@
-"""What the worker holds from one job for the next: the last field, exact mesh and source.
+"""What the worker holds from one job for the next: the last field, its surface, and the source.
 
 Each is found again only by all that it was made from, so holding changes no result.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +13,7 @@ from tetrasdf import pipeline
 from tetrasdf.baking.source import Dressed
 from tetrasdf.core.progress import Progress
 from tetrasdf.core.settings import Settings
+from tetrasdf.engines.choice import choose_engine
 from tetrasdf.field.public import Field, load_field
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.output import as_asked
@@ -33,7 +33,7 @@ class _Last(Generic[Value]):
         return self.entry[1]
 
 
-_field, _exact, _source = _Last[Field](), _Last[Mesh](), _Last[Faces]()
+_field, _surface, _source = _Last[Field](), _Last[Mesh](), _Last[Faces]()
 
 
 def remesh(
@@ -44,22 +44,23 @@ def remesh(
     dressed: Dressed | None = None,
 ) -> Mesh:
     """As the pipeline's. The field is also saved at `path`."""
-    _field.entry = _exact.entry = None
-    exact = pipeline.remesh(source, _unsimplified(settings), progress)
-    assert exact.field is not None
-    exact.field.save(path)
-    _field.entry = path.read_bytes(), exact.field
-    _exact.entry = _key(exact.field, settings), exact
-    return as_asked(exact, settings, progress, dressed)
+    _field.entry = _surface.entry = None
+    fitting = settings.for_exact_mesh()
+    surface = pipeline.fitted_surface(choose_engine(fitting), source, fitting, progress)
+    assert surface.field is not None
+    surface.field.save(path)
+    _field.entry = path.read_bytes(), surface.field
+    _surface.entry = _key(surface.field, settings), surface
+    return as_asked(surface, settings, progress, dressed)
 
 
 def extract(
     field: Field, settings: Settings, progress: Progress, dressed: Dressed | None = None
 ) -> Mesh:
     def make() -> Mesh:
-        return pipeline.extract(field, _unsimplified(settings), progress)
+        return pipeline.extracted_surface(field, settings, progress)
 
-    return as_asked(_exact.get(_key(field, settings), make), settings, progress, dressed)
+    return as_asked(_surface.get(_key(field, settings), make), settings, progress, dressed)
 
 
 def field_at(path: Path) -> Field:
@@ -75,8 +76,3 @@ def source_of(source: tuple[np.ndarray, np.ndarray]) -> Faces:
 def _key(field: Field, settings: Settings) -> tuple[Any, ...]:
     offset = field.offset if settings.offset is None else settings.offset
     return field, offset, settings.engine, settings.device
-
-
-def _unsimplified(settings: Settings) -> Settings:
-    """An exact mesh always keeps its polygons, by which it is measured."""
-    return replace(settings.for_exact_mesh(), polygons=True)

@@ -13,7 +13,7 @@ from tetrasdf.engines.torch.polyhedra.faces import Loops, by_place, weld
 from tetrasdf.engines.torch.polyhedra.folds import Finder, mesh_folded_cubes, with_folded_cubes
 from tetrasdf.engines.torch.polyhedra.skeleton import Lattice
 from tetrasdf.engines.torch.polyhedra.tiles import mesh_tile
-from tetrasdf.engines.torch.tensors import is_out_of_memory, on_device
+from tetrasdf.engines.torch.tensors import is_out_of_memory
 from tetrasdf.field.public import Field
 from tetrasdf.mesh.model import Polygons, Surface
 
@@ -27,9 +27,10 @@ BYTES_A_FOLDED_CUBE = 20_000
 def extract(field: Field, offset: float, progress: Progress, device: str) -> Surface:
     progress("Extracting", 0.0)
     with torch.no_grad():
-        places, loops = level_set(network_of(field, offset, device), progress)
-        inverse = on_device(np.linalg.inv(field.matrix).astype(float), device)
-        points = (places @ inverse.T).cpu().numpy() + field.origin
+        loops = level_set(network_of(field, offset, device), progress)[1]
+    # By numba's arithmetic, so that both engines' meshes are tidied alike.
+    to_space = np.linalg.inv(field.matrix) / math.lcm(*(int(x.resolution) for x in field.levels))
+    points = np.einsum("nk,ak->na", loops.positions.cpu().numpy(), to_space) + field.origin
     return Surface(points, polygons_of(loops, mirrored=np.linalg.det(field.matrix) < 0))
 
 

@@ -15,6 +15,7 @@ from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan
 from tetrasdf.fitting.subdivision.blocks import Requests
 from tetrasdf.fitting.subdivision.replay import Round, leaves_of
+from tetrasdf.fitting.subdivision.blocks import Block
 from tetrasdf.fitting.subdivision.rounds import LEAST_PARAMETER, Columns, Subdivision
 from tetrasdf.fitting.surface.pieces import number_crossings
 from tetrasdf.fitting.surface.section import Section
@@ -100,9 +101,10 @@ class Following(Subdivision):
             self.grant(_towards(roots.copy(), weights.copy(), self._all_folds(), *self.origins[1:]))
         self._follow()
 
-    def _halve(self, ends: np.ndarray) -> None:
-        super()._halve(ends)
+    def _halve(self, ends: np.ndarray) -> list[Block]:
+        halved = super()._halve(ends)
         self._follow()
+        return halved
 
     def _follow(self) -> None:
         """Add the cubes at new crossings, until those have brought none. The lattice is finite."""

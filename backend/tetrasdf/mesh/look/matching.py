@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inner_leaf, kernel, leaf, together
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf, together
 from tetrasdf.core.grouping import connect, group_by
 from tetrasdf.geometry.signed import signed_distances
 from tetrasdf.geometry.tree import TriangleTree
@@ -87,10 +87,11 @@ class Matching:
         values = np.ascontiguousarray(values, np.float32)
         wedges = _wedges(self._fans, values.reshape(-1, values.shape[2]), tolerance)
         atlas = _Atlas(self.points, values, self._fans, wedges, _charts(wedges))
-        spots = self.vertex_spots.take(self.polygons.corners)
+        count, nearest = len(self.polygons.corners), (self.anchors, self.vertex_spots)
+        spots = Spots(np.empty(count, np.int64), np.empty((count, 3)))
 
         def work(start: int, stop: int) -> None:
-            _keep_to_sides(atlas, self.vertices, self.polygons, self.anchors, spots, start, stop)
+            _keep_to_sides(atlas, self.vertices, self.polygons, nearest, spots, start, stop)
 
         in_chunks(work, len(self.sides), _CHUNK)
         return spots
@@ -157,30 +158,41 @@ def _keep_to_sides(
     atlas: _Atlas,
     vertices: np.ndarray,
     polygons: Polygons,
-    anchors: Spots,
+    nearest: tuple[Spots, Spots],
     spots: Spots,
     start: int,
     stop: int,
 ) -> None:
-    """Move each corner's spot that lies across a seam from its face's anchor back to that side."""
+    """Each corner gets its vertex's spot, unless that lies across a seam from its face's anchor.
+    The `nearest` are those of the faces and of the vertices."""
     for face in range(start, stop):
-        anchor = _spot(anchors, face)
+        anchor = _spot(nearest[0], face)
         for corner in range(polygons.starts[face], polygons.starts[face + 1]):
-            nearest = _spot(spots, corner)
-            if _continues(atlas, anchor, nearest):
-                continue
-            reached = _walk(atlas, anchor[0], vertices[polygons.corners[corner]])
-            # A walk can also stop at a bump, from which the nearest spot is plainly continuous.
-            if not _continues(atlas, reached, nearest):
-                spots.triangles[corner] = reached[0]
-                for index in range(3):
-                    spots.weights[corner, index] = reached[1][index]
+            spot = _spot(nearest[1], polygons.corners[corner])
+            if not (_are_joined(atlas, anchor[0], spot[0]) or _continues(atlas, anchor, spot)):
+                reached = _walk(atlas, anchor[0], vertices[polygons.corners[corner]])
+                # A walk can also stop at a bump, from which the nearest spot is plainly continuous.
+                spot = spot if _continues(atlas, reached, spot) else reached
+            spots.triangles[corner] = spot[0]
+            put(spots.weights, corner, spot[1])
 
 
-@inner_leaf
-def _spot(spots: Spots, row: int) -> tuple:
-    weights = spots.weights[row]
-    return spots.triangles[row], (weights[0], weights[1], weights[2])
+@inlined_leaf
+def _spot(spots: Spots, index: int) -> tuple:
+    return spots.triangles[index], row(spots.weights, index)
+
+
+@inlined_leaf
+def _are_joined(atlas: _Atlas, one: int, other: int) -> bool:
+    """Whether two triangles have a corner in common, and the same values at all such."""
+    places, wedges, shared, agreeing = atlas.fans.places, atlas.wedges, 0, 0
+    for a in range(3 * one, 3 * one + 3):
+        for b in range(3 * other, 3 * other + 3):
+            shared, agreeing = (
+                shared + (places[a] == places[b]),
+                agreeing + (wedges[a] == wedges[b]),
+            )
+    return 0 < shared == agreeing
 
 
 @inner_leaf

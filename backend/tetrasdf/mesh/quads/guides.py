@@ -6,9 +6,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tetrasdf.field.mirrors import on_kept_side
-from tetrasdf.geometry.tree import tree_of_segments
+from tetrasdf.geometry.tree import tree_of_points, tree_of_segments
 from tetrasdf.geometry.triangles import dots
 from tetrasdf.mesh.quads.facing import Facing
 from tetrasdf.mesh.quads.layout.table import GUIDE
@@ -23,6 +24,7 @@ FOLLOWED = 0.5  # the most that a guide's edges may lie beside it
 AS_NEAR = 1.5  # a guide amid a shell counts for the side that is this many times as far, too
 MOST_SAMPLES = 10_000  # of one segment, which then reaches far beyond the mesh
 STIFFNESS = 30.0
+CORNER = 0.5  # the cosine by which a guide turns at one, from a side before it to a side after
 
 
 class Guides:
@@ -45,15 +47,22 @@ class Guides:
             across = np.cross(ends - starts, np.concatenate([x.normals[1:] for x in self.lines]))
             self._across = across / (np.linalg.norm(across, axis=1, keepdims=True) + 1e-300)
             self._tree = tree_of_segments(starts, ends)
+            corners = zip(*(_corners(line, side) for line in self.lines), strict=True)
+            self._corners, self._planes = map(np.concatenate, corners)
 
     def ties(self, net: Net) -> list[Ties]:
-        """Each vertex of a guided edge wants to lie on the upright plane through its guide."""
+        """Each vertex of a guided edge wants to lie on the upright plane through its guide. The
+        nearest to a corner wants those of both its legs, or the corner would be cut off."""
         guided = np.unique(net.quads[net.creases & GUIDE > 0])
         if len(guided) == 0:
             return []
         near = self._tree.closest(net.points[guided])
         across = self._across[near.faces]
-        return [ties_of_vertices(guided, across, dots(across, near.points), STIFFNESS)]
+        on_lines = ties_of_vertices(guided, across, dots(across, near.points), STIFFNESS)
+        held = tree_of_points(net.points[guided]).closest(self._corners, self._side).faces
+        corners, planes = self._corners[held >= 0], self._planes[held >= 0]
+        at_corners = guided[held[held >= 0]], planes, dots(planes, corners)
+        return [on_lines, ties_of_vertices(*at_corners, STIFFNESS)]
 
     def missed(self, net: Net, mirrors: np.ndarray) -> np.ndarray:
         """The samples that no guided edge follows."""
@@ -64,6 +73,21 @@ class Guides:
         edges = tree_of_segments(net.points[starts], net.points[ends])
         near = edges.closest(on_kept_side(self.samples, mirrors))
         return self.samples[near.distances > FOLLOWED * self._side * net.sizes[starts[near.faces]]]
+
+
+def _corners(line: Line, side: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each twice, with the normal of the upright plane through each of its legs."""
+    (points, normals), reach = line, round(1 / SPACING)
+    if np.linalg.norm(points[0] - points[-1]) < SPACING * side:  # a loop has one at its start, too
+        points, normals = (np.pad(x[:-1], ((reach, reach), (0, 0)), "wrap") for x in line)
+    here = np.arange(reach, len(points) - reach)
+    legs = np.stack([points[here] - points[here - reach], points[here + reach] - points[here]])
+    planes = np.cross(legs, normals[here])
+    planes /= np.linalg.norm(planes, axis=2, keepdims=True) + 1e-300
+    cosines = dots(planes[0], planes[1])
+    around = sliding_window_view(np.pad(cosines, reach, constant_values=1), 2 * reach)
+    sharpest = (cosines < CORNER) & (cosines <= around.min(axis=1)[:-1])
+    return np.tile(points[here[sharpest]], (2, 1)), planes[:, sharpest].reshape(-1, 3)
 
 
 def _resampled(polyline: np.ndarray, spacing: float) -> np.ndarray:

@@ -17,7 +17,9 @@ from tetrasdf.baking.mipmaps import mipmaps_of
 from tetrasdf.core import ahead
 from tetrasdf.core.kernel_list import described, place_of
 from tetrasdf.geometry.shapes import box
+from tetrasdf.mesh.untangle import after_rounding
 from tetrasdf.service.tasks import rehearse
+from tetrasdf.source.arrays import as_arrays
 
 
 def _pierced_sheet() -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +57,7 @@ def _stages() -> Iterator[str]:
     tetrasdf.extract(mesh.field, engine="numba")
     yield "extraction"
     rehearse()
+    after_rounding(broken[0].astype(np.float32), broken[1], every_face=True)
     yield "delivery"
     for tolerance in (None, 0.1):
         tetrasdf.remesh(box(), faces=100, tolerance=tolerance, **small)
@@ -75,6 +78,10 @@ def _stages() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         asset.save(Path(folder) / "asset.glb")
         mesh.save(Path(folder) / "box.stl")
+        (Path(folder) / "dart.obj").write_text("v 0 0 0\nv 2 1 0\nv 0 2 0\nv 1 1 0\nf 1 2 3 4")
+        for name in ("box.stl", "dart.obj"):
+            as_arrays(Path(folder) / name)
+    tetrasdf.extract(mesh.field, polygons=True, engine="numba")
     tetrasdf.remesh(box(), "paper-small", engine="numba")
     yield "other"
 
