@@ -80,7 +80,7 @@ def backend(development: bool) -> Path:
 def demo() -> None:
     python = backend(development=False)
     (ROOT / "demo").mkdir(exist_ok=True)
-    print("Remeshing. The first run compiles the kernels, for a minute or two.", flush=True)
+    print("Remeshing. The first run compiles the kernels, for up to a minute.", flush=True)
     call(python, "-m", "tetrasdf", "demo", "-o", "demo/knot.ply", "--colour", "deviation")
     call(python, "build.py")
 

@@ -1,5 +1,5 @@
 """How the job grows: with the cores, on a folder with one for each kind of model; and with the
-walls or struts of a crowded solid."""
+walls or struts of a crowded solid, or the faces of a noisy scan."""
 
 import argparse
 import os
@@ -69,10 +69,27 @@ def crowded_job(name: str, columns: int, rows: int) -> list[float]:
     return [seconds, peak_gigabytes(), len(mesh.faces)]
 
 
+def noisy_job(faces: int) -> list[float]:
+    """A ring whose vertices are off by 0.04% of its size, along each axis."""
+    from trimesh.creation import torus
+
+    def scan(faces: int) -> tuple[np.ndarray, np.ndarray]:
+        around = round((faces / 2 * 0.15 / 0.35) ** 0.5)
+        ring = torus(0.35, 0.15, faces // 2 // around, around)
+        noise = np.random.default_rng(0).normal(0, 4e-4, ring.vertices.shape)
+        return ring.vertices + noise, np.array(ring.faces)
+
+    tetrasdf.remesh(scan(300_000), "draft")
+    whole = scan(faces)
+    seconds, mesh = timed(lambda: tetrasdf.remesh(whole))
+    return [seconds, peak_gigabytes(), len(mesh.faces)]
+
+
 def on_crowds() -> str:
-    rows = []
-    for name, sizes in CROWDS.items():
-        small, large = (in_fresh_process("growth", "crowded_job", name, *size) for size in sizes)
+    jobs = {name: [("crowded_job", name, *size) for size in CROWDS[name]] for name in CROWDS}
+    jobs["noisy scan"], rows = [("noisy_job", 300_000), ("noisy_job", 3_000_000)], []
+    for name, pair in jobs.items():
+        small, large = (in_fresh_process("growth", *job) for job in pair)
         rows.append(
             (name, *(f"{ratio:.1f}" for ratio in np.divide(large, small)), f"{large[1]:.1f}")
         )

@@ -174,11 +174,11 @@ def _surface(
     from tetrasdf.fitting.shortcut import exact_mesh
 
     level, doubts = _level(field, settings.offset), []
+    if fitted is not None and not isinstance(fitted, MeshData) and fitted.section.closed:
+        _OWN_COUNTS[field] = fitted.parts_and_handles
     if not isinstance(fitted, MeshData):
         fitted = exact_mesh(field, level, engine, progress, fitted)
-    if field.folds and level == field.offset:
-        _OWN_COUNTS[field] = _parts_and_handles(fitted)
-    elif field.folds:
+    if field.folds and level != field.offset:
         if field not in _OWN_COUNTS:
             own = exact_mesh(field, field.offset, engine, progress, None)
             _OWN_COUNTS[field] = _parts_and_handles(own)

@@ -50,7 +50,8 @@ def test_a_cap_is_shaded_by_its_own_faces():
     bowl = ball.submesh([np.flatnonzero(ball.triangles[..., 2].min(axis=1) < 0.6)])[0]
     mesh, matching, edges = matched(bowl, holes="cap")
     radial = bowl.triangles / np.linalg.norm(bowl.triangles, axis=2, keepdims=True)
-    normals, fans, _ = transfer_normals(matching, radial, edges)
+    added = added_faces(matching, mesh, matching.centres)
+    normals, fans, _ = transfer_normals(matching, radial, edges, added=added)
     points = mesh.vertices[mesh.faces.ravel()]
     on_cap = (points[:, 2] > 0) & (np.hypot(points[:, 0], points[:, 1]) < 0.6)
     assert on_cap.any() and degrees(normals[fans][on_cap], [0, 0, 1]).max() < 2

@@ -111,12 +111,14 @@ def test_loops_follow_guides_on_a_ball(adaptive):
     assert len(mesh.notes) == 1 and len(mesh.creases) == 0
 
 
-def test_a_guide_keeps_its_corners_on_a_face_of_few_triangles():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_guide_keeps_its_corners_on_a_face_of_few_triangles(seed):
     diamond = np.array(
         [[0.3, 0, 0.5], [0, 0.3, 0.5], [-0.3, 0, 0.5], [0, -0.3, 0.5], [0.3, 0, 0.5]]
     )
-    mesh = checked(tetrasdf.remesh(box(), resolution=12, quads=2000, guides=[diamond]), 2000)
-    assert gaps_to_edges(mesh, diamond).max() < 0.3 and mesh.warnings == ()
+    options = {"resolution": 12, "quads": 2000, "guides": [diamond], "seed": seed}
+    mesh = checked(tetrasdf.remesh(box(), **options), 2000)
+    assert gaps_to_edges(mesh, diamond).max() < 0.15 and mesh.warnings == ()
 
 
 def test_a_guide_amid_a_shell_counts_for_both_sides():

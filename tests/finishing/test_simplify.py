@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import igl
 import numba
 import numpy as np
@@ -101,7 +103,8 @@ def test_with_a_tolerance_a_drilled_part_has_no_more_faces_than_its_source():
 
 
 def test_merging_flat_faces_moves_nothing():
-    exact = tetrasdf.remesh(RING + at(rotated_box(), 4, 0, 0), resolution=60, faces=10**7)
+    field = tetrasdf.remesh(RING + at(rotated_box(), 4, 0, 0), resolution=60, faces=10**7).field
+    exact = tetrasdf.extract(replace(field, tidied=False))  # as a light mesh starts
     stage = with_flats_merged(_first_stage(exact, np.zeros(3), 1), 0.3, 0)
     merged = tetrasdf.Mesh(stage.points, stage.faces)
     in_box = [(m.vertices[m.faces][:, 0, 0] > 3).sum() for m in (exact, merged)]

@@ -67,5 +67,5 @@ def test_the_polygons_are_convex_and_cover_the_triangles(box):
 
 
 def test_one_thread_gives_the_same(box):
-    alone = with_threads(1, lambda: tetrasdf.extract(box.field))
+    alone = with_threads(1, lambda: tetrasdf.extract(box.field, polygons=True))
     assert np.array_equal(alone.vertices, box.vertices) and np.array_equal(alone.faces, box.faces)

@@ -157,6 +157,7 @@ def test_folding_ends_even_if_no_cut_ever_helps(monkeypatch):
     foil = at(trimesh.creation.box((0.1, 0.1, 0.001)), 0, 0, 0.6)
     mesh = tetrasdf.remesh(trimesh.creation.box() + foil, resolution=8)
     assert "at the limit of rounding" in mesh.warnings[0] and topology(mesh.faces).manifold
+    assert tetrasdf.measure((mesh.vertices, mesh.faces)).volume == pytest.approx(1, rel=0.05)
 
 
 def test_gaps_that_close_in_part_beside_hairlines_leave_no_pinholes():

@@ -22,7 +22,8 @@ def test_the_mended_section_is_the_whole_one(monkeypatch):
         assert polygons_by_edges(mended) == polygons_by_edges(whole) != polygons_by_edges(section)
         assert len(mended.polygons) == len(whole.polygons) and mended.closed
         assert (mended.part_count, genus_of(mended)) == (whole.part_count, genus_of(whole))
-        assert np.array_equal(np.sort(mended.points, axis=0), np.sort(whole.points, axis=0))
+        places = (each.points[np.lexsort(each.ends.T)] for each in (mended, whole))
+        np.testing.assert_allclose(*places, rtol=0, atol=1e-12)
         plugs.append(len(ends))
         return mended
 

@@ -48,7 +48,7 @@ def test_a_block_out_lies_on_its_exact_boolean(offset, cuts, seed):
     assert worst_gap(mesh, true, offset) < 1e-3 and mesh.warnings == ()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 7, 10, 15])
 def test_the_tip_of_a_wedge_lies_on_the_source(seed):
     """Each cylinder touches another part along a line."""
     rod = Manifold.cylinder(24, 4, 4, 64, True).rotate((0, 90, 0)).translate((10, -3, -1))

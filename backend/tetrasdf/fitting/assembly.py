@@ -35,7 +35,8 @@ class Folded(NamedTuple):
 def assemble(solid: Solid, folded: Folded, section: Section, plan: Plan, slide: Slide) -> Fitted:
     """The pins are the last folds. Away from the surface, the last values are distances."""
     vertices, turns = folded.vertices, pin_order(section)
-    lengths = edge_lengths(vertices.points, section.ends)
+    # Rounding can leave an edge no length, and one NaN would spread to every crossing.
+    lengths = np.maximum(edge_lengths(vertices.points, section.ends), 1e-30)
     values = np.copysign(off_zero(vertices.distances), vertices.values)
     values[section.ends] = vertices.values[section.ends]
     places = clear_of_ends(section.ends, lengths, slide(lengths, turns), len(values))

@@ -35,6 +35,12 @@ class Fitted(NamedTuple):
     ends: np.ndarray  # (folds, 2) vertices
     pins: np.ndarray  # the vertex of each crossing
 
+    @property
+    def parts_and_handles(self) -> tuple[int, int]:
+        from tetrasdf.fitting.surface.section import genus_of
+
+        return self.section.part_count, int(genus_of(self.section))
+
 
 def exact_mesh(
     field: Field, offset: float, engine: Engine, progress: Progress, fitted: Fitted | None

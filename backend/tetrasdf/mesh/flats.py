@@ -24,7 +24,7 @@ from tetrasdf.mesh.topology import after, before, twins
 
 # The longest edge that goes in each pass, as a share of that in the last. Short ones go first, so
 # that the triangles stay even.
-PASSES = (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0, 1.0)
+PASSES = (1 / 4, 1 / 2, 1.0, 1.0)
 CHUNK = 1 << 13  # vertices
 FIXED, ON_CREASE, IN_PLANE = range(3)
 
@@ -46,21 +46,23 @@ def merge_flats(
     """Edits the `corners` and the twins. Edges up to `longest` may go.
 
     A thread takes a run of vertices, and removes only those whose neighbours are all in that run.
-    No other thread then reads what it writes. What lay between the runs comes last.
+    No other thread then reads what it writes. What lay between the runs waits for longer ones.
     """
     count = len(points)
     leaving, kinds = np.empty(count, np.int64), np.empty(count, np.uint8)
     leaving[corners] = np.arange(len(corners))
     flats = Flats(points, corners, opposite, leaving, kinds, height)
     in_chunks(lambda *span: _classify(flats, *span), count, CHUNK)
-    between = np.zeros(count, bool)
+    is_waiting = kinds != FIXED
 
-    def merge(start: int, stop: int, waiting: np.ndarray) -> None:
+    def merge(start: int, stop: int) -> None:
+        waiting = start + np.flatnonzero(is_waiting[start:stop])
+        is_waiting[start:stop] = False
         for share in PASSES:
-            waiting = waiting[: _merge(flats, waiting, (start, stop), share * longest, between)]
+            waiting = waiting[: _merge(flats, waiting, (start, stop), share * longest, is_waiting)]
 
-    in_chunks(lambda a, b: merge(a, b, a + np.flatnonzero(kinds[a:b])), count, CHUNK)
-    merge(0, count, np.flatnonzero(between))
+    for run in (CHUNK, count // 4 + CHUNK, count):
+        in_chunks(merge, count, run)
 
 
 def in_pairs(points: np.ndarray, faces: np.ndarray, height: float) -> MeshData:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf
+from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, leaf
 from tetrasdf.geometry.vectors import Vector, dot, minus, put, row, step, times, unit, unit_normal
 from tetrasdf.mesh.half_edges import head, triangle_at
-from tetrasdf.mesh.model import Polygons, Surface
+from tetrasdf.mesh.model import MeshData, Polygons, Surface
 from tetrasdf.mesh.topology import after, before
+from tetrasdf.mesh.triangulate import triangulate
 
 # For flat and for curved faces: the least bend of a vertex's normal from a face's, and how many
 # margins the face must reach from there. With less, a rough scan would get them everywhere.
@@ -21,6 +22,7 @@ FLAT, CURVED = range(2)
 LEAST_BENDS, LEAST_WIDTHS = np.sin(np.radians([12, 28])), np.array([4.0, 8.0])
 PARALLEL = 1 - 1e-9  # the cosine between a flat face and a neighbour
 CREASE = np.cos(np.radians(24))  # a vertex on a sharper edge would be bent itself
+MOST_POLYGONS = 7  # of one face: see `_split_face`
 CHUNK = 1 << 14
 
 
@@ -34,7 +36,7 @@ class _Shaded(NamedTuple):
 
 def with_margins(
     points: np.ndarray, corners: np.ndarray, opposite: np.ndarray, width: float
-) -> Surface:
+) -> MeshData:
     """From a closed half-edge mesh. The new vertices come last."""
     count, angles = len(corners) // 3, np.empty(len(corners))
     mesh = _Shaded(points, corners, opposite, np.empty((count, 3)), np.zeros_like(points))
@@ -43,7 +45,7 @@ def with_margins(
     # For each half-edge, how far from its tail a vertex goes: along it, or along the median.
     cuts, insets = np.zeros((2, len(corners)))
     in_chunks(lambda *span: _plan(mesh, width, cuts, insets, *span), len(corners), 3 * CHUNK)
-    return _split(mesh, cuts, insets, np.count_nonzero(cuts) + np.count_nonzero(insets))
+    return _split(mesh, cuts, insets)
 
 
 @leaf
@@ -110,28 +112,40 @@ def _parameter(mesh: _Shaded, h: int, across: Vector, way: Vector, width: float)
     return width / reach if is_smooth and shows else 0.0
 
 
-@kernel
-def _split(mesh: _Shaded, cuts: np.ndarray, insets: np.ndarray, new: int) -> Surface:
-    points, made = np.empty((len(mesh.points) + new, 3)), len(mesh.points)
-    for v in range(made):
-        put(points, v, row(mesh.points, v))
+def _split(mesh: _Shaded, cuts: np.ndarray, insets: np.ndarray) -> MeshData:
+    marked, old = np.flatnonzero(cuts + insets > 0), len(mesh.points)
+    points = np.concatenate([mesh.points, np.empty((len(marked), 3))])
     numbers = mesh.corners.copy()  # of each half-edge's new vertex, or else of its tail
-    for h in range(len(cuts)):
-        if cuts[h] + insets[h]:
-            a, b, c = triangle_at(mesh, h)
-            along = step(a, cuts[h] + insets[h] / 2, minus(b, a))
-            put(points, made, step(along, insets[h] / 2, minus(c, a)))
-            numbers[h], made = made, made + 1
-    most = len(cuts) // 3 + 2 * new
-    polygons = Polygons(np.empty(3 * most + 6, np.int64), np.zeros(most + 1, np.int64))
-    (corners, starts), count = polygons, _split_faces(mesh, cuts, numbers, polygons)
-    return Surface(points, Polygons(corners[: starts[count]], starts[: count + 1]))
+    numbers[marked] = old + np.arange(len(marked))
+    _place(mesh, cuts, insets, marked, points[old:])
+
+    def faces_of(start: int, stop: int) -> np.ndarray:
+        most = MOST_POLYGONS * (stop - start)
+        corners, starts = room = Polygons(
+            np.empty(6 * most, np.int64), np.empty(most + 1, np.int64)
+        )
+        count = _split_faces(mesh, cuts, numbers, room, start, stop)
+        return triangulate(Surface(points, Polygons(corners[: starts[count]], starts[: count + 1])))
+
+    return MeshData(points, np.concatenate(in_chunks(faces_of, len(cuts) // 3, CHUNK)))
 
 
-@inner_leaf
-def _split_faces(mesh: _Shaded, cuts: np.ndarray, numbers: np.ndarray, polygons: Polygons) -> int:
-    count = 0
-    for t in range(len(cuts) // 3):
+@leaf
+def _place(
+    mesh: _Shaded, cuts: np.ndarray, insets: np.ndarray, marked: np.ndarray, points: np.ndarray
+) -> None:
+    for index, h in enumerate(marked):
+        a, b, c = triangle_at(mesh, h)
+        along = step(a, cuts[h] + insets[h] / 2, minus(b, a))
+        put(points, index, step(along, insets[h] / 2, minus(c, a)))
+
+
+@leaf
+def _split_faces(
+    mesh: _Shaded, cuts: np.ndarray, numbers: np.ndarray, polygons: Polygons, start: int, stop: int
+) -> int:
+    count = polygons.starts[0] = 0
+    for t in range(start, stop):
         count = _split_face(mesh, cuts, numbers, t, polygons, count)
     return count
 

@@ -9,7 +9,6 @@ from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.margins import with_margins
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.topology import twins
-from tetrasdf.mesh.triangulate import triangulate
 
 # In cells: the longest edge that is merged away. More saves few faces, and leaves too few vertices
 # to carry colours and weights.
@@ -29,8 +28,7 @@ def tidied(mesh: MeshData, cell: float, margins: bool, polygons: bool) -> MeshDa
     corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
     used, corners = renumbered(corners, len(mesh.vertices))
     points = mesh.vertices.take(used, axis=0)
-    faces = corners.reshape(-1, 3)
+    mesh = MeshData(points, corners.reshape(-1, 3))
     if margins:
-        surface = with_margins(points, corners, opposite, MARGIN * cell)
-        points, faces = surface.vertices, triangulate(surface)
-    return in_pairs(points, faces, height) if polygons else MeshData(points, faces)
+        mesh = with_margins(points, corners, opposite, MARGIN * cell)
+    return in_pairs(mesh.vertices, mesh.faces, height) if polygons else mesh

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tetrasdf.core.compiled import inlined_leaf, inner_leaf, kernel
-from tetrasdf.core.lengths import PLANE_TOLERANCE
+from tetrasdf.core.lengths import PLANE_TOLERANCE, WIDEST_HAIRLINE
 from tetrasdf.fitting.cells import (
     BLOCKING,
     DEGENERATE_HEIGHT,
@@ -152,6 +152,8 @@ def _inspect_all(
         parameters, verdict, error, depth, rank = cells.parameters[kept], STUCK, 0.0, 0.0, 0.0
         if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
             verdict = FLAT
+        elif count == 1 and not exempt:
+            error = _weigh_at_crack(four(found.heights, 0), x, values, parameters)
         elif count > 1:
             plain = is_plain(found, count, x, values)
             if not exempt and not _is_degenerate(found, count, x):
@@ -227,6 +229,19 @@ def _part(
         keep_doubled(found, count, parameters)
     pair[0], pair[1] = found.triangles[p], found.triangles[q]
     return rank_of(found, p, q) + STUBBORN_RANK * stubborn
+
+
+@inlined_leaf
+def _weigh_at_crack(heights: Four, x: Tetrahedron, values: Four, parameters: np.ndarray) -> float:
+    """The error of a cell whose one plane has a corner on the wrong side. Its surface then comes
+    through a crack in the solid's, and would span the cell like a web."""
+    stray = 0.0
+    for corner in range(4):
+        stray = max(stray, abs(heights[corner]) * (heights[corner] * values[corner] < 0))
+    if stray < WIDEST_HAIRLINE:
+        return 0.0
+    halve_longest(x, parameters)
+    return stray * longest_edge(x)[1] / 8
 
 
 @inlined_leaf

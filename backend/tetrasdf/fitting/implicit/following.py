@@ -13,9 +13,8 @@ from tetrasdf.fitting.implicit.inspection import Scales, crossed_edges, inspect
 from tetrasdf.fitting.implicit.tears import mend_tears
 from tetrasdf.fitting.lattice.frame import Frame
 from tetrasdf.fitting.plan import Plan
-from tetrasdf.fitting.subdivision.blocks import Requests
+from tetrasdf.fitting.subdivision.blocks import Block, Requests
 from tetrasdf.fitting.subdivision.replay import Round, leaves_of
-from tetrasdf.fitting.subdivision.blocks import Block
 from tetrasdf.fitting.subdivision.rounds import LEAST_PARAMETER, Columns, Subdivision
 from tetrasdf.fitting.surface.pieces import number_crossings
 from tetrasdf.fitting.surface.section import Section

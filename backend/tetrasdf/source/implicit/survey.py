@@ -68,7 +68,7 @@ def _sides(probe: Probe, counts: np.ndarray | float) -> np.ndarray:
 
 
 def _scan(probe: Probe, side: int) -> tuple[Boxes, tuple[float, float]]:
-    """With the least and the greatest value. Boxes that are plainly far from zero are left out."""
+    """The boxes of a coarse grid, with the least and the greatest value."""
     counts = np.ceil(side * _sides(probe, 1) - 1e-6).clip(1).astype(np.int64)
     corners = np.indices(counts + 1).reshape(3, -1).T
     grid = probe.values_in_box(corners / counts).reshape(counts + 1)
