@@ -1,11 +1,13 @@
-"""After a round of plugs only the cells at them are made again. All cells give the same surface."""
+"""Plugs close only pinholes, and only the cells at them are made again."""
 
 import numpy as np
 
 import tetrasdf
 from support.crowds import hair
+from support.solids import arrays, block
 from tetrasdf.fitting.flaws import pinholes
 from tetrasdf.fitting.surface.section import genus_of, section_of, with_plugs
+from tetrasdf.mesh.topology import topology
 
 
 def polygons_by_edges(section):
@@ -30,3 +32,10 @@ def test_the_mended_section_is_the_whole_one(monkeypatch):
     monkeypatch.setattr(pinholes, "with_plugs", compared)
     tetrasdf.remesh(hair(), "draft")
     assert sum(plugs) > 0
+
+
+def test_a_hole_that_is_a_cell_wide_is_no_pinhole():
+    """Cubes that meet along their edges. At this seed, two holes have edges only near walls."""
+    places = [(x, y) for x in range(30) for y in range(30) if (x + y) % 2 == 0]
+    board = arrays(*(block((x, y, 0), (x + 1, y + 1, 1)) for x, y in places))
+    assert topology(tetrasdf.remesh(board, "draft", seed=11).faces).genus == 392

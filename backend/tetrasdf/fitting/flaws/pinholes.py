@@ -111,11 +111,24 @@ def _plugs(
     for side, grids in zip(BOXES, found.boxes, strict=True):
         if (free := _in_boxes(bottlenecks.places, side, grids)).any():
             membranes = narrow_tunnels(outside, bottlenecks, free, membranes, BOXES[-1])
-    widest = np.unique(membranes[membranes >= 0])
+    widest = _narrow_in_the_middle(folding, bottlenecks, membranes)
     closed = np.isin(
         membranes, widest[np.argsort(bottlenecks.clearances[widest], kind="stable")[:most]]
     )
     return outside.ends[closed], parameters[closed]
+
+
+def _narrow_in_the_middle(
+    folding: Folding, bottlenecks: Bottlenecks, membranes: np.ndarray
+) -> np.ndarray:
+    """The widest edges of those membranes. In a hole that is about a cell wide, every edge may
+    run close to a wall, and make it seem narrow."""
+    edges = np.flatnonzero(membranes >= 0)
+    widest, labels, sizes = np.unique(membranes[edges], return_inverse=True, return_counts=True)
+    middles, allowed = np.zeros((len(widest), 3)), np.zeros(len(widest))
+    np.add.at(middles, labels, bottlenecks.places[edges] / sizes[labels, None])
+    np.maximum.at(allowed, labels, bottlenecks.allowed[edges])
+    return widest[signed_distances(folding.tree, middles).distances - folding.lift <= allowed]
 
 
 def _in_boxes(points: np.ndarray, side: float, grids: list[np.ndarray]) -> np.ndarray:
