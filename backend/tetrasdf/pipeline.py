@@ -12,6 +12,7 @@ from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import PRESETS, Settings
 from tetrasdf.engines.choice import Engine, choose_engine
 from tetrasdf.field.public import Field
+from tetrasdf.files.read import Model
 from tetrasdf.fitting.implicit.options import (
     check_options_for,
     reshapes,
@@ -26,6 +27,7 @@ from tetrasdf.source.arrays import MeshLike, as_model
 if TYPE_CHECKING:
     from tetrasdf.baking.source import Dressed
     from tetrasdf.fitting.shortcut import Fitted
+    from tetrasdf.source.surface import Faces
 
 # The parts and handles at a field's own offset, so that trying another takes one extraction.
 _OWN_COUNTS: WeakKeyDictionary[Field, tuple[int, int]] = WeakKeyDictionary()
@@ -39,9 +41,10 @@ def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field
 
 
 def extract(field: Field, settings: Settings, progress: Progress, source: MeshLike = None) -> Mesh:
-    """Only a bake needs the `source`."""
+    """Only a bake and a look need the `source`."""
     dressed = _dressed(source, settings)
-    return as_asked(extracted_surface(field, settings, progress), settings, progress, dressed)
+    surface = extracted_surface(field, settings, progress)
+    return as_asked(surface, settings, progress, dressed, _donor(source, settings))
 
 
 def remesh(
@@ -54,7 +57,8 @@ def remesh(
         if keeps_field
         else settings
     )
-    return as_asked(fitted_surface(engine, source, fitting, progress), settings, progress, dressed)
+    surface = fitted_surface(engine, source, fitting, progress)
+    return as_asked(surface, settings, progress, dressed, _donor(source, settings))
 
 
 def fitted_surface(
@@ -101,6 +105,14 @@ def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
     from tetrasdf.baking.source import dressed
 
     return dressed(source, settings.bake)
+
+
+def _donor(source: MeshLike, settings: Settings) -> "Faces | None":
+    """The source, if it was read with a look that is to be carried over."""
+    from tetrasdf.source.surface import Faces
+
+    has_look = isinstance(source, Model) and source.look is not None
+    return Faces(source.vertices, source.faces) if has_look and not settings.bake else None
 
 
 def _fit(

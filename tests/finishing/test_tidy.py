@@ -13,6 +13,7 @@ from engines.test_extraction import seeds
 from fitting.test_solids import arrays, combined, random_recipe
 from support.shapes import rotated_box
 from support.solids import distances, samples
+from tetrasdf.cli.main import main
 from tetrasdf.core.compiled import with_threads
 
 
@@ -69,3 +70,19 @@ def test_the_polygons_are_convex_and_cover_the_triangles(box):
 def test_one_thread_gives_the_same(box):
     alone = with_threads(1, lambda: tetrasdf.extract(box.field, polygons=True))
     assert np.array_equal(alone.vertices, box.vertices) and np.array_equal(alone.faces, box.faces)
+
+
+@pytest.mark.parametrize("symmetry", [[], ["--symmetry", "x"]])
+def test_a_colour_on_a_flat_face_stays_as_fine_as_the_cells(tmp_path, symmetry):
+    """A spot on the side that symmetry does not keep."""
+    source = trimesh.creation.box().subdivide_to_size(0.1)
+    in_spot = np.linalg.norm(source.vertices - [-0.25, 0, 0.5], axis=1) < 0.15
+    source.visual.vertex_colors = np.where(in_spot[:, None], [0, 0, 0, 255], 255).astype(np.uint8)
+    source.export(given := tmp_path / "source.ply")
+    arguments = [given, "-o", made := tmp_path / "made.ply", "--look", *symmetry]
+    assert main(["remesh", *map(str, arguments)]) == 0
+    result = trimesh.load(made, process=False)
+    corners = result.visual.vertex_colors[result.faces, 0].astype(int)
+    at_rim = result.triangles[np.ptp(corners, axis=1) > 100]
+    longest = np.linalg.norm(at_rim - np.roll(at_rim, 1, axis=1), axis=2).max()
+    assert longest < 1.5 * (source.area / 10_000) ** 0.5

@@ -4,14 +4,14 @@ import numpy as np
 
 from tetrasdf.core.grouping import renumbered
 from tetrasdf.geometry.triangles import bounds_of
-from tetrasdf.mesh.flats import in_pairs, merge_flats
+from tetrasdf.mesh.flats import Regions, in_pairs, merge_flats
 from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.margins import with_margins
 from tetrasdf.mesh.model import MeshData
 from tetrasdf.mesh.topology import twins
 
 # In cells: the longest edge that is merged away. More saves few faces, and leaves too few vertices
-# to carry colours and weights.
+# to paint on.
 LONGEST = 1.0
 MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide.
 # What rounding leaves between a flat face's vertices and its plane: a share of the mesh's size,
@@ -19,12 +19,14 @@ MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide
 ROUNDING = 2.0**-45, 2.0**-50
 
 
-def tidied(mesh: MeshData, cell: float, margins: bool, polygons: bool) -> MeshData:
+def tidied(
+    mesh: MeshData, cell: float, margins: bool, polygons: bool, regions: Regions | None
+) -> MeshData:
     """With `polygons`, two triangles that make a flat, convex quadrilateral are one."""
     low, high = bounds_of(mesh.vertices)
     height = float(np.dot(ROUNDING, [(high - low).max(), np.abs([low, high]).max()]))
     corners, opposite = mesh.faces.flatten(), twins(mesh.faces)
-    merge_flats(mesh.vertices, corners, opposite, LONGEST * cell, height)
+    merge_flats(mesh.vertices, corners, opposite, LONGEST * cell, height, regions)
     corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
     used, corners = renumbered(corners, len(mesh.vertices))
     points = mesh.vertices.take(used, axis=0)

@@ -11,13 +11,14 @@ from tetrasdf.core.compiled import together
 from tetrasdf.field.mirrors import heights_above
 from tetrasdf.mesh.look.atlas_fit import fitted_to_atlas
 from tetrasdf.mesh.look.edges import Edges, find_edges
-from tetrasdf.mesh.look.scene import Shape, join_geometry, join_layer, join_look
+from tetrasdf.mesh.look.scene import Shape, join_geometry, join_layer, join_look, look_varies
 from tetrasdf.mesh.look.transfer import transfer_look
 from tetrasdf.mesh.model import Polygons
 from tetrasdf.mesh.topology import as_polygons
 from tetrasdf.mesh.untangle import untangled
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.report import notes_and_warnings
+from tetrasdf.service import held
 from tetrasdf.service.baking import without_what_is_baked
 from tetrasdf.service.figures import Arrays, measured
 from tetrasdf.source.arrays import as_arrays
@@ -71,7 +72,8 @@ class Delivery:
         arrays = {"vertices": self.vertices} | _connections(self.polygons, edges)
         result = self.mesh, self.polygons
         if look and self.source:
-            arrays |= transfer_look(self.source, look, result, edges)
+            tree = held.source_of(self.source).tree if look_varies(shapes) else None
+            arrays |= transfer_look(self.source, look, result, edges, tree)
         if (creases := self.mesh.creases) is not None and len(creases):
             keys = [len(self.vertices), 1]
             arrays["creases"] = np.isin(np.sort(arrays["edges"], axis=1) @ keys, creases @ keys)

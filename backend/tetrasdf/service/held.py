@@ -42,6 +42,7 @@ def remesh(
     path: Path,
     progress: Progress,
     dressed: Dressed | None = None,
+    donor: Faces | None = None,
 ) -> Mesh:
     """As the pipeline's. The field is also saved at `path`."""
     _field.entry = _surface.entry = None
@@ -51,16 +52,20 @@ def remesh(
     surface.field.save(path)
     _field.entry = path.read_bytes(), surface.field
     _surface.entry = _key(surface.field, settings), surface
-    return as_asked(surface, settings, progress, dressed)
+    return as_asked(surface, settings, progress, dressed, donor)
 
 
 def extract(
-    field: Field, settings: Settings, progress: Progress, dressed: Dressed | None = None
+    field: Field,
+    settings: Settings,
+    progress: Progress,
+    dressed: Dressed | None = None,
+    donor: Faces | None = None,
 ) -> Mesh:
     def make() -> Mesh:
         return pipeline.extracted_surface(field, settings, progress)
 
-    return as_asked(_surface.get(_key(field, settings), make), settings, progress, dressed)
+    return as_asked(_surface.get(_key(field, settings), make), settings, progress, dressed, donor)
 
 
 def field_at(path: Path) -> Field:

@@ -24,7 +24,7 @@ from tetrasdf.core.progress import Progress, silent
 from tetrasdf.core.settings import Settings
 from tetrasdf.field.model import Place
 from tetrasdf.field.public import load_field
-from tetrasdf.mesh.look.scene import Shape, join_geometry
+from tetrasdf.mesh.look.scene import Shape, join_geometry, look_varies
 from tetrasdf.mesh.quads import count_for
 from tetrasdf.results.mesh import Mesh
 from tetrasdf.results.report import notes_and_warnings
@@ -35,6 +35,7 @@ from tetrasdf.service.figures import measured, rounding_of
 from tetrasdf.service.guides import guides_of
 from tetrasdf.service.placing import best_frame, best_placed, field_in_world, moved, near_origin
 from tetrasdf.source.arrays import as_arrays
+from tetrasdf.source.surface import Faces
 
 _FIELD = "field.safetensors"
 
@@ -56,11 +57,11 @@ def remesh(folder: Path, request: dict[str, Any], progress: Progress) -> dict[st
             settings = replace(
                 settings, quads=count_for(settings.quad_size, *as_arrays(join_geometry(shapes)))
             )
-        source = _dressed(part, settings)
+        look = _dressed(part, settings), _donor(shapes, request)
         if (part / _FIELD).exists():
-            mesh = held.extract(held.field_at(part / _FIELD), settings, steps, source)
+            mesh = held.extract(held.field_at(part / _FIELD), settings, steps, *look)
         else:
-            mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps, source)
+            mesh = held.remesh(join_geometry(shapes), settings, part / _FIELD, steps, *look)
         steps("Transferring the look", 0.0)
         deliveries.append(Delivery(mesh, shapes, request["settings"], request["transfer"]))
     return _deliver(deliveries, folder, request, progress)
@@ -78,7 +79,7 @@ def extract(folder: Path, request: dict[str, Any], progress: Progress) -> dict[s
     shapes = best_placed(_shapes(part), field, frame)
     settings = Settings(**request["settings"], guides=guides_of(shapes))
     source = _dressed(part, settings, lambda shapes: best_placed(shapes, field, frame))
-    mesh = held.extract(field, settings, progress, source)
+    mesh = held.extract(field, settings, progress, source, _donor(shapes, request))
     progress("Transferring the look", 0.0)
     delivery = Delivery(mesh, shapes, request["settings"], request["transfer"])
     return _deliver([delivery], folder, request, progress, frame)
@@ -178,6 +179,12 @@ def _dressed(
     if not settings.bake:
         return None
     return dressed(placed(_shapes(source_folder(part))), part, settings.bake)
+
+
+def _donor(shapes: list[Shape], request: dict[str, Any]) -> Faces | None:
+    if not (request["transfer"] and look_varies(shapes)):
+        return None
+    return held.source_of(as_arrays(join_geometry(shapes)))
 
 
 def _numbered(progress: Progress, number: int, parts: int) -> Progress:

@@ -71,14 +71,19 @@ class Matching:
     """The correspondence between source triangles, none of zero area, and a polygon mesh."""
 
     def __init__(
-        self, source: tuple[np.ndarray, np.ndarray], vertices: np.ndarray, polygons: Polygons
+        self,
+        source: tuple[np.ndarray, np.ndarray],
+        vertices: np.ndarray,
+        polygons: Polygons,
+        tree: TriangleTree | None = None,
     ) -> None:
+        """The source's `tree` is built unless it is given."""
         self.points = gather(np.asarray(source[0], np.float64), source[1])
         self.vertices = np.array(vertices, np.float64, order="C")
         self.polygons = Polygons(*(np.array(part, np.int64) for part in polygons))
         self.sides = np.diff(polygons.starts)
         self.centres = _centres(self.vertices, self.polygons)
-        spots, self._fans = together(self._nearest_spots, lambda: _fans(*source))
+        spots, self._fans = together(lambda: self._nearest_spots(tree), lambda: _fans(*source))
         self.anchors, self.vertex_spots = spots
 
     def corner_spots(self, values: np.ndarray, tolerance: float) -> Spots:
@@ -96,8 +101,8 @@ class Matching:
         in_chunks(work, len(self.sides), _CHUNK)
         return spots
 
-    def _nearest_spots(self) -> tuple[Spots, Spots]:
-        tree = TriangleTree(self.points)
+    def _nearest_spots(self, tree: TriangleTree | None) -> tuple[Spots, Spots]:
+        tree = tree or TriangleTree(self.points)
         return self._nearest(tree, self.centres), self._nearest(tree, self.vertices)
 
     def _nearest(self, tree: TriangleTree, targets: np.ndarray) -> Spots:

@@ -65,6 +65,13 @@ def join_look(shapes: Sequence[Shape]) -> Look:
     )
 
 
+def look_varies(shapes: Sequence[Shape]) -> bool:
+    """Whether it may differ between two places on one flat face."""
+    slots = {slot for shape in shapes for slot in np.unique(shape.get("materials", 0)).tolist()}
+    names = (name for shape in shapes for name in shape)
+    return len(slots) > 1 or any("." in name or name == "weight_values" for name in names)
+
+
 def join_layer(shapes: Sequence[Shape], name: str) -> np.ndarray:
     return _joined(_copies(shapes), name)
 

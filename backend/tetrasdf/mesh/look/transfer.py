@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from tetrasdf.core.compiled import together
+from tetrasdf.geometry.tree import TriangleTree
 from tetrasdf.mesh.look.edges import Edges
 from tetrasdf.mesh.look.marks import transfer_marks
 from tetrasdf.mesh.look.matching import Matching, has_area
@@ -22,6 +23,7 @@ def transfer_look(
     look: Look,
     result: tuple[MeshData, Polygons],
     edges: Edges,
+    tree: TriangleTree | None = None,
 ) -> dict[str, np.ndarray]:
     """Per face `materials` and `smooth`, the arrays of `Shading`, the layers, and the weights.
 
@@ -32,7 +34,8 @@ def transfer_look(
     if _is_plain(look):
         faces = len(result[1].starts) - 1
         return {"materials": np.full(faces, look.materials.max(initial=0), np.int32)}
-    matching = Matching(source, result[0].vertices, result[1])
+    is_whole = tree is not None and len(tree.triangles) == len(source[1])
+    matching = Matching(source, result[0].vertices, result[1], tree if is_whole else None)
     anchors = matching.anchors.triangles
     arrays = {"materials": look.materials[anchors].astype(np.int32), "smooth": look.smooth[anchors]}
 
