@@ -43,8 +43,8 @@ def fit(source: MeshLike, settings: Settings, progress: Progress) -> tuple[Field
 def extract(field: Field, settings: Settings, progress: Progress, source: MeshLike = None) -> Mesh:
     """Only a bake and a look need the `source`."""
     dressed = _dressed(source, settings)
-    surface = extracted_surface(field, settings, progress)
-    return as_asked(surface, settings, progress, dressed, _donor(source, settings))
+    surface = _for_look(extracted_surface(field, settings, progress), source, settings)
+    return as_asked(surface, settings, progress, dressed)
 
 
 def remesh(
@@ -57,8 +57,8 @@ def remesh(
         if keeps_field
         else settings
     )
-    surface = fitted_surface(engine, source, fitting, progress)
-    return as_asked(surface, settings, progress, dressed, _donor(source, settings))
+    surface = _for_look(fitted_surface(engine, source, fitting, progress), source, settings)
+    return as_asked(surface, settings, progress, dressed)
 
 
 def fitted_surface(
@@ -72,6 +72,16 @@ def fitted_surface(
 def extracted_surface(field: Field, settings: Settings, progress: Progress) -> Mesh:
     """The same for a stored field."""
     return _surface(choose_engine(settings), field, settings, progress)
+
+
+def for_look_of(source: "Faces", surface: Mesh) -> Mesh:
+    """With a field whose exact mesh stays fine enough to carry that."""
+    from tetrasdf.mesh.look.borders import with_borders
+
+    ready = with_borders(surface, source.tree)
+    if surface.field and ready.field and surface.field in _OWN_COUNTS:
+        _OWN_COUNTS[ready.field] = _OWN_COUNTS[surface.field]
+    return ready
 
 
 def signed_distance(source: MeshLike, points: np.ndarray, settings: Settings) -> np.ndarray:
@@ -107,12 +117,13 @@ def _dressed(source: MeshLike, settings: Settings) -> "Dressed | None":
     return dressed(source, settings.bake)
 
 
-def _donor(source: MeshLike, settings: Settings) -> "Faces | None":
-    """The source, if it was read with a look that is to be carried over."""
+def _for_look(surface: Mesh, source: MeshLike, settings: Settings) -> Mesh:
+    """If the source was read with a look that is to be carried over."""
+    if not isinstance(source, Model) or source.look is None or settings.bake:
+        return surface
     from tetrasdf.source.surface import Faces
 
-    has_look = isinstance(source, Model) and source.look is not None
-    return Faces(source.vertices, source.faces) if has_look and not settings.bake else None
+    return for_look_of(Faces(source.vertices, source.faces), surface)
 
 
 def _fit(

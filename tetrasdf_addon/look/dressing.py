@@ -48,13 +48,7 @@ def _shading(obj: Any, outfit: Outfit) -> Iterator[None]:
             yield
             # Blender reads these row by row, several times sooner from shared tuples.
             rows = np.fromiter(zip(*outfit.load("normals").T.tolist(), strict=True), object)
-            fans = outfit.load("fans")
-            if len(rows) > len(mesh.vertices):
-                mesh.normals_split_custom_set(rows[fans].tolist())
-            else:  # with one fan at each vertex, a sixth of the rows will do
-                own = np.empty(len(rows), np.int64)
-                own[values_of(mesh.attributes[".corner_vert"])] = fans
-                mesh.normals_split_custom_set_from_vertices(rows[own].tolist())
+            mesh.normals_split_custom_set(rows[outfit.load("fans")].tolist())
     yield
 
 

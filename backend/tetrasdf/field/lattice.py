@@ -72,6 +72,14 @@ def vertex_keys(vertices: np.ndarray, resolution: int) -> np.ndarray:
     return (vertices[..., 0].astype(np.int64) * side + vertices[..., 1]) * side + vertices[..., 2]
 
 
+def nearest_keys(
+    points: np.ndarray, matrix: np.ndarray, origin: np.ndarray, resolution: int
+) -> np.ndarray:
+    """Of the vertices that (n, 3) points in space round to."""
+    places = np.einsum("na,ka->nk", points - origin, matrix * resolution)
+    return vertex_keys(np.rint(places).clip(0, resolution).astype(np.int64), resolution)
+
+
 def key_vertices(keys: np.ndarray, resolution: int) -> np.ndarray:
     """(n,) keys to (n, 3) integer vertices."""
     return np.stack(np.unravel_index(keys, (resolution + 1,) * 3), axis=-1)

@@ -89,6 +89,8 @@ class FieldData:
     # Whether its exact mesh is passed through `mesh/tidy.py`. Files of 0.3.0 and earlier have their
     # margins among their folds.
     tidied: bool = False
+    # Ascending keys of the finest level, round which no faces are merged: `mesh/look/borders.py`.
+    unmerged: np.ndarray | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:

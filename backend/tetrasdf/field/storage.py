@@ -59,6 +59,8 @@ def save_field(field: FieldData, path: str | os.PathLike[str]) -> None:
     if (painting := field.painting) and painting.keys is not None:
         tensors["painting.keys"] = _narrowed(painting.keys, field.finest)
         tensors["painting.weights"] = np.rint(255 * painting.table[:, 0]).astype(np.uint8)
+    if field.unmerged is not None:
+        tensors["unmerged"] = _narrowed(field.unmerged, field.finest)
     description = {
         # The earliest version that holds it, so that as many releases as possible read it.
         "version": 3 if len(field.mirrors) or field.painting else 2 if field.folds else 1,
@@ -149,6 +151,11 @@ def _read(file: Any) -> FieldData:
     places = tuple(Place(kind, finite(f"places.{kind}")) for kind in _place_kinds(file))
     flags: Any = {name: about.get(name) is True for name in ("bounded_beyond", "tidied")}
     field = replace(field, places=places, **flags)
+    if "unmerged" in set(file.keys()):
+        stored = file.get_slice("unmerged")
+        is_list = stored.get_dtype() in ("U32", "I64") and len(stored.get_shape()) == 1
+        _require(is_list, "unmerged has the wrong type")
+        field = replace(field, unmerged=_keys(file, "unmerged", field.finest))
     extras = _extras(file, about)
     if "folds" in extras:
         ends = file.get_tensor("folds.ends").astype(np.int64)

@@ -32,6 +32,7 @@ class Target(NamedTuple):
     parts: np.ndarray  # int32: the connected surface of each
     stubborn: np.ndarray  # bool: a cell that meets two such triangles must be cut between them
     least_gap: float  # a wider one is opened even in a cell that need not pass
+    is_offset: bool = False  # whose cracks are left to `refine.section_on_level`
 
 
 class Vertices(NamedTuple):

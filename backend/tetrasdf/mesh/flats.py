@@ -4,13 +4,11 @@ A vertex within a flat face, or on a straight crease, goes into a neighbour. Tha
 costs and cannot make faces cross, so it is many times quicker than a simplifier's collapses.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from tetrasdf.core.compiled import in_chunks, inlined_leaf, inner_leaf, kernel, leaf
-from tetrasdf.core.grouping import renumbered
 from tetrasdf.geometry.vectors import cross, dot, gap_squared, is_lower, minus, row
 from tetrasdf.mesh.half_edges import (
     GONE,
@@ -29,8 +27,6 @@ from tetrasdf.mesh.topology import after, before, twins
 PASSES = (1 / 4, 1 / 2, 1.0, 1.0)
 CHUNK = 1 << 13  # vertices
 FIXED, ON_CREASE, IN_PLANE = range(3)
-# From (n, 3) points to (n, k) labels, which are all equal within a region.
-Regions = Callable[[np.ndarray], np.ndarray]
 
 
 class Flats(NamedTuple):
@@ -50,10 +46,9 @@ def merge_flats(
     opposite: np.ndarray,
     longest: float,
     height: float,
-    regions: Regions | None,
+    staying: np.ndarray,
 ) -> None:
-    """Edits the `corners` and the twins. Edges up to `longest` may go. Faces across the borders of
-    the `regions` stay.
+    """Edits the `corners` and the twins. Edges up to `longest` may go, but no `staying` vertex.
 
     A thread takes a run of vertices, and removes only those whose neighbours are all in that run.
     No other thread then reads what it writes. What lay between the runs waits for longer ones.
@@ -63,13 +58,7 @@ def merge_flats(
     leaving[corners] = np.arange(len(corners))
     flats = Flats(points, corners, opposite, leaving, kinds, height)
     in_chunks(lambda *span: _classify(flats, *span), count, CHUNK)
-    if regions:
-        faces = corners.reshape(-1, 3)
-        faces = faces.compress(np.maximum.reduce(kinds[faces.T]) != FIXED, axis=0)
-        used, numbers = renumbered(faces, count)
-        a, b, c = regions(points.take(used, axis=0))[numbers.T]
-        kinds[faces[((a != b) | (a != c)).any(axis=1)]] = FIXED
-    is_waiting = kinds != FIXED
+    is_waiting = (kinds != FIXED) & ~staying
 
     def merge(start: int, stop: int) -> None:
         waiting = start + np.flatnonzero(is_waiting[start:stop])

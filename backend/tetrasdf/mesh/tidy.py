@@ -3,8 +3,10 @@
 import numpy as np
 
 from tetrasdf.core.grouping import renumbered
+from tetrasdf.field.lattice import nearest_keys
+from tetrasdf.field.public import Field
 from tetrasdf.geometry.triangles import bounds_of
-from tetrasdf.mesh.flats import Regions, in_pairs, merge_flats
+from tetrasdf.mesh.flats import in_pairs, merge_flats
 from tetrasdf.mesh.half_edges import GONE, compacted
 from tetrasdf.mesh.margins import with_margins
 from tetrasdf.mesh.model import MeshData
@@ -19,14 +21,16 @@ MARGIN = 0.006  # in cells. Under smooth shading, a crease shows about this wide
 ROUNDING = 2.0**-45, 2.0**-50
 
 
-def tidied(
-    mesh: MeshData, cell: float, margins: bool, polygons: bool, regions: Regions | None
-) -> MeshData:
+def tidied(mesh: MeshData, field: Field, margins: bool, polygons: bool) -> MeshData:
     """With `polygons`, two triangles that make a flat, convex quadrilateral are one."""
     low, high = bounds_of(mesh.vertices)
     height = float(np.dot(ROUNDING, [(high - low).max(), np.abs([low, high]).max()]))
+    cell, staying = field.cell_size, np.zeros(len(mesh.vertices), bool)
+    if field.unmerged is not None:
+        keys = nearest_keys(mesh.vertices, field.matrix, field.origin, field.finest)
+        staying = np.isin(keys, field.unmerged)
     corners, opposite = mesh.faces.flatten(), twins(mesh.faces)
-    merge_flats(mesh.vertices, corners, opposite, LONGEST * cell, height, regions)
+    merge_flats(mesh.vertices, corners, opposite, LONGEST * cell, height, staying)
     corners, opposite = compacted(corners, opposite, corners[::3] != GONE, in_place=True)
     used, corners = renumbered(corners, len(mesh.vertices))
     points = mesh.vertices.take(used, axis=0)

@@ -44,15 +44,17 @@ def remesh(
     dressed: Dressed | None = None,
     donor: Faces | None = None,
 ) -> Mesh:
-    """As the pipeline's. The field is also saved at `path`."""
+    """As the pipeline's. The field is also saved at `path`. The `donor` is the source, if its look
+    is to be carried over."""
     _field.entry = _surface.entry = None
     fitting = settings.for_exact_mesh()
     surface = pipeline.fitted_surface(choose_engine(fitting), source, fitting, progress)
+    surface = pipeline.for_look_of(donor, surface) if donor else surface
     assert surface.field is not None
     surface.field.save(path)
     _field.entry = path.read_bytes(), surface.field
     _surface.entry = _key(surface.field, settings), surface
-    return as_asked(surface, settings, progress, dressed, donor)
+    return as_asked(surface, settings, progress, dressed)
 
 
 def extract(
@@ -65,7 +67,9 @@ def extract(
     def make() -> Mesh:
         return pipeline.extracted_surface(field, settings, progress)
 
-    return as_asked(_surface.get(_key(field, settings), make), settings, progress, dressed, donor)
+    surface = _surface.get(_key(field, settings), make)
+    surface = pipeline.for_look_of(donor, surface) if donor else surface
+    return as_asked(surface, settings, progress, dressed)
 
 
 def field_at(path: Path) -> Field:

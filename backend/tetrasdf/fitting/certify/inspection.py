@@ -152,7 +152,7 @@ def _inspect_all(
         parameters, verdict, error, depth, rank = cells.parameters[kept], STUCK, 0.0, 0.0, 0.0
         if count == 1 and case_of(four(found.heights, 0)) == case_of(values):
             verdict = FLAT
-        elif count == 1 and not exempt:
+        elif count == 1 and not (exempt or target.is_offset):
             error = _weigh_at_crack(four(found.heights, 0), x, values, parameters)
         elif count > 1:
             plain = is_plain(found, count, x, values)
@@ -234,7 +234,7 @@ def _part(
 @inlined_leaf
 def _weigh_at_crack(heights: Four, x: Tetrahedron, values: Four, parameters: np.ndarray) -> float:
     """The error of a cell whose one plane has a corner on the wrong side. Its surface then comes
-    through a crack in the solid's, and would span the cell like a web."""
+    through a crack that the union has left, and would span the cell like a web."""
     stray = 0.0
     for corner in range(4):
         stray = max(stray, abs(heights[corner]) * (heights[corner] * values[corner] < 0))

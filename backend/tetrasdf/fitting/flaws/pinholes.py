@@ -125,7 +125,7 @@ def _narrow_in_the_middle(
     run close to a wall, and make it seem narrow."""
     edges = np.flatnonzero(membranes >= 0)
     widest, labels, sizes = np.unique(membranes[edges], return_inverse=True, return_counts=True)
-    middles, allowed = np.zeros((len(widest), 3)), np.zeros(len(widest))
+    middles, allowed = np.zeros((len(widest), 3)), np.full(len(widest), folding.cell / 4)
     np.add.at(middles, labels, bottlenecks.places[edges] / sizes[labels, None])
     np.maximum.at(allowed, labels, bottlenecks.allowed[edges])
     return widest[signed_distances(folding.tree, middles).distances - folding.lift <= allowed]

@@ -40,6 +40,7 @@ def target_of(solid: Solid, plan: Plan) -> Target:
         parts,
         stubborn,
         plan.least_gap,
+        bool(plan.lift),
     )
 
 
