@@ -36,10 +36,16 @@ def hardware() -> str:
 
 def load_kernels() -> None:
     """So that no job which is timed has to."""
+    from tetrasdf import remesh
+    from tetrasdf.core.kernel_list import listed
     from tetrasdf.core.progress import silent
+    from tetrasdf.geometry.shapes import box
     from tetrasdf.service.setup.warm_up import warm_up
 
     warm_up(silent)
+    for entry in listed():
+        entry.kernel.compile(entry.signature)
+    remesh(box(), "draft", faces=100, device="cpu")  # for what is imported on first use
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

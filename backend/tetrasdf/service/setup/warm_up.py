@@ -1,4 +1,4 @@
-"""Compiling every kernel once, so that the first real job is as fast as the second."""
+"""Compiling every kernel once, so that no job has to."""
 
 from tetrasdf.core.ahead import compile_ahead
 from tetrasdf.core.kernel_list import listed
