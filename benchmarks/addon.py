@@ -19,6 +19,7 @@ from benchmarks.common import hardware, parser, table, timed
 from benchmarks.peers.voxel import voxel_remesh
 
 REPEATS = 3
+OFFSETS = np.linspace(0.002, 0.006, REPEATS)  # of the size, for Re-extract
 _IN_PYTHON = """
 import statistics, sys, timeit, numpy, tetrasdf
 source = tuple(numpy.load(sys.argv[1]).values())
@@ -43,7 +44,7 @@ def in_blender(bpy: Any, source: Any) -> tuple[float, float]:
         return timed(bpy.ops.tetrasdf.remesh)[0]
 
     seconds = [remesh() for _ in range(REPEATS + 1)]
-    offsets = iter(np.linspace(0.002, 0.006, REPEATS) * max(source.dimensions))
+    offsets = iter(OFFSETS * max(source.dimensions))
     again = timed(lambda: bpy.ops.tetrasdf.reextract(offset=next(offsets)), REPEATS)[0]
     return float(np.median(seconds[1:])), again
 
@@ -91,7 +92,7 @@ def main(meshes: Path, folder: Path) -> None:
     rows = []
     for title in ("Bare", "Smooth, with a UV map"):
         remesh, again = in_blender(bpy, source)
-        offsets = np.linspace(0.002, 0.006, REPEATS) * max(source.dimensions)
+        offsets = OFFSETS * max(source.dimensions)
         shown = np.median([again_from_panel(bpy, addon, offset) for offset in offsets])
         (visible, hold), (undressed, _) = (
             np.median([from_panel(bpy, addon, source, look) for _ in range(REPEATS)], axis=0)

@@ -15,7 +15,7 @@ from itertools import groupby
 
 import psutil
 
-from tetrasdf.core.children import start_module
+from tetrasdf.core.children import kill, start_module
 from tetrasdf.core.compiled import thread_count
 from tetrasdf.core.kernel_cache import is_missing
 from tetrasdf.core.kernel_list import listed
@@ -82,8 +82,7 @@ def _share_out(missing: list[int], progress: Progress) -> None:
 
     def end_helpers() -> None:
         for helper in helpers:
-            with suppress(psutil.Error):
-                helper.kill()
+            kill(helper)
 
     with if_stopped(end_helpers), ThreadPoolExecutor(len(helpers) or 1) as pool:
         try:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from typing import IO
 
 import psutil
@@ -19,3 +20,14 @@ def start_module(module: str, given: int | IO[bytes], answer: int | IO[bytes]) -
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
     )
+
+
+def family_of(process: psutil.Popen) -> list[psutil.Process]:
+    """On Windows an environment's python.exe only starts the real one."""
+    return [*process.children(), process] if sys.platform == "win32" else [process]
+
+
+def kill(process: psutil.Popen) -> None:
+    with suppress(psutil.Error):
+        for member in family_of(process):
+            member.kill()

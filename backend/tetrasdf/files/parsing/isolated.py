@@ -14,7 +14,7 @@ from importlib.util import find_spec
 import numpy as np
 import psutil
 
-from tetrasdf.core.children import start_module
+from tetrasdf.core.children import family_of, kill, start_module
 from tetrasdf.core.errors import InputError, first_line
 from tetrasdf.core.limits import free_memory
 from tetrasdf.core.stopping import if_stopped
@@ -39,10 +39,10 @@ def run_isolated(module: str, library: str, inputs: Arrays, needed_bytes: int) -
         given.seek(0)
         process = start_module(module, given, answer)
         try:
-            with if_stopped(lambda: _kill(process)):
+            with if_stopped(lambda: kill(process)):
                 status = _watch(process, needed_bytes)
         finally:
-            _kill(process)
+            kill(process)
             process.wait()
         if status != 0:
             raise Unreadable(f"it is damaged ({library} failed on it)")
@@ -78,21 +78,10 @@ def _watch(process: psutil.Popen, needed_bytes: int) -> int:
         with suppress(psutil.TimeoutExpired):
             return process.wait(0.01)
         with suppress(psutil.Error):
-            family = _family(process)
+            family = family_of(process)
             memory = sum(member.memory_info().rss for member in family)
             seconds = sum(sum(member.cpu_times()[:2]) for member in family)
             if memory > allowed or seconds > _BASE_SECONDS + needed_bytes / _BYTES_A_SECOND:
                 raise Unreadable("it declares far more than it holds, so it is damaged")
             if memory > free:
                 raise MemoryError
-
-
-def _family(process: psutil.Popen) -> list[psutil.Process]:
-    """On Windows an environment's python.exe only starts the real one."""
-    return [*process.children(), process] if sys.platform == "win32" else [process]
-
-
-def _kill(process: psutil.Popen) -> None:
-    with suppress(psutil.Error):
-        for member in _family(process):
-            member.kill()
